@@ -1,0 +1,81 @@
+"""Checks of arguments. Each error names the argument, the place and the mend."""
+
+import difflib
+import numbers
+import warnings
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+
+def suggestion(name: object, known: Iterable[str]) -> str:
+    """' Did you mean …?' for the known name nearest to `name`, or nothing."""
+    lowered = {option.lower(): option for option in known}
+    near = difflib.get_close_matches(str(name).lower(), lowered, n=1, cutoff=0.5)
+    return f" Did you mean '{lowered[near[0]]}'?" if near else ""
+
+
+def choice(argument: str, name: object, known: Iterable[str]) -> str:
+    known = list(known)
+    if not isinstance(name, str) or name not in known:
+        raise ValueError(f"unknown {argument} {name!r}.{suggestion(name, known)} Choose from: {', '.join(known)}.")
+    return name
+
+
+def whole_number(argument: str, value: Any, least: int, most: int | None = None) -> int:
+    if isinstance(value, np.ndarray) and value.size == 1:
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not float(value).is_integer():
+        raise ValueError(f"{argument} must be a whole number, not {value!r}.")
+    number: int = int(value)  # type: ignore[call-overload]
+    if number < least:
+        raise ValueError(f"{argument} must be at least {least}, not {number}.")
+    if most is not None and number > most:
+        raise ValueError(f"{argument} is {number:,}, past the limit of {most:,}.")
+    return number
+
+
+def numeric(argument: str, value: Any, complex_allowed: bool = False) -> Array:
+    """`value` as a new array of finite doubles."""
+    if np.ma.is_masked(value):
+        raise ValueError(f"{argument} has masked entries. Fill them first, with 0 where there is no link.")
+    try:
+        array = np.asarray(value)
+    except ValueError:
+        raise ValueError(f"{argument} must be a rectangular array of numbers: its rows differ in length.") from None
+    if array.dtype.kind not in "biufc":
+        raise ValueError(f"{argument} must hold numbers, not {array.dtype.name} values.")
+    reject(argument, array, ~np.isfinite(array), "every value must be finite")
+    if array.dtype.kind == "c" and not complex_allowed:
+        reject(argument, array, array.imag != 0, "it must be real")
+        array = array.real
+    return np.array(array, np.complex128 if array.dtype.kind == "c" else np.float64, order="C")
+
+
+def reject(argument: str, array: Array, wrong: Array, rule: str) -> None:
+    """Raise for the first entry of `array` that `wrong` marks."""
+    if wrong.any():
+        place = np.unravel_index(np.argmax(wrong), wrong.shape)
+        index = f"[{', '.join(map(str, place))}]" if place else ""
+        value = array[place]
+        others = f" ({int(wrong.sum()) - 1} more like it)" if wrong.sum() > 1 else ""
+        raise ValueError(f"{argument}{index} is {'NaN' if value != value else f'{value:g}'}{others}: {rule}.")
+
+
+def one_each(argument: str, value: Any, count: int, owner: str) -> Array:
+    """A non-negative scalar or vector, as a vector with one entry for each of `count` UEs or APs."""
+    array = numeric(argument, value)
+    if array.shape not in ((), (count,)):
+        raise ValueError(f"{argument} has shape {array.shape}: give one number, or one for each {owner}, ({count},).")
+    reject(argument, array, array < 0, "it cannot be negative (it is linear, not in dB)")
+    return np.broadcast_to(array, (count,)).copy()
+
+
+def warn(notes: Iterable[str]) -> None:
+    """Issue each note as a warning at the caller of the public function that calls this."""
+    for note in notes:
+        warnings.warn(note, UserWarning, stacklevel=3)

@@ -1,0 +1,1 @@
+"""Positions, path loss, shadowing, scattering, pilots and clusters: the parts that make a `Network`."""

@@ -1,0 +1,70 @@
+"""Who uses which pilot, and which APs serve whom."""
+
+import numpy as np
+
+from cfmimo import checks, names
+from cfmimo.checks import Array
+from cfmimo.network import Network
+from cfmimo.seeds import Seed, seed_sequence
+
+
+def assign(
+    net: Network,
+    *,
+    pilot_length: int | None = None,
+    pilot_assignment: str | None = None,
+    clustering: str | None = None,
+    cluster_size: int | None = None,
+    seed: Seed = 0,
+) -> Network:
+    """`net` with its pilots or its clusters chosen from its gains. What is not asked for stays as it is.
+
+    Args:
+        pilot_length: the number of pilots.
+        pilot_assignment: "greedy" (the default with `pilot_length`), "random" or "one".
+        clustering: "all", "book" or "strongest" (the default with `cluster_size`).
+        cluster_size: the number of APs that serve each UE under "strongest".
+        seed: for "random".
+
+    >>> import cfmimo as cf
+    >>> cf.assign(cf.Network([[9, 1, 8], [1, 9, 1]]), pilot_length=2).pilots
+    array([0, 1, 1])
+    """
+    changes: dict[str, object] = {}
+    pilots = net.pilots
+    if pilot_length is not None or pilot_assignment is not None:
+        length = net.pilot_length if pilot_length is None else pilot_length
+        length = checks.whole_number("pilot_length", length, 1, 10**6)
+        pilots = choose_pilots(net.gain, length, pilot_assignment or "greedy", np.random.default_rng(seed_sequence(seed)))
+        changes |= {"pilots": pilots, "pilot_length": length}
+    if clustering is not None or cluster_size is not None:
+        changes["serving"] = choose_clusters(net.gain, pilots, clustering or "strongest", cluster_size)
+    return net.replace(**changes) if changes else net
+
+
+def choose_pilots(gain: Array, length: int, rule: str, rng: np.random.Generator) -> Array:
+    ues = gain.shape[1]
+    if checks.choice("pilot_assignment", rule, names.PILOT_ASSIGNMENTS) == "one" or length == 1:
+        return np.zeros(ues, int)
+    if rule == "random":
+        return rng.integers(length, size=ues)
+    pilots, strongest = np.arange(ues), gain.argmax(axis=0)
+    for k in range(length, ues):
+        pilots[k] = np.bincount(pilots[:k], gain[strongest[k], :k]).argmin()
+    return pilots
+
+
+def choose_clusters(gain: Array, pilots: Array, rule: str, size: int | None) -> Array:
+    """No rule but "all" lets an AP serve a UE that it does not hear."""
+    checks.choice("clustering", rule, names.CLUSTERINGS)
+    if (rule == "strongest") != (size is not None):
+        raise ValueError("clustering 'strongest' and cluster_size go together: give both or neither.")
+    serving = np.full(gain.shape, rule == "all")
+    if rule == "all":
+        return serving
+    count = 1 if rule == "book" else checks.whole_number("cluster_size", size, 1)
+    np.put_along_axis(serving, np.argsort(-gain, axis=0, kind="stable")[:count], True, axis=0)
+    for pilot in np.unique(pilots) if rule == "book" else ():
+        ues = np.flatnonzero(pilots == pilot)
+        serving[np.arange(len(gain)), ues[gain[:, ues].argmax(axis=1)]] = True
+    return serving & (gain > 0)

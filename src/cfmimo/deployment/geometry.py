@@ -1,0 +1,25 @@
+"""Where APs and UEs stand in a square, and the vectors between them."""
+
+import math
+
+import numpy as np
+
+from cfmimo.checks import Array
+
+
+def place(layout: str, count: int, side: float, rng: np.random.Generator) -> Array:
+    """(count, 2) positions. A grid has ⌈√count⌉ columns; a last row that is not full is spread over the width."""
+    if layout == "random":
+        return side * rng.random((count, 2))
+    columns = math.isqrt(count - 1) + 1
+    row, column = np.divmod(np.arange(count), columns)
+    in_row = np.minimum(columns, count - row * columns)
+    return side * np.column_stack([(column + 0.5) / in_row, (row + 0.5) / (row[-1] + 1)])
+
+
+def offsets(origins: Array, targets: Array, wrap_side: float | None) -> Array:
+    """The vector x + jy from each origin to each target. With wrap-around, from the origin's nearest copy."""
+    vectors = targets - origins[:, None]
+    if wrap_side:
+        vectors -= wrap_side * np.round(vectors / wrap_side)
+    return vectors[..., 0] + 1j * vectors[..., 1]

@@ -1,0 +1,56 @@
+"""Spatial correlation of a half-wavelength linear array under local scattering."""
+
+import functools
+
+import numpy as np
+from scipy import special
+
+from cfmimo.checks import Array
+
+_BATCH_ENTRIES = 2**16
+
+
+def local_scattering(azimuth: Array, elevation: Array, antennas: int, azimuth_spread: float, elevation_spread: float) -> Array:
+    """R[..., m, n] = E{exp(jπ (n − m) sin(φ + δ) cos(θ + ε))}, with Gaussian δ and ε. Angles are in radians."""
+    series = _series(antennas, azimuth_spread, elevation_spread)
+    phi, theta = azimuth.reshape(-1), elevation.reshape(-1)
+    lags = np.ones((len(phi), antennas), complex)
+    step = max(16, _BATCH_ENTRIES // sum(series.shape[1:]))
+    for first in range(0, len(phi), step):
+        batch = slice(first, first + step)
+        around = _harmonics(phi[batch], series.shape[1])
+        terms = series @ np.ascontiguousarray(_harmonics(theta[batch], series.shape[2]).real)
+        lags.real[batch, 1:] = np.einsum("dsi,si->id", terms[:, ::2], around.real[::2])
+        lags.imag[batch, 1:] = np.einsum("dsi,si->id", terms[:, 1::2], around.imag[1::2])
+    both_ways = np.concatenate([lags[:, :0:-1].conj(), lags], axis=1)
+    lag = np.arange(antennas) - np.arange(antennas)[:, None] + antennas - 1
+    return both_ways[:, lag].reshape(*azimuth.shape, antennas, antennas)
+
+
+def _harmonics(angle: Array, count: int) -> Array:
+    """exp(j s angle) for s = 0 … count − 1."""
+    powers, step = np.ones((count, len(angle)), complex), np.exp(1j * angle)
+    for s in range(1, count):
+        np.multiply(powers[s - 1], step, out=powers[s])
+    return powers
+
+
+@functools.lru_cache(maxsize=4)
+def _series(antennas: int, azimuth_spread: float, elevation_spread: float) -> Array:
+    """c[d − 1, s, r], with R at lag d = Σ c cos(r θ) (cos(s φ) for even s, j sin(s φ) for odd s).
+
+    As sin a cos b = ½ sin(a + b) + ½ sin(a − b), the Jacobi-Anger expansion gives the terms J_m(x) J_n(x) with
+    x = π d / 2, s = m + n and r = m − n. The mean over each Gaussian angle damps its harmonic.
+    """
+    x = np.pi / 2 * np.arange(1, antennas)
+    highest = int(x[-1] + 10 * x[-1] ** (1 / 3) + 6)  # J_m(x) is below 1e-16 past this order
+
+    def harmonics(spread: float) -> tuple[Array, Array]:
+        orders = np.arange(2 * highest + 1)
+        orders = orders[orders * spread < 8.6]
+        return orders, np.where(orders, 2, 1) * np.exp(-((orders * spread) ** 2) / 2)
+
+    (s, around), (r, up) = harmonics(azimuth_spread), harmonics(elevation_spread)
+    bessel = special.jv(np.arange(-highest, 2 * highest + 1), x[:, None])
+    m, n = (s[:, None] + r) // 2 + highest, (s[:, None] - r) // 2 + highest
+    return bessel[:, m] * bessel[:, n] * (((s[:, None] + r) % 2 == 0) * around[:, None] * up)

@@ -1,0 +1,108 @@
+"""The settings of a deployment, and the models that fill them in."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from cfmimo import checks, limits
+from cfmimo.deployment.propagation import SLOPES
+from cfmimo.schema import Count, NotNegative, Positive, Schema
+
+Positions = Annotated[list[Annotated[list[float], Field(min_length=2, max_length=2)]], Field(min_length=1)]
+
+
+class Deployment(Schema):
+    """The defaults are the letter's."""
+
+    model: Literal["letter", "book"] = Field("letter", description="the defaults of everything below")
+    aps: Count = Field(100, le=limits.MAX_APS, description="L")
+    antennas: Count = Field(1, le=limits.MAX_ANTENNAS, description="N, at each AP")
+    ues: Count = Field(20, le=limits.MAX_UES, description="K")
+    side_m: Positive = Field(250.0, description="of the square")
+    wrap_around: bool = Field(False, description="whether opposite edges meet")
+    ap_layout: Literal["random", "grid"] = Field("random", description="random or grid")
+    ue_layout: Literal["random", "grid"] = Field("random", description="random or grid")
+    ap_positions: Positions | None = Field(None, description="[[x, y], ...] in metres, or a file of them")
+    ue_positions: Positions | None = Field(None, description="the same for the UEs")
+    ap_height_m: Positive = Field(15.0, description="above ground")
+    ue_height_m: NotNegative = Field(1.5, description="above ground")
+    path_loss: Literal["letter", "book", "three-slope"] = Field("letter", description="letter, book or three-slope")
+    gain_at_1m_db: float | None = Field(None, description="replaces that of a single slope")
+    path_loss_exponent: NotNegative | None = Field(None, description="replaces that of a single slope")
+    carrier_mhz: Positive = Field(1900.0, description="three-slope only")
+    near_breakpoint_m: Positive = Field(10.0, description="three-slope only")
+    far_breakpoint_m: Positive = Field(50.0, description="three-slope only; no shadowing inside it")
+    shadowing_db: NotNegative = Field(10.0, le=40, description="standard deviation")
+    decorrelation_m: NotNegative = Field(0.0, description="where two UEs' shadowing has correlation 1/2; 0 is independent")
+    scattering: Literal["uncorrelated", "local"] = Field("uncorrelated", description="uncorrelated or local")
+    azimuth_spread_deg: NotNegative = Field(15.0, description="local scattering only")
+    elevation_spread_deg: NotNegative = Field(15.0, description="local scattering only")
+    bandwidth_mhz: Positive = Field(20.0, description="sets the noise")
+    noise_figure_db: float = Field(7.0, description="sets the noise")
+    pilot_length: Count = Field(1, description="the number of pilots")
+    pilot_assignment: Literal["greedy", "random", "one"] = Field("greedy", description="greedy, random or one")
+    clustering: Literal["all", "book", "strongest"] = Field("all", description="all, book or strongest")
+    cluster_size: Count | None = Field(None, description="APs for each UE; strongest only")
+    ue_power_mw: NotNegative = Field(100.0, description="uplink data power or budget")
+    pilot_power_mw: NotNegative | None = Field(None, description="default: as ue_power_mw")
+    ap_power_mw: Positive = Field(200.0, description="each AP's downlink budget")
+    coherence_length: Count = Field(200, description="samples in a block")
+    uplink_share: float = Field(0.5, ge=0, le=1, description="of the payload; the downlink has the rest")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _fill_in(cls, given: Mapping[str, Any]) -> dict[str, Any]:
+        values = {**MODELS[checks.choice("model", given.get("model", "letter"), MODELS)], **given}
+        for count, positions in ("aps", "ap_positions"), ("ues", "ue_positions"):
+            if isinstance(given.get(positions), list) and given[positions]:
+                values[count] = len(given[positions])
+                if given.get(count, values[count]) != values[count]:
+                    raise ValueError(f"{count} is {given[count]}, but {positions} has {values[count]}. Leave {count} out.")
+        if given.get("cluster_size") is not None and "clustering" not in given:
+            values["clustering"] = "strongest"
+        for key, (switch, allowed) in _ONLY_WITH.items():
+            state = values.get(switch, cls.model_fields[switch].default)
+            default = cls.model_fields[key].default
+            if given.get(key, default) != default and state not in allowed:
+                raise ValueError(f"{key} has no effect with {switch} '{state}': it needs {' or '.join(map(repr, allowed))}.")
+        return values
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.pilot_length >= self.coherence_length:
+            raise ValueError(f"pilot_length {self.pilot_length} leaves no payload in coherence_length {self.coherence_length}.")
+        if self.near_breakpoint_m > self.far_breakpoint_m:
+            raise ValueError("near_breakpoint_m must not exceed far_breakpoint_m.")
+        if self.clustering == "strongest" and self.cluster_size is None:
+            raise ValueError("clustering 'strongest' needs cluster_size.")
+        for key in ("ap_positions", "ue_positions") if self.wrap_around else ():
+            for axis in zip(*getattr(self, key) or [], strict=True):
+                if max(axis) - min(axis) > self.side_m:
+                    raise ValueError(f"{key} span more than side_m = {self.side_m:g}. Raise it, or set wrap_around to false.")
+        limits.check_network_size(self.aps, self.ues, self.antennas)
+        return self
+
+
+MODELS: dict[str, dict[str, Any]] = {
+    "letter": {},
+    "book": {
+        "antennas": 4,
+        "ues": 40,
+        "side_m": 1000.0,
+        "wrap_around": True,
+        "ap_height_m": 11.5,
+        "path_loss": "book",
+        "shadowing_db": 4.0,
+        "decorrelation_m": 9.0,
+        "scattering": "local",
+        "pilot_length": 10,
+        "clustering": "book",
+    },
+}
+_ONLY_WITH = {
+    **dict.fromkeys(["gain_at_1m_db", "path_loss_exponent"], ("path_loss", tuple(SLOPES))),
+    **dict.fromkeys(["carrier_mhz", "near_breakpoint_m", "far_breakpoint_m"], ("path_loss", ("three-slope",))),
+    **dict.fromkeys(["azimuth_spread_deg", "elevation_spread_deg"], ("scattering", ("local",))),
+    "cluster_size": ("clustering", ("strongest",)),
+}

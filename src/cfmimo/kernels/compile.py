@@ -1,0 +1,52 @@
+"""The one decorator that compiles a kernel, caches it on disk and announces the first compilation."""
+
+import hashlib
+import logging
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numba
+from numba.core import event, types
+
+# Numba invalidates a cached function only when its own file changes, though it holds the code of the kernels that
+# it calls. A digest of the whole folder in the cache's name keeps an upgrade from running stale code.
+_SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+_DIGEST = hashlib.sha256(_SOURCES).hexdigest()[:10]
+
+
+class _Announcer(event.Listener):
+    announced = False
+
+    def on_start(self, happening: Any) -> None:
+        if not self.announced and happening.data["dispatcher"].py_func.__module__.startswith("cfmimo."):
+            self.announced = True
+            logging.getLogger("cfmimo").warning(
+                "cfmimo: compiling kernels for this machine. It takes some seconds, once: the result is cached."
+            )
+
+    def on_end(self, happening: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Announcer())
+
+
+def _plain(kind: Any) -> Any:
+    if isinstance(kind, types.BaseAnonymousTuple):
+        return types.BaseTuple.from_types([_plain(item) for item in kind])
+    return types.unliteral(kind)
+
+
+def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile `function` to run without the GIL. It cannot allocate: callers hand it its scratch space."""
+    function.__qualname__ += f"_{_DIGEST}"
+    options = {"nogil": True, "error_model": "numpy", "_nrt": False}
+    try:
+        compiled = numba.njit(cache=True, **options)(function)
+    except RuntimeError:  # neither the package's folder nor the user's cache can be written
+        compiled = numba.njit(**options)(function)
+    # Numba would compile a kernel again for each constant that another kernel passes to it.
+    template = compiled.get_call_template
+    compiled.get_call_template = lambda args, keywords: template(tuple(map(_plain, args)), keywords)
+    return compiled

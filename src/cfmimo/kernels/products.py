@@ -1,0 +1,227 @@
+"""Sums and ratios of the inner products g[k, i] = v_kᴴ h_i, for a stream of block-sparse V and dense H.
+
+Both have L row blocks of n rows. Block l of V is zero but for its *links*. Each of V and H is either given as values
+or is linear in random vectors: table[l, i] @ x[l, slot[i]].
+"""
+
+from typing import NamedTuple
+
+from cfmimo.kernels.compile import kernel
+from cfmimo.kernels.lanes import Array, abs2, conj, fma, load, maximum, store, total, zeros
+from cfmimo.kernels.matrix import add_product, apply_table, clear
+
+
+class Pattern(NamedTuple):
+    """What stays the same from chunk to chunk."""
+
+    link_start: Array  # block l has the links [link_start[l], link_start[l + 1])
+    link_column: Array
+    run_start: Array  # runs of neighbouring blocks that have the same columns
+    everyone: Array  # 0, 1, … K − 1
+    slot: Array
+    v_table: Array
+    h_table: Array
+    scale: Array  # (1 or groups, links) factors on V, or empty
+    n: int
+    slots: int
+
+
+class Stream(NamedTuple):
+    """Lane arrays with a leading axis of chunks. An empty `v` or `h` says that the table gives it."""
+
+    x: Array
+    v: Array  # (chunks, links, n)
+    h: Array  # (chunks, L, n, K)
+    weight: Array  # (chunks,) real: 1 in the lanes that count, else 0
+    group: Array  # (chunks,) plain integers, ascending: the sums that each chunk adds to
+
+
+class Space(NamedTuple):
+    v: Array
+    h: Array
+    g: Array
+    sums: Array  # real lanes
+    outer: Array  # plain reals
+
+
+@kernel
+def _fill(p: Pattern, s: Stream, w: Space, chunk: int, first: int, stop: int) -> None:
+    """Put the row blocks [first, stop) of V and H in the tiles."""
+    n, size, blocks, links = p.n, len(p.slot), len(p.link_start) - 1, len(p.link_column)
+    columns, stride = p.link_column[p.link_start[first] : p.link_start[first + 1]], len(p.slot) | 1
+    for l in range(first, stop):
+        at, x_at, link = (l - first) * n * stride, (chunk * blocks + l) * p.slots, p.link_start[l]
+        if len(s.h):
+            for a in range(n):
+                for i in range(size):
+                    store(w.h, at + a * stride + i, load(s.h, ((chunk * blocks + l) * n + a) * size + i))
+        else:
+            apply_table(w.h, at, stride, p.h_table, l * size, p.everyone, s.x, x_at, p.slot, n)
+        if len(s.v):
+            for a in range(n):
+                for j in range(len(columns)):
+                    store(w.v, at + a * stride + j, load(s.v, (chunk * links + link + j) * n + a))
+        else:
+            apply_table(w.v, at, stride, p.v_table, l * size, columns, s.x, x_at, p.slot, n)
+        if len(p.scale):
+            factors = link + (s.group[chunk] * links if len(p.scale) > links else 0)
+            for a in range(n):
+                for j in range(len(columns)):
+                    store(w.v, at + a * stride + j, load(w.v, at + a * stride + j) * p.scale[factors + j])
+
+
+@kernel
+def _accumulate(p: Pattern, w: Space, rows: Array, depth: int) -> None:
+    size, along = len(p.slot), (len(p.slot) | 1, 1)
+    add_product(w.g, rows, size, w.v, 0, along, w.h, 0, along, size, depth, False)
+
+
+@kernel
+def ratios(p: Pattern, s: Stream, w: Space, power: Array, root: Array, by_column: bool, out: Array) -> None:
+    """out[chunk, k] = power_k |g_kk|² / (Σ_{i≠k} power_i |g_ki|² + Σ_l ‖root_l v_lk‖²), and 0 where v_k is 0.
+
+    With `by_column` it is power_k |g_kk|² / (Σ_{i≠k} power_i |g_ik|² + 1).
+    """
+    n, size, stride = p.n, len(p.slot), len(p.slot) | 1
+    for chunk in range(len(s.group)):
+        clear(w.g, size * size)
+        clear(w.sums, size)
+        for run in range(len(p.run_start) - 1):
+            first, stop = p.run_start[run], p.run_start[run + 1]
+            if p.link_start[first] == p.link_start[stop]:
+                continue
+            columns = p.link_column[p.link_start[first] : p.link_start[first + 1]]
+            _fill(p, s, w, chunk, first, stop)
+            _accumulate(p, w, columns, (stop - first) * n)
+            for j in range(0 if by_column else len(columns)):
+                floor = load(w.sums, columns[j])
+                if n == 1:
+                    for l in range(first, stop):
+                        floor = floor + abs2(root[l] * load(w.v, (l - first) * stride + j))
+                else:
+                    for row in range(first * n, stop * n):
+                        value, at = zeros(w.v), (row // n - first) * n * stride + j
+                        for b in range(n):
+                            value = fma(value, root[row * n + b], load(w.v, at + b * stride))
+                        floor = floor + abs2(value)
+                store(w.sums, columns[j], floor)
+        for k in range(size):
+            rest = load(w.sums, k) + (1.0 if by_column else 0.0)
+            for i in range(size):
+                if i != k:
+                    rest = fma(rest, power[i], abs2(load(w.g, i * size + k if by_column else k * size + i)))
+            store(out, chunk * size + k, power[k] * abs2(load(w.g, k * size + k)) / maximum(rest, 1e-300))
+
+
+@kernel
+def _add_outer(w: Space, at: int, stride: int, n: int, weight: object, target: int) -> None:
+    """Add v vᴴ over the lanes to `w.outer`: real parts on and below the diagonal, imaginary parts above it."""
+    for a in range(n):
+        value = load(w.v, at + a * stride) * weight
+        for b in range(a + 1):
+            entry = total(value * conj(load(w.v, at + b * stride)))
+            w.outer[target + b * n + a] += entry.imag
+            w.outer[target + a * n + b] += entry.real
+
+
+@kernel
+def _flush_outer(w: Space, at: int, n: int, spread: Array, second: Array) -> float:
+    """second[i] += tr(Σ v vᴴ · S_i), where `spread` (n², K) packs the S_i. Clears Σ v vᴴ and returns its trace."""
+    trace = 0.0
+    for a in range(n):
+        trace += w.outer[at + a * n + a]
+    for entry in range(n * n):
+        value, row = w.outer[at + entry], spread[entry * len(second) :]
+        w.outer[at + entry] = 0.0
+        for i in range(len(second)):
+            second[i] += value * row[i]
+    return trace
+
+
+@kernel
+def column_sums(
+    p: Pattern, s: Stream, w: Space, spread: Array, shift: Array, first: Array, second: Array, norm: Array
+) -> None:
+    """For each group, with d = g − diag(shift): first[k] += d_kk, norm[link] += ‖v_lk‖², and
+    second[k, i] += |d_ki|² + Σ_l v_lkᴴ S_li v_lk."""
+    n, size, stride, links, chunks = p.n, len(p.slot), len(p.slot) | 1, len(p.link_column), len(s.group)
+    w.outer[: links * n * n] = 0.0
+    for chunk in range(chunks):
+        group, weight = s.group[chunk], load(s.weight, chunk)
+        clear(w.g, size * size)
+        for run in range(len(p.run_start) - 1):
+            start, stop = p.run_start[run], p.run_start[run + 1]
+            if p.link_start[start] == p.link_start[stop]:
+                continue
+            columns = p.link_column[p.link_start[start] : p.link_start[start + 1]]
+            _fill(p, s, w, chunk, start, stop)
+            _accumulate(p, w, columns, (stop - start) * n)
+            for l in range(start, stop):
+                at, link = (l - start) * n * stride, p.link_start[l]
+                for j in range(len(columns)):
+                    if n == 1:
+                        w.outer[link + j] += total(abs2(load(w.v, at + j)) * weight)
+                    else:
+                        _add_outer(w, at + j, stride, n, weight, (link + j) * n * n)
+        for k in range(size):
+            store(w.g, k * size + k, load(w.g, k * size + k) - shift[k])
+            first[group * size + k] += total(load(w.g, k * size + k) * weight)
+        for i in range(size * size):
+            second[group * size * size + i] += total(abs2(load(w.g, i)) * weight)
+        if chunk + 1 == chunks or s.group[chunk + 1] != group:
+            for l in range(len(p.link_start) - 1):
+                for link in range(p.link_start[l], p.link_start[l + 1]):
+                    at = (group * size + p.link_column[link]) * size
+                    row = second[at : at + size]
+                    norm[group * links + link] += _flush_outer(w, link * n * n, n, spread[l * n * n * size :], row)
+
+
+@kernel
+def link_sums(
+    p: Pattern, s: Stream, w: Space, spread: Array, peers: Array, shift: Array, first: Array, second: Array, norm: Array
+) -> None:
+    """The sums of `column_sums` for each link alone, where g[link, i] = v_lkᴴ h_li.
+
+    Row k of `peers` lists the columns whose `first` sums and `shift` are kept, padded with −1.
+    """
+    n, size, stride, links, chunks = p.n, len(p.slot), len(p.slot) | 1, len(p.link_column), len(s.group)
+    width = len(peers) // size
+    w.outer[: size * n * n] = 0.0
+    for l in range(len(p.link_start) - 1):
+        link, count = p.link_start[l], p.link_start[l + 1] - p.link_start[l]
+        clear(w.sums, count * size)
+        for chunk in range(chunks if count else 0):
+            group, weight = s.group[chunk], load(s.weight, chunk)
+            columns = p.link_column[p.link_start[l] : p.link_start[l + 1]]
+            _fill(p, s, w, chunk, l, l + 1)
+            clear(w.g, count * size)
+            _accumulate(p, w, p.everyone[:count], n)
+            for j in range(count):
+                _add_outer(w, j, stride, n, weight, j * n * n)
+                for m in range(width):
+                    i = peers[columns[j] * width + m]
+                    if i >= 0:
+                        value = load(w.g, j * size + i) - shift[(link + j) * width + m]
+                        store(w.g, j * size + i, value)
+                        first[(group * links + link + j) * width + m] += total(value * weight)
+            for i in range(count * size):
+                store(w.sums, i, fma(load(w.sums, i), abs2(load(w.g, i)), weight))
+            if chunk + 1 == chunks or s.group[chunk + 1] != group:
+                for j in range(count):
+                    at = group * links + link + j
+                    row = second[at * size : (at + 1) * size]
+                    for i in range(size):
+                        row[i] += total(load(w.sums, j * size + i))
+                    norm[at] += _flush_outer(w, j * n * n, n, spread[l * n * n * size :], row)
+                clear(w.sums, count * size)
+
+
+@kernel
+def add_powers(values: Array, weight: Array, group: Array, sums: Array) -> None:
+    """Add the weighted lanes of `values` (chunks, K) to sums[group, 0], and their squares to sums[group, 1]."""
+    size = sums.shape[2]
+    for chunk in range(len(group)):
+        for k in range(size):
+            value = load(values, chunk * size + k) * load(weight, chunk)
+            sums[group[chunk], 0, k] += total(value)
+            sums[group[chunk], 1, k] += total(abs2(value))

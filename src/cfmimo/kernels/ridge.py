@@ -1,0 +1,163 @@
+"""Ridge solutions (I + H Hᴴ)⁻¹ H for a stream of matrices H that are linear in random vectors.
+
+H is made of L row blocks of n rows. Column i of block l is table[l, i] @ x[l, slot[i]]. Results are stored by *link*:
+link[l, i] is the place of block l of column i in the output, which is (chunks, links, n) in lanes.
+"""
+
+from typing import NamedTuple
+
+from cfmimo.kernels.compile import kernel
+from cfmimo.kernels.lanes import Array, abs2, conj, load, maximum, real, store, zeros
+from cfmimo.kernels.matrix import add_product, apply_matrix, apply_table, clear, factor, substitute
+
+TILE_ROWS = 32
+
+
+class Problems(NamedTuple):
+    """Sub-matrices of H, as ragged lists. Problem c owns the range [start[c], start[c + 1]) of each list."""
+
+    block_start: Array
+    blocks: Array  # its row blocks
+    column_start: Array
+    columns: Array  # its columns
+    wanted_start: Array
+    wanted: Array  # ascending positions, among its columns, of those to solve for
+    whitener: Array  # an n × n Hermitian matrix for each entry of `blocks`, applied to H and again to the solution
+    whitened: bool  # `table` already includes the whitener
+    table: Array
+    slot: Array
+    link: Array
+    factor: Array  # a last factor for each column
+    n: int
+    slots: int
+
+
+class Space(NamedTuple):
+    """Scratch lane arrays, and 0, 1, 2, … to name rows with."""
+
+    h: Array
+    gram: Array
+    solution: Array
+    tile: Array
+    excess: Array
+    count: Array
+
+
+@kernel
+def _fill(p: Problems, w: Space, x: Array, first: int, stop: int, at: int, columns: Array) -> None:
+    n, stride = p.n, len(columns) | 1
+    for b in range(first, stop):
+        l, row = p.blocks[b], at + (b - first) * n * stride
+        if p.whitened:
+            apply_table(w.h, row, stride, p.table, l * len(p.slot), columns, x, l * p.slots, p.slot, n)
+        else:
+            apply_table(w.tile, 0, stride, p.table, l * len(p.slot), columns, x, l * p.slots, p.slot, n)
+            for j in range(len(columns)):
+                apply_matrix(w.h, row + j, stride, p.whitener, b, w.tile, j, stride, n)
+
+
+@kernel
+def _emit(p: Problems, w: Space, block: int, column: int, source: Array, at: int, step: int, out: Array) -> None:
+    """Store one link of the solution, from its whitened conjugate."""
+    n, target = p.n, p.link[p.blocks[block] * len(p.slot) + column] * p.n
+    for a in range(n):
+        store(w.excess, a, conj(load(source, at + a * step)) * p.factor[column])
+    apply_matrix(out, target, 1, p.whitener, block, w.excess, 0, 1, n)
+
+
+@kernel
+def _invert(p: Problems, w: Space, x: Array, c: int, keep: bool) -> bool:
+    """Factor I + HᴴH = F Fᴴ, and leave the wanted columns of F⁻¹ in `w.solution`."""
+    columns = p.columns[p.column_start[c] : p.column_start[c + 1]]
+    wanted = p.wanted[p.wanted_start[c] : p.wanted_start[c + 1]]
+    size, stride, width = len(columns), len(columns) | 1, len(wanted) | 1
+    start, stop, step = p.block_start[c], p.block_start[c + 1], max(1, TILE_ROWS // p.n)
+    clear(w.gram, size * stride)
+    for first in range(start, stop, step):
+        end, at = min(first + step, stop), (first - start) * p.n * stride if keep else 0
+        _fill(p, w, x, first, end, at, columns)
+        along = (stride, 1)
+        add_product(w.gram, w.count[:size], stride, w.h, at, along, w.h, at, along, size, (end - first) * p.n, True)
+    lost = factor(w.gram, stride, size, w.excess)
+    clear(w.solution, size * width)
+    for m in range(len(wanted)):
+        store(w.solution, wanted[m] * width + m, 1.0)
+    for m in range(0, len(wanted), 4):
+        substitute(w.gram, stride, size, w.solution, width, m, len(wanted) - 1, wanted[m], False)
+    return lost
+
+
+@kernel
+def leverage_odds(p: Problems, w: Space, x: Array, out: Array, lost: Array) -> None:
+    """out[chunk, i] = 1 / [(I + HᴴH)⁻¹]_ii − 1 for each wanted column i. `lost` marks the chunks not to trust."""
+    chunks = len(lost)
+    x_size, out_size = len(x) // chunks, len(out) // chunks
+    for chunk in range(chunks):
+        draws, odds = x[chunk * x_size :], out[chunk * out_size :]
+        for c in range(len(p.block_start) - 1):
+            lost[chunk] |= _invert(p, w, draws, c, False)
+            size, count = p.column_start[c + 1] - p.column_start[c], p.wanted_start[c + 1] - p.wanted_start[c]
+            for m in range(count):
+                own, tail = p.wanted[p.wanted_start[c] + m], real(zeros(x))
+                for j in range(own + 1, size):
+                    tail = tail + abs2(load(w.solution, j * (count | 1) + m))
+                head = abs2(load(w.solution, own * (count | 1) + m))
+                ratio = (real(load(w.excess, own)) * head - tail) / (head + tail)
+                store(odds, p.columns[p.column_start[c] + own], maximum(ratio, 0.0))
+
+
+@kernel
+def solve_tall(p: Problems, w: Space, x: Array, out: Array, lost: Array) -> None:
+    """The ridge solution as H (I + HᴴH)⁻¹, for problems with many rows."""
+    chunks, n = len(lost), p.n
+    x_size, out_size, step = len(x) // chunks, len(out) // chunks, max(1, TILE_ROWS // n)
+    for chunk in range(chunks):
+        draws, links = x[chunk * x_size :], out[chunk * out_size :]
+        for c in range(len(p.block_start) - 1):
+            columns = p.columns[p.column_start[c] : p.column_start[c + 1]]
+            wanted = p.wanted[p.wanted_start[c] : p.wanted_start[c + 1]]
+            size, stride, count, width = len(columns), len(columns) | 1, len(wanted), len(wanted) | 1
+            start, stop = p.block_start[c], p.block_start[c + 1]
+            keep = (stop - start) * n * stride * 8 <= len(w.h)  # else H is formed again, tile by tile
+            lost[chunk] |= _invert(p, w, draws, c, keep)
+            for m in range(0, count, 4):
+                substitute(w.gram, stride, size, w.solution, width, m, count - 1, 0, True)
+            for i in range(size * width):
+                store(w.solution, i, conj(load(w.solution, i)))
+            for first in range(start, stop, step):
+                end, at = min(first + step, stop), (first - start) * n * stride if keep else 0
+                if not keep:
+                    _fill(p, w, draws, first, end, at, columns)
+                rows = w.count[: (end - first) * n]
+                clear(w.tile, len(rows) * width)
+                add_product(
+                    w.tile, rows, width, w.h, at, (1, stride), w.solution, 0, (width, 1), count, size, False
+                )
+                for b in range(first, end):
+                    for m in range(count):
+                        _emit(p, w, b, columns[wanted[m]], w.tile, (b - first) * n * width + m, width, links)
+
+
+@kernel
+def solve_wide(p: Problems, w: Space, x: Array, out: Array, lost: Array) -> None:
+    """The ridge solution as (I + H Hᴴ)⁻¹ H, for problems of one row block each."""
+    chunks, n = len(lost), p.n
+    x_size, out_size = len(x) // chunks, len(out) // chunks
+    for c in range(len(p.block_start) - 1):
+        columns = p.columns[p.column_start[c] : p.column_start[c + 1]]
+        wanted = p.wanted[p.wanted_start[c] : p.wanted_start[c + 1]]
+        stride, count, block = len(columns) | 1, len(wanted), p.block_start[c]
+        along = (1, stride)
+        for chunk in range(chunks):
+            _fill(p, w, x[chunk * x_size :], block, block + 1, 0, columns)
+            clear(w.gram, n * n)
+            add_product(w.gram, w.count[:n], n, w.h, 0, along, w.h, 0, along, n, len(columns), True)
+            lost[chunk] |= factor(w.gram, n, n, w.excess)
+            for a in range(n):
+                for m in range(count):
+                    store(w.solution, a * count + m, conj(load(w.h, a * stride + wanted[m])))
+            for m in range(0, count, 4):
+                substitute(w.gram, n, n, w.solution, count, m, count - 1, 0, False)
+                substitute(w.gram, n, n, w.solution, count, m, count - 1, 0, True)
+            for m in range(count):
+                _emit(p, w, block, columns[wanted[m]], w.solution, m, count, out[chunk * out_size :])

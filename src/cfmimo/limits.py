@@ -1,0 +1,46 @@
+"""Limits on sizes, checked before anything large is allocated."""
+
+import functools
+from pathlib import Path
+
+MAX_APS = 10_000_000
+MAX_UES = 20_000
+MAX_ANTENNAS = 1024
+MAX_REALIZATIONS = 10**10
+MAX_SETUPS = 10_000_000
+MAX_SWEEP_POINTS = 100_000
+MAX_FILE_BYTES = 8 * 2**30
+MAX_FILE_VALUES = 10**9
+
+
+@functools.cache
+def machine_memory() -> int:
+    """The machine's memory in bytes, or its container's share if that is less."""
+    import psutil
+
+    memory = psutil.virtual_memory().total
+    try:
+        return min(memory, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    except (OSError, ValueError):
+        return memory
+
+
+def require_memory(what: str, size: float, mend: str) -> None:
+    if size > 2**27 and size > machine_memory():
+        raise ValueError(
+            f"{what} needs about {size / 2**30:,.1f} GiB of memory, and this machine has "
+            f"{machine_memory() / 2**30:.1f} GiB. {mend}"
+        )
+
+
+def network_memory(aps: int, ues: int, antennas: int) -> int:
+    """An estimate of the peak bytes that evaluating a network of this size takes."""
+    return 16 * aps * ues * antennas * (12 * antennas + 16) + 1000 * ues**2
+
+
+def check_network_size(aps: int, ues: int, antennas: int) -> None:
+    for name, count, most in ("APs", aps, MAX_APS), ("UEs", ues, MAX_UES), ("antennas", antennas, MAX_ANTENNAS):
+        if count > most:
+            raise ValueError(f"the network has {count:,} {name}, past the limit of {most:,}.")
+    what = f"a network of {aps:,} APs with {antennas} antenna(s) and {ues:,} UEs"
+    require_memory(what, network_memory(aps, ues, antennas), "Use fewer APs, UEs or antennas.")

@@ -1,0 +1,67 @@
+"""The names that users choose from, each with a line on what it means. The first of each link is its default."""
+
+SCHEMES = {
+    "mmse": "centralized; the best combiner under csi",
+    "p-mmse": "centralized; MMSE over the UEs that share an AP with this one",
+    "p-rzf": "centralized; P-MMSE without the estimation errors",
+    "l-mmse": "local; MMSE at each AP, by default with optimal LSFD",
+    "lp-mmse": "local; MMSE over the UEs that the AP serves, by default with scalable LSFD",
+    "rc-mmse": "local; statistical weights that approach MMSE as APs are added",
+    "gmr": "local; the statistical weights with the highest uatf SINR",
+    "mr": "local; the channel estimate itself",
+}
+LETTER_SCHEMES = ("mmse", "rc-mmse", "gmr", "mr")
+BOUNDS = {
+    "uplink": {
+        "uatf": "the decoder knows only statistics (the letter's 'distributed')",
+        "csi": "the decoder knows the channel estimates (the letter's 'centralized')",
+        "genie": "the decoder knows the true channels; a yardstick",
+    },
+    "downlink": {
+        "hardening": "the UE knows only statistics",
+        "genie": "the UE knows the true channels; a yardstick",
+    },
+}
+POWER_RULES = {
+    "uplink": {
+        "full": "every UE sends at its budget",
+        "fractional": "UEs with more gain send less",
+        "max-min": "the highest SINR that all UEs can have, with a certificate",
+        "sum-se": "a local maximum of the sum SE",
+    },
+    "downlink": {
+        "equal": "the whole network radiates one AP's budget, in equal shares",
+        "gain-weighted": "each link in proportion to its root gain (the letter's rule for GMR)",
+        "per-ap": "every AP radiates its budget, shared by root gain",
+        "duality": "each UE gets its uplink uatf SINR; may exceed an AP's budget",
+        "fractional": "the book's rule for centralized precoding",
+        "max-min": "the highest SINR that all UEs can have within every AP's budget, with a certificate",
+        "sum-se": "a local maximum of the sum SE within every AP's budget",
+    },
+}
+OPTIMIZED = ("max-min", "sum-se")
+LSFD = {
+    "none": "the APs' outputs are added as they are",
+    "optimal": "the weights with the highest uatf SINR",
+    "scalable": "the same, counting only the UEs that share an AP with this one",
+}
+OPERATIONS = ("distributed", "centralized")
+PILOT_ASSIGNMENTS = {
+    "one": "one pilot for all",
+    "random": "each UE draws a pilot on its own",
+    "greedy": "the book's rule: the pilot on which the UE's strongest AP hears least",
+}
+CLUSTERINGS = {
+    "all": "every AP serves every UE",
+    "book": "a UE's strongest AP serves it, and each AP serves the strongest UE on each pilot",
+    "strongest": "each UE's strongest cluster_size APs",
+}
+QUANTITIES = {
+    "gain-over-noise": "linear gain over noise, per mW",
+    "gain-over-noise-db": "the same in dB",
+    "gain": "linear power gain",
+    "gain-db": "power gain in dB",
+    "path-loss-db": "path loss in dB",
+    "amplitude": "the square root of the linear gain",
+}
+MODULATIONS = {"qpsk": 4, "16qam": 16, "64qam": 64}

@@ -1,0 +1,1 @@
+"""Power rules: heuristics, and optimal control on a scheme's moments."""

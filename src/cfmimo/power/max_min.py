@@ -1,0 +1,110 @@
+"""Max-min fairness: the highest SINR_k / weight_k that every UE can have at once, with a bound that proves it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Generic, TypeVar
+
+import numpy as np
+
+from cfmimo.checks import Array
+from cfmimo.linalg import abs2
+from cfmimo.power.problem import PowerProblem
+from cfmimo.schemes.moments import Moments
+
+T = TypeVar("T")
+# The best combiners of some kind for the uplink powers (K,) and the noise at each AP (L,), and their moments.
+Family = Callable[[Array, Array], tuple[T, Moments]]
+
+PROMISED_GAP = 1e-3
+MAX_ITERATIONS = 2000
+
+
+@dataclass(frozen=True)
+class Solution(Generic[T]):
+    combiners: T
+    powers: Array
+    value: float
+    upper_bound: float
+
+
+def fixed(problem: PowerProblem, weights: Array) -> Solution[None]:
+    """The best powers for fixed combiners, by bisection on the common level."""
+    from cfmimo.kernels.elimination import largest_level
+
+    w = weights[problem.active]
+    if not len(w):
+        return Solution(None, problem.powers(w), 0.0, 0.0)
+    x = problem.fit(w * problem.floor)
+    for _ in range(3):
+        x = problem.fit(x * w / problem.sinr(x))
+    # On the edge of the budgets, the best level lies between the least and the largest of the UEs' levels.
+    levels = problem.sinr(x) / w
+    coupling, load = np.ascontiguousarray(problem.coupling * w[:, None]), np.ascontiguousarray(problem.load)
+    bound = largest_level(coupling, problem.floor * w, load, levels.min(), levels.max(), np.empty_like(coupling), x.copy(), x)
+    x = problem.fit(x)
+    value = float((problem.sinr(x) / w).min())
+    return Solution(None, problem.powers(x), value, max(float(bound), value))
+
+
+def joint_uplink(family: Family[T], budget: Array, aps: int, weights: Array) -> Solution[T]:
+    """Alternate the best combiners for the powers and the best powers for the combiners.
+
+    With the best combiners for powers on the edge of the budgets, the largest level bounds the optimum.
+    """
+    noise, powers, bound = np.ones(aps), budget, np.inf
+    combiners, moments = family(powers, noise)
+    value = -1.0
+    for _ in range(MAX_ITERATIONS):
+        problem = PowerProblem.uplink(moments, budget)
+        powers = fixed(problem, weights).powers
+        combiners, moments = family(powers, noise)
+        levels = (moments.uplink_sinr(powers) / weights)[problem.active]
+        if not len(levels):
+            return Solution(combiners, powers, 0.0, 0.0)
+        stalled, value, bound = levels.min() <= value, float(levels.min()), min(bound, float(levels.max()))
+        if stalled or bound <= value * (1 + 1e-9):
+            break
+    return Solution(combiners, powers, value, max(bound, value))
+
+
+def joint_downlink(family: Family[T], budget: Array, weights: Array) -> Solution[T]:
+    """The best precoders of the family and their powers, within every AP's budget, by uplink-downlink duality.
+
+    Give AP l the noise λ_l and the UEs the powers p, with Σ P_l λ_l = Σ p = 1. The largest level of that uplink bounds
+    the downlink's optimum for any such λ and p. Its combiners, with their best downlink powers, are a feasible point.
+    The two meet as λ grows at the APs that are loaded most. See Miretti, Cavalcante, Björnson and Stańczak,
+    arXiv:2301.06520.
+    """
+    noise, powers = 1 / (budget * len(budget)), np.full(len(weights), 1 / len(weights))
+    combiners, moments = family(powers, noise)
+    active = abs2(moments.signal) > 0
+    best, bound = Solution(combiners, np.zeros(len(weights)), 0.0, 0.0), np.inf
+    if not active.any():
+        return best
+    w, ones = weights[active], np.ones((1, int(active.sum())))
+    pace, last_step = np.full(len(budget), 0.5), np.zeros(len(budget))
+    for _ in range(MAX_ITERATIONS):
+        # The downlink under the one constraint Σ λ_l radiated_l ≤ 1, and its dual uplink.
+        down = PowerProblem.downlink(moments, budget)
+        if not np.array_equal(down.active, active):
+            break
+        found = fixed(down, weights)
+        if found.value > best.value:
+            best = Solution(combiners, found.powers, found.value, 0.0)
+        if bound <= best.value * (1 + PROMISED_GAP / 2):
+            break
+        relaxed = PowerProblem(active, down.coupling, down.floor, ((noise * budget) @ down.load)[None], down.unit, False)
+        load = moments.norm @ fixed(relaxed, weights).powers / budget
+        step = np.log(np.maximum(load, 1e-3))
+        pace = np.clip(np.where(step * last_step < 0, pace * 0.5, pace * 1.2), 0.25, 200.0)
+        last_step = step
+        share = noise * budget * np.exp(np.clip(pace * step, -3.0, 1.5))
+        share = np.maximum(share / share.sum(), 1e-5 / len(budget))
+        noise = share / share.sum() / budget
+        signal = abs2(moments.signal[active])
+        coupling = moments.interference[np.ix_(active, active)] / signal[:, None]
+        up = PowerProblem(active, coupling, (noise @ moments.norm)[active] / signal, ones, ones[0], False)
+        powers = fixed(up, weights).powers
+        combiners, moments = family(powers, noise)
+        bound = min(bound, float((moments.uplink_sinr(powers, noise)[active] / w).max()))
+    return Solution(best.combiners, best.powers, best.value, max(bound, best.value))

@@ -1,0 +1,1 @@
+"""A scheme's moments or samples into SINR and spectral efficiency."""

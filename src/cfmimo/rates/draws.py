@@ -1,0 +1,154 @@
+"""The random draws of a Monte Carlo run, and how they are split into work.
+
+Realizations come in *chunks* of eight lanes. Neighbouring chunks form *groups*, the units of the jackknife, and
+neighbouring groups form *tasks*, each with its own random streams. The split depends only on the network and the
+number of realizations, so results do not depend on the number of threads or on which methods run together.
+"""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from cfmimo.checks import Array
+from cfmimo.estimation import estimation
+from cfmimo.kernels import gaussian, lanes
+from cfmimo.kernels.lanes import WIDTH, flat
+from cfmimo.kernels.space import Scratch
+from cfmimo.network import Network, derived
+from cfmimo.schemes.links import links
+from cfmimo.seeds import child
+
+MOST_GROUPS, FEWEST_GROUPS = 32, 8
+_SUMS_BYTES = 2**29  # what the groups' sums by link may take
+_TASK_WORK = 2e6  # vector operations that are worth a thread
+_BLOCK_BYTES = 2**19
+
+
+def is_scalar(net: Network) -> bool:
+    """One antenna and one pilot: only the size of each AP's pilot matters, so the arithmetic can be real."""
+    return net.antennas == 1 and len(estimation(net).used) == 1
+
+
+class Layout:
+    def __init__(self, net: Network, realizations: int) -> None:
+        self.realizations = realizations
+        fitting = _SUMS_BYTES // (10 * max(1, len(links(net))) * net.ues) // 2 * 2
+        self.groups = min(realizations, max(FEWEST_GROUPS, min(MOST_GROUPS, fitting)))
+        self.chunks = max(-(-realizations // WIDTH), self.groups)
+        self._first_chunk = np.arange(self.groups + 1) * self.chunks // self.groups
+        self.sizes = np.diff(self._first_realization(self._first_chunk))
+        entries = net.aps * net.antennas * net.ues
+        tasks = min(self.groups, 2 ** int(np.log2(max(1, self.chunks * entries * (net.ues + 8) / _TASK_WORK))))
+        self.tasks = list(itertools.pairwise(self._first_chunk[np.arange(tasks + 1) * self.groups // tasks].tolist()))
+        item = 64 if is_scalar(net) else 128
+        self.block = min(128, max(4, _BLOCK_BYTES // (item * entries // net.ues * len(estimation(net).used))))
+        self.block = self.block if item * entries < 2**23 else 1
+        # Work that stores every link of every realization takes a block in smaller pieces.
+        self.piece = max(1, min(2**23 // (item * entries), max(4, 2**20 // (item * entries))))
+
+    def _first_realization(self, chunks: Array) -> Array:
+        whole, left = divmod(self.realizations, self.chunks)
+        return chunks * whole + np.minimum(chunks, left)
+
+    def describe(self, first: int, stop: int) -> tuple[Array, Array]:
+        """The group of each of these chunks, and the weights (chunks, 8) that say which lanes count."""
+        chunks = np.arange(first, stop + 1)
+        weight = np.arange(WIDTH) < np.diff(self._first_realization(chunks))[:, None]
+        return np.searchsorted(self._first_chunk, chunks[:-1], "right") - 1, weight.astype(float)
+
+
+class Streams:
+    """One task's random numbers. Each kind has its own stream, so drawing one moves no other."""
+
+    def __init__(self, net: Network, seed: np.random.SeedSequence, key: tuple[int, ...]) -> None:
+        self.net, self._seed, self._key = net, seed, key
+        self._generators: dict[int, np.random.Generator] = {}
+
+    def _generator(self, kind: int) -> np.random.Generator:
+        if kind not in self._generators:
+            self._generators[kind] = np.random.Generator(np.random.SFC64(child(self._seed, *self._key, kind)))
+        return self._generators[kind]
+
+    def _normal(self, kind: int, out: Array) -> Array:
+        gaussian.fill_normal(self._generator(kind), out.view(float).reshape(-1), 0.5**0.5)
+        return out
+
+    def pilots(self, chunks: int, scratch: Scratch) -> Array:
+        """White pilots (chunks, L, T, N), or their sizes if the network `is_scalar`."""
+        net = self.net
+        shape = (chunks, net.aps, len(estimation(net).used), net.antennas)
+        if not is_scalar(net):
+            return self._normal(0, scratch.shaped("pilots", shape, complex))
+        sizes = self._generator(0).standard_exponential(out=scratch.shaped("pilots", shape, float))
+        return np.sqrt(sizes, out=sizes)
+
+    def with_phases(self, sizes: Array, scratch: Scratch) -> Array:
+        pilots = self._normal(1, scratch.shaped("pilots", sizes.shape[:-1], complex))
+        re, im = pilots.view(float)[..., :WIDTH], pilots.view(float)[..., WIDTH:]
+        factor = sizes / np.sqrt(re**2 + im**2)
+        re *= factor
+        im *= factor
+        return pilots
+
+    def channels(self, pilots: Array, scratch: Scratch) -> Array:
+        """True channels (chunks, L, N, K) that agree with these pilots."""
+        net = self.net
+        h = self._normal(2, scratch.shaped("channels", (len(pilots), net.aps, net.antennas, net.ues), complex))
+        noise = self._normal(3, scratch.flat("noise", pilots.size // WIDTH, complex))
+        work = scratch.flat("vector", net.antennas, complex)
+        gaussian.condition(*derived(net, _prior), net.antennas, pilots.reshape(-1), noise, h.reshape(-1), work)
+        return h
+
+
+def _prior(net: Network) -> tuple[Array, ...]:
+    e = estimation(net)
+    whitener, table = flat(e.whitener, complex), flat(e.table, complex)
+    return flat(e.covariance_root, complex), np.sqrt(e.energy), whitener, table, flat(e.slot)
+
+
+@dataclass
+class Block:
+    """Some chunks of one task. Whatever is drawn from it is valid until the next block."""
+
+    streams: Streams
+    scratch: Scratch
+    group: Array
+    weight: Array
+    drawn: Array
+    parent: "tuple[Block, slice] | None" = None
+    _complex: Array | None = None
+    _channels: Array | None = None
+
+    def pilots(self, dtype: np.dtype) -> Array:
+        if dtype == self.drawn.dtype:
+            return self.drawn
+        if self.parent:
+            return self.parent[0].pilots(dtype)[self.parent[1]]
+        if self._complex is None:
+            self._complex = self.streams.with_phases(self.drawn, self.scratch)
+        return self._complex
+
+    def channels(self) -> Array:
+        if self._channels is None:
+            self._channels = self.streams.channels(self.pilots(np.dtype(complex)), self.scratch)
+        return self._channels
+
+    def pieces(self, size: int) -> Iterator["Block"]:
+        for first in range(0, len(self.group), size):
+            part = slice(first, first + size)
+            yield Block(self.streams, self.scratch, self.group[part], self.weight[part], self.drawn[part], (self, part))
+
+
+def blocks(layout: Layout, task: tuple[int, int], streams: Streams, scratch: Scratch) -> Iterator[Block]:
+    span = 64 * layout.block
+    for start in range(*task, span):
+        group, weight = layout.describe(start, min(start + span, task[1]))
+        for first in range(0, len(group), layout.block):
+            part = slice(first, first + layout.block)
+            yield Block(streams, scratch, group[part], weight[part], streams.pilots(len(group[part]), scratch))
+
+
+def one_chunk(streams: Streams, scratch: Scratch) -> Block:
+    return Block(streams, scratch, np.zeros(1, np.int64), np.ones((1, lanes.WIDTH)), streams.pilots(1, scratch))

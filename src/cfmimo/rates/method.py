@@ -1,0 +1,66 @@
+"""One way to run a network: a link, a scheme, a bound, a power rule and LSFD, checked to mean something together."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cfmimo import checks, schemes
+from cfmimo.checks import Array
+from cfmimo.names import BOUNDS, LSFD, OPTIMIZED, POWER_RULES
+from cfmimo.schemes.base import Scheme, name_of
+
+
+@dataclass(frozen=True)
+class Method:
+    link: str
+    scheme: Scheme
+    bound: str
+    power: str
+    lsfd: str
+    weights: Array | None = None
+
+    def weights_for(self, ues: int) -> Array:
+        return np.ones(ues) if self.weights is None else checks.one_each("weights", self.weights, ues, "UE")
+
+
+def make_method(
+    link: str,
+    scheme: str | Scheme,
+    bound: str | None = None,
+    power: str | None = None,
+    lsfd: str | None = None,
+    weights: ArrayLike | None = None,
+) -> Method:
+    """Fill in the defaults, and refuse unknown names and combinations with no meaning."""
+    link = checks.choice("link", link, BOUNDS)
+    rule = schemes.resolve(scheme)
+    bound, power = _for_link("bound", bound, link, BOUNDS), _for_link("power", power, link, POWER_RULES)
+    if lsfd is None:
+        lsfd = "none" if power == "per-ap" else rule._default_lsfd
+    if checks.choice("lsfd", lsfd, LSFD) != "none":
+        if not rule.local:
+            raise ValueError(
+                f"lsfd '{lsfd}' weights the outputs of a local scheme, but '{name_of(rule)}' is centralized. "
+                "Leave lsfd out, or use a local scheme such as 'l-mmse'."
+            )
+        if power == "per-ap":
+            raise ValueError(f"power 'per-ap' sets every AP's weight itself, so lsfd '{lsfd}' has no meaning. Leave it out.")
+    if power in OPTIMIZED and bound == "csi":
+        raise ValueError(f"power '{power}' optimizes the 'uatf' bound, not 'csi'. Use bound 'uatf', or power 'fractional'.")
+    if weights is None:
+        return Method(link, rule, bound, power, lsfd)
+    if power not in OPTIMIZED:
+        raise ValueError(f"weights belong to power 'max-min' or 'sum-se', not '{power}'. Leave them out.")
+    priorities = checks.numeric("weights", weights)
+    checks.reject("weights", priorities, priorities <= 0, "a UE's weight must be positive")
+    return Method(link, rule, bound, power, lsfd, priorities)
+
+
+def _for_link(argument: str, name: str | None, link: str, known: dict[str, dict[str, str]]) -> str:
+    if name is None:
+        return next(iter(known[link]))
+    other = "downlink" if link == "uplink" else "uplink"
+    if isinstance(name, str) and name in known[other] and name not in known[link]:
+        raise ValueError(f"{argument} '{name}' belongs to the {other}. On the {link}, choose from: {', '.join(known[link])}.")
+    return checks.choice(argument, name, known[link])

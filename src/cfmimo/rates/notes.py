@@ -1,0 +1,56 @@
+"""What a user must be told about a result that is valid but not what it may seem."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from cfmimo.checks import Array
+from cfmimo.names import OPTIMIZED
+from cfmimo.network import Network, describe
+from cfmimo.power.problem import Optimum
+from cfmimo.rates.method import Method
+from cfmimo.rates.plan import prelog
+from cfmimo.rates.tuning import BUDGET_SLACK
+
+
+def notes(method: Method, net: Network, design: Network, ap_power: Array | None, optimum: Optimum | None) -> Iterator[str]:
+    outcome = "SE 0, and left out of the power control" if method.power in OPTIMIZED else "SE 0"
+    told = np.zeros(net.ues, bool)
+    needs_data_power = method.link == "uplink" or not (method.scheme.name == "mr" and method.lsfd == "none")
+    for cause, silent in (
+        ("no AP hears {}", ~net.gain.any(axis=0)),
+        ("no AP that serves {} hears it", ~(net.gain * net.serving).any(axis=0)),
+        ("in the design network no serving AP hears {}", ~(design.gain * design.serving).any(axis=0)),
+        ("the pilot power of {} is 0", net.pilot_power_mw == 0),
+        ("the data power of {} is 0", (net.ue_power_mw == 0) & needs_data_power),
+    ):
+        if (silent & ~told).any():
+            yield f"{cause.format(describe('UE', np.flatnonzero(silent & ~told), net.ue_labels))}: {outcome}."
+        told |= silent
+    if not prelog(method.link, net):
+        yield f"uplink_share is {net.uplink_share:g}, which leaves the {method.link} no samples: every SE is 0."
+    if ap_power is not None and (ap_power > net.ap_power_mw * BUDGET_SLACK).any():
+        load = ap_power / net.ap_power_mw
+        over = describe("AP", np.flatnonzero(load > BUDGET_SLACK), net.ap_labels)
+        yield (
+            f"power '{method.power}' exceeds the budget of {over}: "
+            f"up to {ap_power[load.argmax()]:.4g} mW, where ap_power_mw is {net.ap_power_mw[load.argmax()]:.4g}."
+        )
+    if optimum and not optimum.converged:
+        gap = "" if optimum.gap is None else f", with a gap of {optimum.gap:.3%} to the upper bound"
+        yield f"power '{method.power}' did not converge: this is its best feasible point{gap}."
+    yield from _rounding(net)
+
+
+def _rounding(net: Network) -> Iterator[str]:
+    """A covariance's rounding, 1e-16 of its size, acts as a signal in the directions where it should have none."""
+    power = np.maximum(net.ue_power_mw, net.pilot_length * net.pilot_power_mw)
+    strong = net.gain * power > 1e13
+    if net.antennas > 1 and strong.any():
+        values = np.linalg.eigvalsh(net.covariance[strong])
+        unsure = np.argwhere(strong)[values[:, 0] < 1e-13 * values[:, -1]]
+        if len(unsure):
+            yield (
+                f"covariance[{unsure[0, 0]}, {unsure[0, 1]}] is singular at an SNR above 130 dB, where its rounding in "
+                "double precision rivals the noise: the results can be inaccurate. Check the units."
+            )

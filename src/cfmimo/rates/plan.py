@@ -1,0 +1,121 @@
+"""A method's design for one network: its combiners, the weights on them, and its powers."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cfmimo.checks import Array
+from cfmimo.linalg import abs2
+from cfmimo.network import Network, with_data_powers
+from cfmimo.power import heuristics
+from cfmimo.power.problem import Optimum
+from cfmimo.rates.estimate import Estimate
+from cfmimo.rates.method import Method
+from cfmimo.rates.session import Job, Session
+from cfmimo.schemes.base import Combiner
+from cfmimo.schemes.lsfd import lsfd_weights
+from cfmimo.schemes.moments import LinkMoments, Moments, Source
+
+_BY_UE = {"equal": heuristics.equal, "fractional": heuristics.fractional}
+_BY_LINK = {"gain-weighted": heuristics.gain_weighted, "per-ap": heuristics.per_ap}
+
+
+@dataclass(frozen=True)
+class Weights:
+    """Factors on the combiners: `link` (L, K) times `ue` (K,). None stands for 1."""
+
+    link: Array | None = None
+    ue: Array | None = None
+
+    def apply(self, source: Source) -> Moments:
+        moments = source.combine(self.link)  # type: ignore[arg-type]
+        return moments if self.ue is None else moments.scaled(self.ue)
+
+    def dense(self, net: Network) -> Array:
+        return net.serving * (1.0 if self.link is None else self.link) * (1.0 if self.ue is None else self.ue)
+
+    def times(self, ue: Array) -> "Weights":
+        return replace(self, ue=ue if self.ue is None else self.ue * ue)
+
+
+@dataclass(frozen=True)
+class Plan:
+    """`power` (K,) is what the UEs send on the uplink. On the downlink, the weighted combiners are the precoders."""
+
+    combiner: Combiner
+    weights: Estimate[Weights]
+    power: Array
+    optimum: Optimum | None = None
+
+
+def heuristic_plan(session: Session, method: Method, net: Network, stream: int) -> Job[Plan]:
+    if (method.link, method.power) == ("uplink", "fractional"):
+        net = with_data_powers(net, heuristics.uplink_fractional(net))
+    combiner = session.combiner(method.scheme, net)
+    if (method.link, method.lsfd) == ("uplink", "none"):
+        return Plan(combiner, Estimate(Weights()), net.ue_power_mw)
+    source = yield from session.moments(combiner, stream)
+    return Plan(combiner, source.map(lambda moments: _weights(method, net, moments)), net.ue_power_mw)
+
+
+def _weights(method: Method, net: Network, source: Source) -> Weights:
+    link, norm = None, source.norm
+    if method.lsfd != "none":
+        assert isinstance(source, LinkMoments)
+        link = lsfd_weights(source, method.lsfd, net.ue_power_mw)
+        norm = norm * abs2(link)
+    if method.link == "uplink":
+        return Weights(link)
+    if method.power in _BY_LINK:
+        return Weights(_BY_LINK[method.power](net, norm) * (1.0 if link is None else link))
+    if method.power in _BY_UE:
+        return Weights(link, _BY_UE[method.power](net, norm))
+    return Weights(link, heuristics.duality(Weights(link).apply(source), net.ue_power_mw))
+
+
+def link_scales(plan: Plan) -> list[Array | None]:
+    """The `scale` of the tallies that evaluate a plan. If its weights are estimates, a second one gives each group the
+    weights estimated without that group; the difference on the same draws shows what their error does."""
+    net, weights = plan.combiner.net, plan.weights
+    if weights.value.link is None and weights.value.ue is None:
+        return [None]
+    scales: list[Array | None] = [weights.value.dense(net)[net.serving]]
+    if weights.sizes is not None:
+        scales.append(np.array([weights.without(g).dense(net)[net.serving] for g in range(len(weights.sizes))]))
+    return scales
+
+
+def plan_moments(session: Session, plan: Plan, truth: Network, stream: int) -> Job[Estimate[Moments]]:
+    """The moments of a plan's weighted combiners when the channels are those of `truth`."""
+    combiner = session.placed(plan.combiner, truth)
+    if combiner.local or plan.weights.value.link is None:
+        source = yield from session.moments(combiner, stream)
+        return plan.weights.pair(source).map(lambda both: both[0].apply(both[1]))
+    from cfmimo.rates.tallies import ClusterTally
+
+    tallies = [ClusterTally(combiner, session.layout(truth), stream, scale) for scale in link_scales(plan)]
+    yield list(tallies)
+    estimate = tallies[0].estimate().map(Weights().apply)
+
+    def without(group: int) -> Moments:
+        rest, base, moved = estimate.without(group), *(Weights().apply(t.of_group(group)) for t in (tallies[0], tallies[-1]))
+        interference = np.maximum(rest.interference + moved.interference - base.interference, 0)
+        return Moments(rest.signal + moved.signal - base.signal, interference, rest.norm)
+
+    return replace(estimate, replicate=without)
+
+
+def sinr_of(link: str, plan: Plan, moments: Moments) -> Array:
+    return moments.uplink_sinr(plan.power) if link == "uplink" else moments.downlink_sinr()
+
+
+def radiated(session: Session, plan: Plan, truth: Network, stream: int) -> Job[Estimate[Array]]:
+    """(L,) what each AP radiates on the downlink, in mW."""
+    source = yield from session.moments(session.placed(plan.combiner, truth), stream)
+    return plan.weights.pair(source).map(lambda both: (abs2(both[0].dense(truth)) * both[1].norm).sum(axis=1))
+
+
+def prelog(link: str, net: Network) -> float:
+    """SE in bit/s/Hz over log(1 + SINR) in nats."""
+    share = net.uplink_share if link == "uplink" else 1 - net.uplink_share
+    return float(share * (1 - net.pilot_length / net.coherence_length) / np.log(2))

@@ -1,0 +1,59 @@
+"""Settings that check themselves, with errors that give the place of a mistake and the nearest right name."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Self, get_args
+
+import numpy as np
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+
+from cfmimo import checks
+
+
+def _whole(value: Any) -> Any:
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+Count = Annotated[int, BeforeValidator(_whole), Field(ge=1)]
+Positive = Annotated[float, Field(gt=0)]
+NotNegative = Annotated[float, Field(ge=0)]
+
+
+class Schema(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False, arbitrary_types_allowed=True)
+
+    @classmethod
+    def check_keys(cls, values: Mapping[str, Any], place: str, others: tuple[str, ...] = ()) -> None:
+        known = [*cls.model_fields, *others]
+        for key in values:
+            if key not in known:
+                hint = checks.suggestion(key, known) or f" The keys are: {', '.join(known)}."
+                raise ValueError(f"{place}: unknown key '{key}'.{hint}")
+
+    @classmethod
+    def parse(cls, values: Mapping[str, Any], place: str) -> Self:
+        """`place` says where the values come from, for messages."""
+        cls.check_keys(values, place)
+        try:
+            return cls.model_validate({key: plain(value) for key, value in values.items()})
+        except ValidationError as failure:
+            error = failure.errors()[0]
+        if error["type"] == "value_error":
+            raise ValueError(f"{place}: {error['ctx']['error']}")
+        key, rule = str(error["loc"][0]), error["msg"].replace("Input should", "it must").replace("List should", "it must")
+        if error["type"] == "missing":
+            raise ValueError(f"{place}: the key '{key}' is missing.")
+        if error["type"] == "less_than_equal":
+            rule = f"that is past the limit of {error['ctx']['le']:,}"
+        hint = checks.suggestion(error["input"], _literals(cls, key)) if error["type"] == "literal_error" else ""
+        raise ValueError(f"{place}: {key} is {error['input']!r:.60}: {rule}.{hint}")
+
+
+def _literals(schema: type[Schema], key: str) -> list[str]:
+    return [option for option in get_args(schema.model_fields[key].annotation) if isinstance(option, str)]
+
+
+def plain(value: Any) -> Any:
+    """NumPy values, tuples and ranges as the numbers and lists that TOML would give."""
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    return [plain(item) for item in value] if isinstance(value, list | tuple | range) else value

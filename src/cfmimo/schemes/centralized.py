@@ -1,0 +1,75 @@
+"""MMSE, P-MMSE and P-RZF: one matrix for each cluster, over the stacked antennas of its APs."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from cfmimo import linalg
+from cfmimo.checks import Array
+from cfmimo.estimation import estimation, plus_noise
+from cfmimo.network import Network
+from cfmimo.schemes.base import Combiner, Scheme, in_precision
+from cfmimo.schemes.links import links, starts
+from cfmimo.schemes.mmse import MmseCombiner, mmse_combiners, ridge_multiplications
+
+if TYPE_CHECKING:
+    from cfmimo.kernels.space import Scratch
+
+
+class Centralized(Scheme):
+    """With `partial`, only the UEs that share an AP with UE k count. Without `errors`, Z is the identity."""
+
+    def __init__(self, name: str, partial: bool, errors: bool) -> None:
+        self.name, self.partial, self.errors = name, partial, errors
+
+    def _prepare(self, net: Network) -> Combiner:
+        return CentralizedCombiner(net, self.partial, self.errors)
+
+
+class CentralizedCombiner(MmseCombiner):
+    def __init__(self, net: Network, partial: bool, errors: bool) -> None:
+        self.cohorts = links(net).cohorts
+        counted, wanted = np.ones((len(self.cohorts), net.ues), bool), np.zeros((len(self.cohorts), net.ues), bool)
+        for c, (_, ues) in enumerate(self.cohorts):
+            wanted[c, ues] = True
+            counted[c] = links(net).neighbours[ues[0]] if partial else True
+        self.is_optimal = errors and bool(counted.all())
+        shared, error = self.is_optimal or not errors, estimation(net).error
+        if shared:
+            z = plus_noise(error, net.ue_power_mw * errors)
+        else:
+            z = np.concatenate(
+                [plus_noise(error[aps], net.ue_power_mw * s) for (aps, _), s in zip(self.cohorts, counted, strict=True)]
+            )
+        aps = np.concatenate([np.zeros(0, int), *(aps for aps, _ in self.cohorts)])
+        sizes = np.array([len(aps) for aps, _ in self.cohorts], int)
+        super().__init__(net, aps, sizes, counted, wanted, linalg.power(z, -0.5, 1.0), shared)
+
+    def from_estimates(self, estimates: Array) -> Array:
+        root, whitener = in_precision(self.root, estimates), in_precision(self.whitener, estimates)
+        if self.shared and self.net.serving.all():
+            return mmse_combiners(estimates, root, whitener, None, joint=True) * root[:, None]
+        combiners, start = np.zeros_like(estimates), starts(self.sizes)
+        for c, (aps, ues) in enumerate(self.cohorts):
+            counted = np.flatnonzero(self.counted[c])
+            own = whitener[aps] if self.shared else whitener[start[c] : start[c + 1]]
+            select = linalg.selector(len(counted), np.searchsorted(counted, ues))
+            solved = mmse_combiners(estimates[:, aps[:, None], counted], root[counted], own, select, joint=True)
+            combiners[:, aps[:, None], ues] = solved * root[ues, None]
+        return combiners
+
+    def offers_csi_sinr(self) -> bool:
+        return self.is_optimal and self.matched
+
+    def csi_sinr(self, x: Array, out: Array, scratch: "Scratch") -> bool:
+        """1 + SINR_k = 1 / [(I + P^(1/2) Ĥᴴ Z⁻¹ Ĥ P^(1/2))⁻¹]_kk."""
+        from cfmimo.kernels import ridge
+
+        out.fill(0)
+        return not self._run(ridge.leverage_odds, x, out, scratch).any()
+
+    def multiplications(self) -> int:
+        n, counted, wanted = self.net.antennas, self.counted.sum(axis=1), self.wanted.sum(axis=1)
+        needed = self.net.serving @ self.counted[self.wanted.argmax(axis=0)] if len(counted) else np.zeros(0)
+        whitening = len(links(self.net)) + (0 if self.shared else int(self.sizes @ counted))
+        return (int(np.count_nonzero(needed)) + whitening) * n**2 + ridge_multiplications(self.sizes * n, counted, wanted)

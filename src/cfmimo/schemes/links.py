@@ -1,0 +1,72 @@
+"""The served links of a network, in the order in which sparse arrays store them: by AP, then by UE."""
+
+from functools import cached_property
+
+import numpy as np
+
+from cfmimo.checks import Array
+from cfmimo.network import Network, derived
+
+
+class Links:
+    """`ap` and `ue` are (E,). `index` (L, K) is each link's place among them, and AP l owns [start[l], start[l + 1])."""
+
+    def __init__(self, net: Network) -> None:
+        self.serving, self.pilots = net.serving, net.pilots
+        self.ap, self.ue = np.nonzero(net.serving)
+        self.start = starts(net.serving.sum(axis=1))
+        self.index = np.cumsum(net.serving).reshape(net.serving.shape) - 1
+
+    def __len__(self) -> int:
+        return len(self.ap)
+
+    def dense(self, values: Array) -> Array:
+        """(E,) values as (L, K), with 0 where the AP does not serve the UE."""
+        out = np.zeros(self.serving.shape, values.dtype)
+        out[self.serving] = values
+        return out
+
+    @cached_property
+    def cohorts(self) -> list[tuple[Array, Array]]:
+        """(APs, UEs) for each distinct cluster that is not empty."""
+        members: dict[bytes, list[int]] = {}
+        for k, cluster in enumerate(np.ascontiguousarray(self.serving.T)):
+            if cluster.any():
+                members.setdefault(cluster.tobytes(), []).append(k)
+        return [(np.flatnonzero(self.serving[:, ues[0]]), np.array(ues)) for ues in members.values()]
+
+    @cached_property
+    def neighbours(self) -> Array:
+        """(K, K) bool. Row k is S_k: the UEs served by at least one AP of UE k's cluster."""
+        serving = self.serving.astype(np.float32)
+        return serving.T @ serving > 0
+
+    @cached_property
+    def same_pilot(self) -> Array:
+        return self.pilots[:, None] == self.pilots
+
+    @cached_property
+    def sharers(self) -> Array:
+        """(K, most UEs on a pilot). Row k is P_k, padded with −1."""
+        return padded(self.same_pilot)
+
+    @cached_property
+    def clusters(self) -> Array:
+        """(K, largest cluster). Row k is M_k, padded with −1."""
+        return padded(self.serving.T)
+
+
+def links(net: Network) -> Links:
+    return derived(net, Links)
+
+
+def starts(counts: Array) -> Array:
+    return np.concatenate([[0], np.cumsum(counts)]).astype(np.int64)
+
+
+def padded(mask: Array) -> Array:
+    """For each row of `mask`, the indices of its true entries, padded with −1."""
+    counts = mask.sum(axis=1)
+    out = np.full((len(mask), max(1, counts.max())), -1)
+    out[np.arange(out.shape[1]) < counts[:, None]] = np.nonzero(mask)[1]
+    return out

@@ -1,0 +1,107 @@
+"""What the centralized and the local MMSE schemes share: v_k = p_k (Σ_{i∈S} p_i ĥ_i ĥ_iᴴ + Z)⁻¹ ĥ_k on a set of APs."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from cfmimo import linalg
+from cfmimo.checks import Array
+from cfmimo.estimation import estimation
+from cfmimo.network import Network
+from cfmimo.schemes.base import Combiner
+from cfmimo.schemes.links import links, starts
+
+if TYPE_CHECKING:
+    from cfmimo.kernels.space import Scratch
+
+_KEPT_ITEMS = 2**15  # whitened estimates of up to this many entries are kept between the two halves of a solve
+
+
+class MmseCombiner(Combiner):
+    """The compiled path. A *problem* is one matrix to invert: a cluster's, or an AP's.
+
+    Args:
+        aps: the APs of all problems, one problem after another; `sizes` says how many each has.
+        counted: (problems, K) bool, the set S.
+        wanted: (problems, K) bool, the UEs whose combiners it gives.
+        whitener: Z^(-1/2), for each entry of `aps`, or for each AP of the network if `shared`.
+    """
+
+    def __init__(
+        self, net: Network, aps: Array, sizes: Array, counted: Array, wanted: Array, whitener: Array, shared: bool
+    ) -> None:
+        super().__init__(net)
+        self.aps, self.sizes, self.counted, self.wanted = aps, sizes, counted, wanted
+        self.whitener, self.shared = whitener, shared
+        self.root = np.sqrt(net.ue_power_mw)
+
+    def fill(self, x: Array, out: Array, scratch: "Scratch") -> None:
+        from cfmimo.kernels import ridge
+
+        for chunk in np.flatnonzero(self._run(ridge.solve_wide if self.local else ridge.solve_tall, x, out, scratch)):
+            super().fill(x[chunk : chunk + 1], out[chunk : chunk + 1], scratch)
+
+    def _run(self, kernel: Any, x: Array, out: Array, scratch: "Scratch") -> Array:
+        """Run a ridge kernel. Returns the chunks in which it lost too many digits."""
+        from cfmimo.kernels import ridge
+
+        if x.dtype not in self._tables:
+            self._tables[x.dtype] = self._problems(x.dtype)
+        problems, sizes, count = self._tables[x.dtype]
+        space = ridge.Space(*(scratch.flat(f"ridge {name}", size, x.dtype) for name, size in sizes.items()), count)
+        lost = np.zeros(len(x), bool)
+        kernel(problems, space, x.reshape(-1), out.reshape(-1), lost)
+        return lost
+
+    def _problems(self, dtype: np.dtype) -> tuple[Any, dict[str, int], Array]:
+        from cfmimo.kernels import ridge
+        from cfmimo.kernels.lanes import flat
+
+        net, design, n = self.net, estimation(self.net), self.net.antennas
+        table = self.seen(design.table) * self.root[:, None, None]
+        counts = self.counted.sum(axis=1)
+        problems = ridge.Problems(
+            block_start=starts(self.sizes),
+            blocks=flat(self.aps),
+            column_start=starts(counts),
+            columns=flat(np.nonzero(self.counted)[1]),
+            wanted_start=starts(self.wanted.sum(axis=1)),
+            wanted=flat((np.cumsum(self.counted, axis=1) - 1)[self.wanted]),
+            whitener=flat(self.whitener[self.aps] if self.shared else self.whitener, dtype),
+            whitened=self.shared,
+            table=flat(linalg.multiply(self.whitener[:, None], table) if self.shared else table, dtype),
+            slot=flat(design.slot),
+            link=flat(links(net).index),
+            factor=flat(self.root, float),
+            n=n,
+            slots=len(design.used),
+        )
+        width, rows = int(counts.max(initial=0)) | 1, max(n, ridge.TILE_ROWS)
+        side = n if self.local else width
+        whole = int(self.sizes.max(initial=0)) * n * width
+        sizes = {
+            "h": max(rows * width, min(whole, _KEPT_ITEMS)),
+            "gram": side * side,
+            "solution": side * width,
+            "tile": rows * width,
+            "excess": max(n, width),
+        }
+        return problems, sizes, np.arange(max(rows, width))
+
+
+def mmse_combiners(estimates: Array, root: Array, whitener: Array, select: Array | None, joint: bool) -> Array:
+    """The plain form. `estimates` (B, APs, S, N) are scaled by `root` = √p, (S,) or (APs, S), and whitened by
+    `whitener` (APs, N, N). The APs are solved together if `joint`. Returns v_k / √p_k, (B, APs, selected, N)."""
+    blocks, aps, _, n = estimates.shape
+    white = linalg.multiply(whitener, estimates.swapaxes(2, 3)) * root[..., None, :]
+    solved = linalg.ridge(white.reshape(blocks, aps * n, -1) if joint else white, select)
+    return linalg.multiply(whitener, solved.reshape(blocks, aps, n, -1)).swapaxes(2, 3)
+
+
+def ridge_multiplications(rows: Array, columns: Array, wanted: Array) -> int:
+    """Complex multiplications for `wanted` columns of a ridge solution, by the Gram matrix of the cheaper side."""
+
+    def solve(size: Array, depth: Array) -> Array:
+        return depth * size * (size + 1) // 2 + (size**3 - size) // 6 + wanted * size**2
+
+    return int(np.minimum(solve(rows, columns), solve(columns, rows) + wanted * rows * columns).sum())

@@ -1,0 +1,19 @@
+"""Random streams. Each is named by a path from one seed, so none depends on what else was drawn."""
+
+import numpy as np
+
+from cfmimo import checks
+
+Seed = int | np.random.SeedSequence | np.random.Generator | None
+
+
+def seed_sequence(seed: Seed) -> np.random.SeedSequence:
+    if isinstance(seed, np.random.SeedSequence):
+        return seed
+    if isinstance(seed, np.random.Generator):
+        return np.random.SeedSequence(seed.integers(2**63, size=2).tolist())
+    return np.random.SeedSequence(None if seed is None else checks.whole_number("seed", seed, 0))
+
+
+def child(seed: np.random.SeedSequence, *path: int) -> np.random.SeedSequence:
+    return np.random.SeedSequence(seed.entropy, spawn_key=(*seed.spawn_key, *path))
