@@ -9,23 +9,96 @@ from typing import TYPE_CHECKING, Any
 from cfmimo._version import __version__
 
 if TYPE_CHECKING:
-    from cfmimo.estimation import error_covariance
+    from cfmimo.link.access_point import AccessPoint
+    from cfmimo.link.costs import Cost
+    from cfmimo.link.simulation import LinkResult
     from cfmimo.network import Network
     from cfmimo.power.problem import Optimum
-    from cfmimo.rates.evaluate import downlink, uplink
+    from cfmimo.link.receiver import Receiver
     from cfmimo.rates.result import Result
     from cfmimo.schemes.base import Scheme
+    from cfmimo.link.transmitter import Transmitter
+    from cfmimo.deployment.assignment import assign
+    from cfmimo.link.costs import cost
+    from cfmimo.studies.sources import deploy
+    from cfmimo.rates.evaluate import downlink
+    from cfmimo.estimation import error_covariance
+    from cfmimo.link.sounding import estimate_network
+    from cfmimo.files.networks import load
+    from cfmimo.files.networks import load_all
+    from cfmimo.files.results import load_result
+    from cfmimo.plots.results import plot_cdf
+    from cfmimo.plots.constellation import plot_constellation
+    from cfmimo.plots.map import plot_map
+    from cfmimo.plots.results import plot_sweep
+    from cfmimo.studies.runner import run
+    from cfmimo.files.results import save_result
+    from cfmimo.link.simulation import simulate_link
+    from cfmimo.link.sounding import simulate_sounding
+    from cfmimo.files.summary import summarize
+    from cfmimo.rates.evaluate import uplink
 
 _HOMES = {
+    "AccessPoint": "link.access_point",
+    "Cost": "link.costs",
+    "LinkResult": "link.simulation",
     "Network": "network",
     "Optimum": "power.problem",
+    "Receiver": "link.receiver",
     "Result": "rates.result",
     "Scheme": "schemes.base",
+    "Transmitter": "link.transmitter",
+    "assign": "deployment.assignment",
+    "cost": "link.costs",
+    "deploy": "studies.sources",
     "downlink": "rates.evaluate",
     "error_covariance": "estimation",
+    "estimate_network": "link.sounding",
+    "load": "files.networks",
+    "load_all": "files.networks",
+    "load_result": "files.results",
+    "plot_cdf": "plots.results",
+    "plot_constellation": "plots.constellation",
+    "plot_map": "plots.map",
+    "plot_sweep": "plots.results",
+    "run": "studies.runner",
+    "save_result": "files.results",
+    "simulate_link": "link.simulation",
+    "simulate_sounding": "link.sounding",
+    "summarize": "files.summary",
     "uplink": "rates.evaluate",
 }
-__all__ = ["Network", "Optimum", "Result", "Scheme", "__version__", "downlink", "error_covariance", "uplink"]
+__all__ = [
+    "AccessPoint",
+    "Cost",
+    "LinkResult",
+    "Network",
+    "Optimum",
+    "Receiver",
+    "Result",
+    "Scheme",
+    "Transmitter",
+    "assign",
+    "cost",
+    "deploy",
+    "downlink",
+    "error_covariance",
+    "estimate_network",
+    "load",
+    "load_all",
+    "load_result",
+    "plot_cdf",
+    "plot_constellation",
+    "plot_map",
+    "plot_sweep",
+    "run",
+    "save_result",
+    "simulate_link",
+    "simulate_sounding",
+    "summarize",
+    "uplink",
+    "__version__",
+]
 
 
 def __getattr__(name: str) -> Any:

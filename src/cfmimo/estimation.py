@@ -42,7 +42,7 @@ class Estimation:
 
     def apply(self, table: Array, pilots: Array) -> Array:
         """table[l, k] @ pilots[b, l, slot[k]], for pilots (B, L, T, N). Returns (B, L, K, N)."""
-        return apply_table(table, pilots[:, :, self.slot])
+        return apply_table(table, pilots if len(self.used) == 1 else pilots.take(self.slot, axis=2))
 
     @cached_property
     def error(self) -> Array:

@@ -44,3 +44,9 @@ def check_network_size(aps: int, ues: int, antennas: int) -> None:
             raise ValueError(f"the network has {count:,} {name}, past the limit of {most:,}.")
     what = f"a network of {aps:,} APs with {antennas} antenna(s) and {ues:,} UEs"
     require_memory(what, network_memory(aps, ues, antennas), "Use fewer APs, UEs or antennas.")
+
+
+def check_file_values(what: str, count: int, bytes_each: int) -> None:
+    if count > MAX_FILE_VALUES:
+        raise ValueError(f"{what} has {count:,} values, past the limit of {MAX_FILE_VALUES:,}.")
+    require_memory(f"reading {what}", count * bytes_each, "Split the file.")

@@ -55,6 +55,7 @@ CLUSTERINGS = {
     "all": "every AP serves every UE",
     "book": "a UE's strongest AP serves it, and each AP serves the strongest UE on each pilot",
     "strongest": "each UE's strongest cluster_size APs",
+    "small-cells": "each UE is served only by the strongest AP of its cluster",
 }
 QUANTITIES = {
     "gain-over-noise": "linear gain over noise, per mW",
@@ -65,3 +66,6 @@ QUANTITIES = {
     "amplitude": "the square root of the linear gain",
 }
 MODULATIONS = {"qpsk": 4, "16qam": 16, "64qam": 64}
+EXAMPLES = {
+    "munich": "64 four-antenna APs and 16 UEs, ray-traced with Sionna RT; buildings © OpenStreetMap contributors, ODbL",
+}

@@ -85,7 +85,11 @@ class Network:
     ) -> None:
         matrices = _channel_statistics(gain, covariance, antennas)
         aps, ues, antennas = matrices.shape[:3]
-        defaults = [name for name, value in (("pilot_power_mw", pilot_power_mw), ("pilot_length", pilot_length)) if value is None]
+        defaults = [
+            name
+            for name, value in (("pilot_power_mw", pilot_power_mw), ("pilot_length", pilot_length))
+            if value is None
+        ]
         pilots, pilot_length = _pilots(pilots, pilot_length, ues)
         coherence_length = checks.whole_number("coherence_length", coherence_length, 2)
         if pilot_length >= coherence_length:
@@ -151,11 +155,6 @@ class Network:
             ap_labels=self.ap_labels and [self.ap_labels[l] for l in kept],
             ap_xy_m=None if self.ap_xy_m is None else self.ap_xy_m[kept],
         )
-
-    def small_cells(self) -> "Network":
-        """The same network with each UE served only by the strongest AP of its cluster."""
-        strongest = np.where(self.serving, self.gain, -1).argmax(axis=0)
-        return self.replace(serving=self.serving & (np.arange(self.aps)[:, None] == strongest))
 
     def _set(self, **values: Any) -> None:
         for value in values.values():
@@ -226,7 +225,9 @@ def _channel_statistics(gain: Any, covariance: Any, antennas: int | None) -> Arr
     if covariance is None:
         gain = checks.numeric("gain", gain)
         if gain.ndim != 2 or not gain.size:
-            raise ValueError(f"gain has shape {gain.shape}: it must be (L, K), a row for each AP and a column for each UE.")
+            raise ValueError(
+                f"gain has shape {gain.shape}: it must be (L, K), a row for each AP and a column for each UE."
+            )
         checks.reject("gain", gain, gain < 0, "a gain cannot be negative; if these are dB, give 10 ** (dB / 10)")
         limits.check_network_size(len(gain), gain.shape[1], antennas or 1)
         return gain[..., None, None] * np.eye(antennas or 1, dtype=complex if (antennas or 1) > 1 else float)

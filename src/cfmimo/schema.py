@@ -19,7 +19,9 @@ NotNegative = Annotated[float, Field(ge=0)]
 
 
 class Schema(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False, arbitrary_types_allowed=True)
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, strict=True, allow_inf_nan=False, arbitrary_types_allowed=True
+    )
 
     @classmethod
     def check_keys(cls, values: Mapping[str, Any], place: str, others: tuple[str, ...] = ()) -> None:
@@ -39,7 +41,10 @@ class Schema(BaseModel):
             error = failure.errors()[0]
         if error["type"] == "value_error":
             raise ValueError(f"{place}: {error['ctx']['error']}")
-        key, rule = str(error["loc"][0]), error["msg"].replace("Input should", "it must").replace("List should", "it must")
+        key, rule = (
+            str(error["loc"][0]),
+            error["msg"].replace("Input should", "it must").replace("List should", "it must"),
+        )
         if error["type"] == "missing":
             raise ValueError(f"{place}: the key '{key}' is missing.")
         if error["type"] == "less_than_equal":

@@ -22,7 +22,8 @@ def assign(
     Args:
         pilot_length: the number of pilots.
         pilot_assignment: "greedy" (the default with `pilot_length`), "random" or "one".
-        clustering: "all", "book" or "strongest" (the default with `cluster_size`).
+        clustering: "all", "book", "strongest" (the default with `cluster_size`) or "small-cells", in which each UE
+            keeps only the strongest AP of its present cluster.
         cluster_size: the number of APs that serve each UE under "strongest".
         seed: for "random".
 
@@ -35,10 +36,13 @@ def assign(
     if pilot_length is not None or pilot_assignment is not None:
         length = net.pilot_length if pilot_length is None else pilot_length
         length = checks.whole_number("pilot_length", length, 1, 10**6)
-        pilots = choose_pilots(net.gain, length, pilot_assignment or "greedy", np.random.default_rng(seed_sequence(seed)))
+        pilots = choose_pilots(
+            net.gain, length, pilot_assignment or "greedy", np.random.default_rng(seed_sequence(seed))
+        )
         changes |= {"pilots": pilots, "pilot_length": length}
     if clustering is not None or cluster_size is not None:
-        changes["serving"] = choose_clusters(net.gain, pilots, clustering or "strongest", cluster_size)
+        gain = net.gain * net.serving if clustering == "small-cells" else net.gain
+        changes["serving"] = choose_clusters(gain, pilots, clustering or "strongest", cluster_size)
     return net.replace(**changes) if changes else net
 
 
@@ -62,7 +66,7 @@ def choose_clusters(gain: Array, pilots: Array, rule: str, size: int | None) -> 
     serving = np.full(gain.shape, rule == "all")
     if rule == "all":
         return serving
-    count = 1 if rule == "book" else checks.whole_number("cluster_size", size, 1)
+    count = 1 if size is None else checks.whole_number("cluster_size", size, 1)
     np.put_along_axis(serving, np.argsort(-gain, axis=0, kind="stable")[:count], True, axis=0)
     for pilot in np.unique(pilots) if rule == "book" else ():
         ues = np.flatnonzero(pilots == pilot)

@@ -47,11 +47,18 @@ def draw(d: Deployment, seed: np.random.SeedSequence) -> Network:
 def _gain_db(d: Deployment, ground: Array, height: float, shadow: Array) -> Array:
     if d.path_loss == "three-slope":
         near, far = d.near_breakpoint_m, d.far_breakpoint_m
-        return propagation.three_slope(ground, near, far, d.carrier_mhz, d.ap_height_m, d.ue_height_m) + shadow * (ground > far)
+        return propagation.three_slope(ground, near, far, d.carrier_mhz, d.ap_height_m, d.ue_height_m) + shadow * (
+            ground > far
+        )
     distance = np.hypot(ground, height)
     if not distance.all():
         l, k = np.argwhere(distance == 0)[0]
-        raise ValueError(f"AP {l} and UE {k} are at the same point, where the path loss has no value. Give them different heights.")
+        raise ValueError(
+            f"AP {l} and UE {k} are at the same point, where the path loss has no value. Give them different heights."
+        )
     at_1m, exponent = propagation.SLOPES[d.path_loss]
     at_1m = at_1m if d.gain_at_1m_db is None else d.gain_at_1m_db
-    return propagation.single_slope(distance, at_1m, exponent if d.path_loss_exponent is None else d.path_loss_exponent) + shadow
+    return (
+        propagation.single_slope(distance, at_1m, exponent if d.path_loss_exponent is None else d.path_loss_exponent)
+        + shadow
+    )

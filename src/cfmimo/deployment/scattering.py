@@ -10,7 +10,9 @@ from cfmimo.checks import Array
 _BATCH_ENTRIES = 2**16
 
 
-def local_scattering(azimuth: Array, elevation: Array, antennas: int, azimuth_spread: float, elevation_spread: float) -> Array:
+def local_scattering(
+    azimuth: Array, elevation: Array, antennas: int, azimuth_spread: float, elevation_spread: float
+) -> Array:
     """R[..., m, n] = E{exp(jπ (n − m) sin(φ + δ) cos(θ + ε))}, with Gaussian δ and ε. Angles are in radians."""
     series = _series(antennas, azimuth_spread, elevation_spread)
     phi, theta = azimuth.reshape(-1), elevation.reshape(-1)

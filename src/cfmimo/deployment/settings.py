@@ -34,7 +34,9 @@ class Deployment(Schema):
     near_breakpoint_m: Positive = Field(10.0, description="three-slope only")
     far_breakpoint_m: Positive = Field(50.0, description="three-slope only; no shadowing inside it")
     shadowing_db: NotNegative = Field(10.0, le=40, description="standard deviation")
-    decorrelation_m: NotNegative = Field(0.0, description="where two UEs' shadowing has correlation 1/2; 0 is independent")
+    decorrelation_m: NotNegative = Field(
+        0.0, description="where two UEs' shadowing has correlation 1/2; 0 is independent"
+    )
     scattering: Literal["uncorrelated", "local"] = Field("uncorrelated", description="uncorrelated or local")
     azimuth_spread_deg: NotNegative = Field(15.0, description="local scattering only")
     elevation_spread_deg: NotNegative = Field(15.0, description="local scattering only")
@@ -42,7 +44,9 @@ class Deployment(Schema):
     noise_figure_db: float = Field(7.0, description="sets the noise")
     pilot_length: Count = Field(1, description="the number of pilots")
     pilot_assignment: Literal["greedy", "random", "one"] = Field("greedy", description="greedy, random or one")
-    clustering: Literal["all", "book", "strongest"] = Field("all", description="all, book or strongest")
+    clustering: Literal["all", "book", "strongest", "small-cells"] = Field(
+        "all", description="all, book, strongest or small-cells"
+    )
     cluster_size: Count | None = Field(None, description="APs for each UE; strongest only")
     ue_power_mw: NotNegative = Field(100.0, description="uplink data power or budget")
     pilot_power_mw: NotNegative | None = Field(None, description="default: as ue_power_mw")
@@ -58,20 +62,26 @@ class Deployment(Schema):
             if isinstance(given.get(positions), list) and given[positions]:
                 values[count] = len(given[positions])
                 if given.get(count, values[count]) != values[count]:
-                    raise ValueError(f"{count} is {given[count]}, but {positions} has {values[count]}. Leave {count} out.")
+                    raise ValueError(
+                        f"{count} is {given[count]}, but {positions} has {values[count]}. Leave {count} out."
+                    )
         if given.get("cluster_size") is not None and "clustering" not in given:
             values["clustering"] = "strongest"
         for key, (switch, allowed) in _ONLY_WITH.items():
             state = values.get(switch, cls.model_fields[switch].default)
             default = cls.model_fields[key].default
             if given.get(key, default) != default and state not in allowed:
-                raise ValueError(f"{key} has no effect with {switch} '{state}': it needs {' or '.join(map(repr, allowed))}.")
+                raise ValueError(
+                    f"{key} has no effect with {switch} '{state}': it needs {' or '.join(map(repr, allowed))}."
+                )
         return values
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.pilot_length >= self.coherence_length:
-            raise ValueError(f"pilot_length {self.pilot_length} leaves no payload in coherence_length {self.coherence_length}.")
+            raise ValueError(
+                f"pilot_length {self.pilot_length} leaves no payload in coherence_length {self.coherence_length}."
+            )
         if self.near_breakpoint_m > self.far_breakpoint_m:
             raise ValueError("near_breakpoint_m must not exceed far_breakpoint_m.")
         if self.clustering == "strongest" and self.cluster_size is None:
@@ -79,7 +89,9 @@ class Deployment(Schema):
         for key in ("ap_positions", "ue_positions") if self.wrap_around else ():
             for axis in zip(*getattr(self, key) or [], strict=True):
                 if max(axis) - min(axis) > self.side_m:
-                    raise ValueError(f"{key} span more than side_m = {self.side_m:g}. Raise it, or set wrap_around to false.")
+                    raise ValueError(
+                        f"{key} span more than side_m = {self.side_m:g}. Raise it, or set wrap_around to false."
+                    )
         limits.check_network_size(self.aps, self.ues, self.antennas)
         return self
 

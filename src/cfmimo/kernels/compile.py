@@ -38,10 +38,10 @@ def _plain(kind: Any) -> Any:
     return types.unliteral(kind)
 
 
-def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+def kernel(function: Callable[..., Any], **more: bool) -> Callable[..., Any]:
     """Compile `function` to run without the GIL. It cannot allocate: callers hand it its scratch space."""
     function.__qualname__ += f"_{_DIGEST}"
-    options = {"nogil": True, "error_model": "numpy", "_nrt": False}
+    options = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True, **more}
     try:
         compiled = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # neither the package's folder nor the user's cache can be written
@@ -50,3 +50,13 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     template = compiled.get_call_template
     compiled.get_call_template = lambda args, keywords: template(tuple(map(_plain, args)), keywords)
     return compiled
+
+
+def inner(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A kernel that only other kernels call. It compiles faster, as it has no entry from Python."""
+    return kernel(function, no_cpython_wrapper=True)
+
+
+def inline(function: Callable[..., Any]) -> Callable[..., Any]:
+    """An inner kernel too short to be worth a call."""
+    return kernel(function, no_cpython_wrapper=True, forceinline=True)

@@ -1,22 +1,22 @@
-"""Gaussian vectors in lanes."""
-
-import numpy as np
+"""Conditional Gaussian vectors in lanes."""
 
 from cfmimo.kernels.compile import kernel
-from cfmimo.kernels.lanes import Array, load, store
+from cfmimo.kernels.lanes import Array, item, load, store
 from cfmimo.kernels.matrix import apply_matrix
 
 
 @kernel
-def fill_normal(generator: np.random.Generator, out: Array, deviation: float) -> None:
-    """NumPy's own normal stream; the compiled loop draws it about three times as fast."""
-    for i in range(len(out)):
-        out[i] = generator.standard_normal() * deviation
-
-
-@kernel
 def condition(
-    root: Array, mix: Array, whitener: Array, table: Array, slot: Array, n: int, x: Array, noise: Array, h: Array, w: Array
+    root: Array,
+    mix: Array,
+    whitener: Array,
+    table: Array,
+    slot: Array,
+    n: int,
+    x: Array,
+    noise: Array,
+    h: Array,
+    w: Array,
 ) -> None:
     """Turn white `h` (chunks, L, n, K) into Gaussian vectors conditioned on the observations `x` (chunks, L, slots, n).
 
@@ -33,12 +33,16 @@ def condition(
             apply_matrix(w, 0, 1, root, l * size + i, h, at + i, size, n)
             for a in range(n):
                 store(h, at + a * size + i, load(w, a))
-                store(noise, seen + slot[i] * n + a, load(noise, seen + slot[i] * n + a) + load(w, a) * mix[i])
+                store(
+                    noise,
+                    seen + item(slot, i) * n + a,
+                    load(noise, seen + item(slot, i) * n + a) + load(w, a) * item(mix, i),
+                )
         for t in range(slots):
             apply_matrix(w, 0, 1, whitener, l * slots + t, noise, seen + t * n, 1, n)
             for a in range(n):
                 store(noise, seen + t * n + a, load(x, seen + t * n + a) - load(w, a))
         for i in range(size):
-            apply_matrix(w, 0, 1, table, l * size + i, noise, seen + slot[i] * n, 1, n)
+            apply_matrix(w, 0, 1, table, l * size + i, noise, seen + item(slot, i) * n, 1, n)
             for a in range(n):
                 store(h, at + a * size + i, load(h, at + a * size + i) + load(w, a))

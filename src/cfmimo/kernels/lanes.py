@@ -22,10 +22,10 @@ from numpy.typing import DTypeLike, NDArray
 WIDTH = 8
 Array = NDArray[Any]
 
-_VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
-_PAIR = ir.LiteralStructType([_VECTOR, _VECTOR])
+VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
+_PAIR = ir.LiteralStructType([VECTOR, VECTOR])
 _INT = ir.IntType(32)
-_ZERO = ir.Constant(_VECTOR, [0.0] * WIDTH)
+_ZERO = ir.Constant(VECTOR, [0.0] * WIDTH)
 
 
 def empty(shape: tuple[int, ...], dtype: DTypeLike) -> Array:
@@ -66,14 +66,14 @@ class Lanes(types.Type):
 @register_model(Lanes)
 class _Model(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Lanes) -> None:
-        super().__init__(manager, kind, _PAIR if kind.is_complex else _VECTOR)
+        super().__init__(manager, kind, _PAIR if kind.is_complex else VECTOR)
 
 
 def _is_complex(*kinds: Any) -> bool:
     return any(isinstance(kind, types.Complex) or getattr(kind, "is_complex", False) for kind in kinds)
 
 
-class _Emitter:
+class Emitter:
     """Emits LLVM code on (real, imaginary) pairs of vectors. None stands for a part that is zero."""
 
     def __init__(self, context: Any, builder: Any) -> None:
@@ -114,7 +114,7 @@ class _Emitter:
             return total
         if total is None:
             return self.builder.fmul(x, y)
-        return self.call(f"llvm.fmuladd.v{WIDTH}f64", _VECTOR, x, y, total)
+        return self.call(f"llvm.fmuladd.v{WIDTH}f64", VECTOR, x, y, total)
 
     def multiply_add(self, total: Any, a: Any, b: Any) -> tuple[Any, Any]:
         re = self.fma(self.fma(total[0], a[0], b[0]), self.negate(a[1]), b[1])
@@ -125,7 +125,9 @@ class _Emitter:
 
     def pointers(self, kind: Any, array: Any, index: Any) -> list[Any]:
         data = self.context.make_array(kind)(self.context, self.builder, array).data
-        first = self.builder.bitcast(self.builder.gep(data, [self.builder.mul(index, index.type(WIDTH))]), _VECTOR.as_pointer())
+        first = self.builder.bitcast(
+            self.builder.gep(data, [self.builder.mul(index, index.type(WIDTH))]), VECTOR.as_pointer()
+        )
         return [first, self.builder.gep(first, [_INT(1)])] if _is_complex(kind.dtype) else [first]
 
 
@@ -134,7 +136,7 @@ Rule = Callable[..., tuple[Any, Any]]
 
 def _lowering(rule: Rule) -> Callable[..., Any]:
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        emit = _Emitter(context, builder)
+        emit = Emitter(context, builder)
         return emit.join(*rule(emit, *emit.operands(signature, args)))
 
     return lower
@@ -164,7 +166,7 @@ _define_operator(operator.truediv, lambda e, a, b: (e.builder.fdiv(a[0], b[0]), 
 @intrinsic
 def fma(_: Any, total: Any, a: Any, b: Any) -> Any:
     """total + a b"""
-    return Lanes(_is_complex(total, a, b))(total, a, b), _lowering(_Emitter.multiply_add)
+    return Lanes(_is_complex(total, a, b))(total, a, b), _lowering(Emitter.multiply_add)
 
 
 @intrinsic
@@ -178,13 +180,18 @@ def real(_: Any, a: Any) -> Any:
 
 
 @intrinsic
+def imag(_: Any, a: Any) -> Any:
+    return Lanes(False)(a), _lowering(lambda e, a: (_ZERO if a[1] is None else a[1], None))
+
+
+@intrinsic
 def abs2(_: Any, a: Any) -> Any:
     return Lanes(False)(a), _lowering(lambda e, a: (e.fma(e.fma(None, a[0], a[0]), a[1], a[1]), None))
 
 
 @intrinsic
 def sqrt(_: Any, a: Any) -> Any:
-    return Lanes(False)(a), _lowering(lambda e, a: (e.call(f"llvm.sqrt.v{WIDTH}f64", _VECTOR, a[0]), None))
+    return Lanes(False)(a), _lowering(lambda e, a: (e.call(f"llvm.sqrt.v{WIDTH}f64", VECTOR, a[0]), None))
 
 
 @intrinsic
@@ -198,7 +205,7 @@ def zeros(_: Any, array: Any) -> Any:
     """Zeros that are complex if `array` is."""
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return _Emitter(context, builder).join(_ZERO, _ZERO if _is_complex(array.dtype) else None)
+        return Emitter(context, builder).join(_ZERO, _ZERO if _is_complex(array.dtype) else None)
 
     return Lanes(_is_complex(array.dtype))(array), lower
 
@@ -208,7 +215,7 @@ def total(_: Any, a: Any) -> Any:
     """The sum over the eight lanes."""
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        emit, name = _Emitter(context, builder), f"llvm.vector.reduce.fadd.v{WIDTH}f64"
+        emit, name = Emitter(context, builder), f"llvm.vector.reduce.fadd.v{WIDTH}f64"
         parts = [part for part in emit.split(a, args[0]) if part is not None]
         sums = [emit.call(name, ir.DoubleType(), ir.DoubleType()(-0.0), part, fastmath=("reassoc",)) for part in parts]
         return cgutils.make_anonymous_struct(builder, sums) if a.is_complex else sums[0]
@@ -217,9 +224,29 @@ def total(_: Any, a: Any) -> Any:
 
 
 @intrinsic
+def item(_: Any, array: Any, index: Any) -> Any:
+    """array[index] of a plain flat array, without the test for a negative index that would slow an inner loop."""
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(builder.gep(context.make_array(array)(context, builder, args[0]).data, [args[1]]))
+
+    return array.dtype(array, types.intp), lower
+
+
+@intrinsic
+def block_size(_: Any, n: Any, array: Any) -> Any:
+    """n, or the constant 1 if `array` is real. Real problems have 1 × 1 blocks, so they compile without block loops."""
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return args[0] if _is_complex(array.dtype) else args[0].type(1)
+
+    return types.intp(types.intp, array), lower
+
+
+@intrinsic
 def load(_: Any, array: Any, index: Any) -> Any:
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        emit = _Emitter(context, builder)
+        emit = Emitter(context, builder)
         parts = [builder.load(pointer, align=8) for pointer in emit.pointers(array, *args)]
         return emit.join(parts[0], parts[1] if len(parts) > 1 else None)
 
@@ -232,7 +259,7 @@ def store(_: Any, array: Any, index: Any, value: Any) -> Any:
         return None
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        emit = _Emitter(context, builder)
+        emit = Emitter(context, builder)
         for pointer, part in zip(emit.pointers(array, *args[:2]), emit.split(value, args[2]), strict=False):
             builder.store(_ZERO if part is None else part, pointer, align=8)
         return context.get_dummy_value()

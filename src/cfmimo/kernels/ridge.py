@@ -6,9 +6,10 @@ link[l, i] is the place of block l of column i in the output, which is (chunks, 
 
 from typing import NamedTuple
 
-from cfmimo.kernels.compile import kernel
-from cfmimo.kernels.lanes import Array, abs2, conj, load, maximum, real, store, zeros
-from cfmimo.kernels.matrix import add_product, apply_matrix, apply_table, clear, factor, substitute
+from cfmimo.kernels.compile import inline, inner, kernel
+from cfmimo.kernels.lanes import Array, abs2, block_size, conj, item, load, maximum, real, store, zeros
+from cfmimo.kernels.matrix import apply_matrix, apply_table, clear, factor, substitute
+from cfmimo.kernels.product import add_product
 
 TILE_ROWS = 32
 
@@ -43,9 +44,9 @@ class Space(NamedTuple):
     count: Array
 
 
-@kernel
+@inner
 def _fill(p: Problems, w: Space, x: Array, first: int, stop: int, at: int, columns: Array) -> None:
-    n, stride = p.n, len(columns) | 1
+    n, stride = block_size(p.n, x), len(columns) | 1
     for b in range(first, stop):
         l, row = p.blocks[b], at + (b - first) * n * stride
         if p.whitened:
@@ -56,16 +57,20 @@ def _fill(p: Problems, w: Space, x: Array, first: int, stop: int, at: int, colum
                 apply_matrix(w.h, row + j, stride, p.whitener, b, w.tile, j, stride, n)
 
 
-@kernel
-def _emit(p: Problems, w: Space, block: int, column: int, source: Array, at: int, step: int, out: Array) -> None:
-    """Store one link of the solution, from its whitened conjugate."""
-    n, target = p.n, p.link[p.blocks[block] * len(p.slot) + column] * p.n
-    for a in range(n):
-        store(w.excess, a, conj(load(source, at + a * step)) * p.factor[column])
-    apply_matrix(out, target, 1, p.whitener, block, w.excess, 0, 1, n)
+@inline
+def _emit(
+    p: Problems, w: Space, block: int, columns: Array, wanted: Array, source: Array, at: int, step: int, out: Array
+) -> None:
+    """Store one row block of the solution, from its whitened conjugate."""
+    n, row = block_size(p.n, out), p.blocks[block] * len(p.slot)
+    for m in range(len(wanted)):
+        column = item(columns, item(wanted, m))
+        for a in range(n):
+            store(w.excess, a, conj(load(source, at + a * step + m)) * item(p.factor, column))
+        apply_matrix(out, item(p.link, row + column) * n, 1, p.whitener, block, w.excess, 0, 1, n)
 
 
-@kernel
+@inner
 def _invert(p: Problems, w: Space, x: Array, c: int, keep: bool) -> bool:
     """Factor I + HᴴH = F Fᴴ, and leave the wanted columns of F⁻¹ in `w.solution`."""
     columns = p.columns[p.column_start[c] : p.column_start[c + 1]]
@@ -109,7 +114,7 @@ def leverage_odds(p: Problems, w: Space, x: Array, out: Array, lost: Array) -> N
 @kernel
 def solve_tall(p: Problems, w: Space, x: Array, out: Array, lost: Array) -> None:
     """The ridge solution as H (I + HᴴH)⁻¹, for problems with many rows."""
-    chunks, n = len(lost), p.n
+    chunks, n = len(lost), block_size(p.n, x)
     x_size, out_size, step = len(x) // chunks, len(out) // chunks, max(1, TILE_ROWS // n)
     for chunk in range(chunks):
         draws, links = x[chunk * x_size :], out[chunk * out_size :]
@@ -130,18 +135,15 @@ def solve_tall(p: Problems, w: Space, x: Array, out: Array, lost: Array) -> None
                     _fill(p, w, draws, first, end, at, columns)
                 rows = w.count[: (end - first) * n]
                 clear(w.tile, len(rows) * width)
-                add_product(
-                    w.tile, rows, width, w.h, at, (1, stride), w.solution, 0, (width, 1), count, size, False
-                )
+                add_product(w.tile, rows, width, w.h, at, (1, stride), w.solution, 0, (width, 1), count, size, False)
                 for b in range(first, end):
-                    for m in range(count):
-                        _emit(p, w, b, columns[wanted[m]], w.tile, (b - first) * n * width + m, width, links)
+                    _emit(p, w, b, columns, wanted, w.tile, (b - first) * n * width, width, links)
 
 
 @kernel
 def solve_wide(p: Problems, w: Space, x: Array, out: Array, lost: Array) -> None:
     """The ridge solution as (I + H Hᴴ)⁻¹ H, for problems of one row block each."""
-    chunks, n = len(lost), p.n
+    chunks, n = len(lost), block_size(p.n, x)
     x_size, out_size = len(x) // chunks, len(out) // chunks
     for c in range(len(p.block_start) - 1):
         columns = p.columns[p.column_start[c] : p.column_start[c + 1]]
@@ -159,5 +161,4 @@ def solve_wide(p: Problems, w: Space, x: Array, out: Array, lost: Array) -> None
             for m in range(0, count, 4):
                 substitute(w.gram, n, n, w.solution, count, m, count - 1, 0, False)
                 substitute(w.gram, n, n, w.solution, count, m, count - 1, 0, True)
-            for m in range(count):
-                _emit(p, w, block, columns[wanted[m]], w.solution, m, count, out[chunk * out_size :])
+            _emit(p, w, block, columns, wanted, w.solution, 0, count, out[chunk * out_size :])

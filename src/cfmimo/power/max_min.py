@@ -40,7 +40,9 @@ def fixed(problem: PowerProblem, weights: Array) -> Solution[None]:
     # On the edge of the budgets, the best level lies between the least and the largest of the UEs' levels.
     levels = problem.sinr(x) / w
     coupling, load = np.ascontiguousarray(problem.coupling * w[:, None]), np.ascontiguousarray(problem.load)
-    bound = largest_level(coupling, problem.floor * w, load, levels.min(), levels.max(), np.empty_like(coupling), x.copy(), x)
+    bound = largest_level(
+        coupling, problem.floor * w, load, levels.min(), levels.max(), np.empty_like(coupling), x.copy(), x
+    )
     x = problem.fit(x)
     value = float((problem.sinr(x) / w).min())
     return Solution(None, problem.powers(x), value, max(float(bound), value))
@@ -93,7 +95,9 @@ def joint_downlink(family: Family[T], budget: Array, weights: Array) -> Solution
             best = Solution(combiners, found.powers, found.value, 0.0)
         if bound <= best.value * (1 + PROMISED_GAP / 2):
             break
-        relaxed = PowerProblem(active, down.coupling, down.floor, ((noise * budget) @ down.load)[None], down.unit, False)
+        relaxed = PowerProblem(
+            active, down.coupling, down.floor, ((noise * budget) @ down.load)[None], down.unit, False
+        )
         load = moments.norm @ fixed(relaxed, weights).powers / budget
         step = np.log(np.maximum(load, 1e-3))
         pace = np.clip(np.where(step * last_step < 0, pace * 0.5, pace * 1.2), 0.25, 200.0)

@@ -13,7 +13,7 @@ import numpy as np
 
 from cfmimo.checks import Array
 from cfmimo.estimation import estimation
-from cfmimo.kernels import gaussian, lanes
+from cfmimo.kernels import gaussian, random
 from cfmimo.kernels.lanes import WIDTH, flat
 from cfmimo.kernels.space import Scratch
 from cfmimo.network import Network, derived
@@ -22,8 +22,9 @@ from cfmimo.seeds import child
 
 MOST_GROUPS, FEWEST_GROUPS = 32, 8
 _SUMS_BYTES = 2**29  # what the groups' sums by link may take
-_TASK_WORK = 2e6  # vector operations that are worth a thread
-_BLOCK_BYTES = 2**19
+_TASK_WORK = 6e6  # vector operations that are worth a thread
+_BLOCK_BYTES = 2**21
+_PILOTS, _CHANNELS, _NOISE = range(3)
 
 
 def is_scalar(net: Network) -> bool:
@@ -42,11 +43,11 @@ class Layout:
         entries = net.aps * net.antennas * net.ues
         tasks = min(self.groups, 2 ** int(np.log2(max(1, self.chunks * entries * (net.ues + 8) / _TASK_WORK))))
         self.tasks = list(itertools.pairwise(self._first_chunk[np.arange(tasks + 1) * self.groups // tasks].tolist()))
-        item = 64 if is_scalar(net) else 128
-        self.block = min(128, max(4, _BLOCK_BYTES // (item * entries // net.ues * len(estimation(net).used))))
-        self.block = self.block if item * entries < 2**23 else 1
+        item_bytes = 64 if is_scalar(net) else 128
+        self.block = min(512, max(4, _BLOCK_BYTES // (item_bytes * entries // net.ues * len(estimation(net).used))))
+        self.block = self.block if item_bytes * entries < 2**23 else 1
         # Work that stores every link of every realization takes a block in smaller pieces.
-        self.piece = max(1, min(2**23 // (item * entries), max(4, 2**20 // (item * entries))))
+        self.piece = max(1, min(2**23 // (item_bytes * entries), max(4, 2**20 // (item_bytes * entries))))
 
     def _first_realization(self, chunks: Array) -> Array:
         whole, left = divmod(self.realizations, self.chunks)
@@ -64,39 +65,38 @@ class Streams:
 
     def __init__(self, net: Network, seed: np.random.SeedSequence, key: tuple[int, ...]) -> None:
         self.net, self._seed, self._key = net, seed, key
-        self._generators: dict[int, np.random.Generator] = {}
+        self._states: dict[tuple[int, ...], Array] = {}
 
-    def _generator(self, kind: int) -> np.random.Generator:
-        if kind not in self._generators:
-            self._generators[kind] = np.random.Generator(np.random.SFC64(child(self._seed, *self._key, kind)))
-        return self._generators[kind]
+    def _state(self, *kind: int) -> Array:
+        if kind not in self._states:
+            self._states[kind] = random.new_state(child(self._seed, *self._key, *kind))
+        return self._states[kind]
 
-    def _normal(self, kind: int, out: Array) -> Array:
-        gaussian.fill_normal(self._generator(kind), out.view(float).reshape(-1), 0.5**0.5)
+    def _sizes(self, kind: int, out: Array) -> Array:
+        random.fill_sizes(self._state(kind, 0), out.reshape(-1))
         return out
 
-    def pilots(self, chunks: int, scratch: Scratch) -> Array:
-        """White pilots (chunks, L, T, N), or their sizes if the network `is_scalar`."""
-        net = self.net
-        shape = (chunks, net.aps, len(estimation(net).used), net.antennas)
-        if not is_scalar(net):
-            return self._normal(0, scratch.shaped("pilots", shape, complex))
-        sizes = self._generator(0).standard_exponential(out=scratch.shaped("pilots", shape, float))
-        return np.sqrt(sizes, out=sizes)
+    def _turned(self, kind: int, sizes: Array, out: Array) -> Array:
+        random.add_phases(self._state(kind, 1), sizes.reshape(-1), out.reshape(-1))
+        return out
+
+    def _normal(self, kind: int, shape: tuple[int, ...], scratch: Scratch) -> Array:
+        sizes = self._sizes(kind, scratch.shaped("sizes", shape, float))
+        return self._turned(kind, sizes, scratch.shaped(f"normal {kind}", shape, complex))
+
+    def pilot_sizes(self, chunks: int, scratch: Scratch) -> Array:
+        """The sizes of white pilots, (chunks, L, T, N)."""
+        shape = (chunks, self.net.aps, len(estimation(self.net).used), self.net.antennas)
+        return self._sizes(_PILOTS, scratch.shaped("pilots", shape, float))
 
     def with_phases(self, sizes: Array, scratch: Scratch) -> Array:
-        pilots = self._normal(1, scratch.shaped("pilots", sizes.shape[:-1], complex))
-        re, im = pilots.view(float)[..., :WIDTH], pilots.view(float)[..., WIDTH:]
-        factor = sizes / np.sqrt(re**2 + im**2)
-        re *= factor
-        im *= factor
-        return pilots
+        return self._turned(_PILOTS, sizes, scratch.shaped("pilots", sizes.shape[:-1], complex))
 
     def channels(self, pilots: Array, scratch: Scratch) -> Array:
         """True channels (chunks, L, N, K) that agree with these pilots."""
         net = self.net
-        h = self._normal(2, scratch.shaped("channels", (len(pilots), net.aps, net.antennas, net.ues), complex))
-        noise = self._normal(3, scratch.flat("noise", pilots.size // WIDTH, complex))
+        h = self._normal(_CHANNELS, (len(pilots), net.aps, net.antennas, net.ues), scratch)
+        noise = self._normal(_NOISE, pilots.shape[:-1], scratch).reshape(-1)
         work = scratch.flat("vector", net.antennas, complex)
         gaussian.condition(*derived(net, _prior), net.antennas, pilots.reshape(-1), noise, h.reshape(-1), work)
         return h
@@ -116,18 +116,18 @@ class Block:
     scratch: Scratch
     group: Array
     weight: Array
-    drawn: Array
+    sizes: Array
     parent: "tuple[Block, slice] | None" = None
     _complex: Array | None = None
     _channels: Array | None = None
 
     def pilots(self, dtype: np.dtype) -> Array:
-        if dtype == self.drawn.dtype:
-            return self.drawn
+        if dtype == self.sizes.dtype:
+            return self.sizes
         if self.parent:
             return self.parent[0].pilots(dtype)[self.parent[1]]
         if self._complex is None:
-            self._complex = self.streams.with_phases(self.drawn, self.scratch)
+            self._complex = self.streams.with_phases(self.sizes, self.scratch)
         return self._complex
 
     def channels(self) -> Array:
@@ -138,7 +138,7 @@ class Block:
     def pieces(self, size: int) -> Iterator["Block"]:
         for first in range(0, len(self.group), size):
             part = slice(first, first + size)
-            yield Block(self.streams, self.scratch, self.group[part], self.weight[part], self.drawn[part], (self, part))
+            yield Block(self.streams, self.scratch, self.group[part], self.weight[part], self.sizes[part], (self, part))
 
 
 def blocks(layout: Layout, task: tuple[int, int], streams: Streams, scratch: Scratch) -> Iterator[Block]:
@@ -147,8 +147,8 @@ def blocks(layout: Layout, task: tuple[int, int], streams: Streams, scratch: Scr
         group, weight = layout.describe(start, min(start + span, task[1]))
         for first in range(0, len(group), layout.block):
             part = slice(first, first + layout.block)
-            yield Block(streams, scratch, group[part], weight[part], streams.pilots(len(group[part]), scratch))
+            yield Block(streams, scratch, group[part], weight[part], streams.pilot_sizes(len(group[part]), scratch))
 
 
 def one_chunk(streams: Streams, scratch: Scratch) -> Block:
-    return Block(streams, scratch, np.zeros(1, np.int64), np.ones((1, lanes.WIDTH)), streams.pilots(1, scratch))
+    return Block(streams, scratch, np.zeros(1, np.int64), np.ones((1, WIDTH)), streams.pilot_sizes(1, scratch))

@@ -97,7 +97,9 @@ def evaluate(net: Network, methods: Sequence[Method], session: Session, design: 
 def checked_design(net: Network, design: Network | None) -> Network:
     for argument, value in ("net", net), ("design", net if design is None else design):
         if not isinstance(value, Network):
-            raise ValueError(f"{argument} must be a cfmimo.Network, not {type(value).__name__}: use cfmimo.Network(gain).")
+            raise ValueError(
+                f"{argument} must be a cfmimo.Network, not {type(value).__name__}: use cfmimo.Network(gain)."
+            )
     if design is None:
         return net
     if design.covariance.shape != net.covariance.shape:

@@ -45,9 +45,13 @@ def make_method(
                 "Leave lsfd out, or use a local scheme such as 'l-mmse'."
             )
         if power == "per-ap":
-            raise ValueError(f"power 'per-ap' sets every AP's weight itself, so lsfd '{lsfd}' has no meaning. Leave it out.")
+            raise ValueError(
+                f"power 'per-ap' sets every AP's weight itself, so lsfd '{lsfd}' has no meaning. Leave it out."
+            )
     if power in OPTIMIZED and bound == "csi":
-        raise ValueError(f"power '{power}' optimizes the 'uatf' bound, not 'csi'. Use bound 'uatf', or power 'fractional'.")
+        raise ValueError(
+            f"power '{power}' optimizes the 'uatf' bound, not 'csi'. Use bound 'uatf', or power 'fractional'."
+        )
     if weights is None:
         return Method(link, rule, bound, power, lsfd)
     if power not in OPTIMIZED:
@@ -62,5 +66,7 @@ def _for_link(argument: str, name: str | None, link: str, known: dict[str, dict[
         return next(iter(known[link]))
     other = "downlink" if link == "uplink" else "uplink"
     if isinstance(name, str) and name in known[other] and name not in known[link]:
-        raise ValueError(f"{argument} '{name}' belongs to the {other}. On the {link}, choose from: {', '.join(known[link])}.")
+        raise ValueError(
+            f"{argument} '{name}' belongs to the {other}. On the {link}, choose from: {', '.join(known[link])}."
+        )
     return checks.choice(argument, name, known[link])

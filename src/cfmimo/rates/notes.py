@@ -13,7 +13,9 @@ from cfmimo.rates.plan import prelog
 from cfmimo.rates.tuning import BUDGET_SLACK
 
 
-def notes(method: Method, net: Network, design: Network, ap_power: Array | None, optimum: Optimum | None) -> Iterator[str]:
+def notes(
+    method: Method, net: Network, design: Network, ap_power: Array | None, optimum: Optimum | None
+) -> Iterator[str]:
     outcome = "SE 0, and left out of the power control" if method.power in OPTIMIZED else "SE 0"
     told = np.zeros(net.ues, bool)
     needs_data_power = method.link == "uplink" or not (method.scheme.name == "mr" and method.lsfd == "none")

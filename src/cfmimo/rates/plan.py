@@ -98,7 +98,10 @@ def plan_moments(session: Session, plan: Plan, truth: Network, stream: int) -> J
     estimate = tallies[0].estimate().map(Weights().apply)
 
     def without(group: int) -> Moments:
-        rest, base, moved = estimate.without(group), *(Weights().apply(t.of_group(group)) for t in (tallies[0], tallies[-1]))
+        rest, base, moved = (
+            estimate.without(group),
+            *(Weights().apply(t.of_group(group)) for t in (tallies[0], tallies[-1])),
+        )
         interference = np.maximum(rest.interference + moved.interference - base.interference, 0)
         return Moments(rest.signal + moved.signal - base.signal, interference, rest.norm)
 

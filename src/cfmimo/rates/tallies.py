@@ -7,7 +7,7 @@ import numpy as np
 from cfmimo import limits, linalg
 from cfmimo.checks import Array
 from cfmimo.estimation import estimation, plus_noise
-from cfmimo.kernels import products
+from cfmimo.kernels import inner_products
 from cfmimo.kernels.lanes import WIDTH, flat
 from cfmimo.kernels.ridge import TILE_ROWS
 from cfmimo.network import Network, derived
@@ -34,7 +34,7 @@ class Tally(ABC):
         self._nothing = np.zeros(0, self.dtype)
         table, design, served = combiner.linear_table(), estimation(self.net), links(self.net)
         self.needs_combiners = table is None
-        self._pattern = products.Pattern(
+        self._pattern = inner_products.Pattern(
             link_start=served.start,
             link_column=flat(served.ue),
             run_start=derived(self.net, _runs),
@@ -66,8 +66,10 @@ class Tally(ABC):
         v = self._nothing if combiners is None else combiners.reshape(-1)
         h = block.channels().reshape(-1) if self.needs_channels else self._nothing
         tile = max(TILE_ROWS, net.antennas) * (net.ues | 1)
-        stream = products.Stream(block.pilots(self.dtype).reshape(-1), v, h, block.weight.reshape(-1), block.group)
-        space = products.Space(
+        stream = inner_products.Stream(
+            block.pilots(self.dtype).reshape(-1), v, h, block.weight.reshape(-1), block.group
+        )
+        space = inner_products.Space(
             scratch.flat("v", tile, self.dtype),
             scratch.flat("h", tile, self.dtype),
             scratch.flat("g", net.ues**2, self.dtype),
@@ -113,11 +115,13 @@ class RateTally(Tally):
         elif not self.combiner.csi_sinr(block.pilots(self.dtype), sinr, block.scratch):
             for chunk, piece in enumerate(block.pieces(1)):
                 self._ratios(piece, self.combiners(piece), sinr[chunk])
-        products.add_powers(np.log1p(sinr, out=sinr).reshape(-1), block.weight.reshape(-1), block.group, self._sums)
+        inner_products.add_powers(
+            np.log1p(sinr, out=sinr).reshape(-1), block.weight.reshape(-1), block.group, self._sums
+        )
 
     def _ratios(self, block: Block, combiners: Array | None, out: Array) -> None:
         operands = self._operands(block, combiners, self.net.ues, 0)
-        products.ratios(*operands, self._power, self._root, self.downlink, out.reshape(-1))
+        inner_products.ratios(*operands, self._power, self._root, self.downlink, out.reshape(-1))
 
     def group_means(self) -> Array:
         return self._sums[:, 0] / self.layout.sizes[:, None]
@@ -168,7 +172,9 @@ class MomentTally(Tally):
 
         def without(group: int) -> Source:
             count = sizes.sum() - sizes[group]
-            return self._moments(*((total - sums[group]) / count for total, sums in zip(totals, self._sums, strict=True)))
+            return self._moments(
+                *((total - sums[group]) / count for total, sums in zip(totals, self._sums, strict=True))
+            )
 
         return Estimate(self._moments(*(total / sizes.sum() for total in totals)), without, sizes)
 
@@ -182,7 +188,7 @@ class ClusterTally(MomentTally):
 
     def add(self, block: Block, combiners: Array | None) -> None:
         operands = self._operands(block, combiners, 0, len(links(self.net)))
-        products.column_sums(*operands, self._errors, *self._flat_sums())
+        inner_products.column_sums(*operands, self._errors, *self._flat_sums())
 
     def _moments(self, first: Array, second: Array, norm: Array) -> Moments:
         interference = np.maximum(second - np.diag(linalg.abs2(first)), 0)
@@ -202,7 +208,7 @@ class LinkTally(MomentTally):
 
     def add(self, block: Block, combiners: Array | None) -> None:
         operands = self._operands(block, combiners, self.net.ues**2, self.net.ues)
-        products.link_sums(*operands, self._errors, flat(self._peers), *self._flat_sums())
+        inner_products.link_sums(*operands, self._errors, flat(self._peers), *self._flat_sums())
 
     def _moments(self, first: Array, second: Array, norm: Array) -> SampledMoments:
         served = links(self.net)

@@ -72,4 +72,6 @@ class CentralizedCombiner(MmseCombiner):
         n, counted, wanted = self.net.antennas, self.counted.sum(axis=1), self.wanted.sum(axis=1)
         needed = self.net.serving @ self.counted[self.wanted.argmax(axis=0)] if len(counted) else np.zeros(0)
         whitening = len(links(self.net)) + (0 if self.shared else int(self.sizes @ counted))
-        return (int(np.count_nonzero(needed)) + whitening) * n**2 + ridge_multiplications(self.sizes * n, counted, wanted)
+        return (int(np.count_nonzero(needed)) + whitening) * n**2 + ridge_multiplications(
+            self.sizes * n, counted, wanted
+        )

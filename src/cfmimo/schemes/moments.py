@@ -96,7 +96,11 @@ class FactoredMoments(LinkMoments):
 
     def _sums(self, weights: Array) -> tuple[Array, Array]:
         def contract(left: Array, right: Array) -> Array:
-            return left[..., 0].conj().T @ right[..., 0] if left.shape[2] == 1 else np.tensordot(left.conj(), right, ((0, 2), (0, 2)))
+            return (
+                left[..., 0].conj().T @ right[..., 0]
+                if left.shape[2] == 1
+                else np.tensordot(left.conj(), right, ((0, 2), (0, 2)))
+            )
 
         mean = contract(self._weight * weights[..., None], self._mean) * self.links.same_pilot
         return mean, contract(self._outer * abs2(weights)[..., None], self._variance).real

@@ -35,7 +35,9 @@ class LinearCombiner(Combiner):
     def exact_moments(self) -> FactoredMoments:
         truth, table = self.truth, self.linear_table()
         outer = linalg.multiply(table, linalg.adjoint(table))
-        factors = (a.reshape(truth.aps, truth.ues, -1) for a in (table, estimation(truth).table, outer, truth.covariance))
+        factors = (
+            a.reshape(truth.aps, truth.ues, -1) for a in (table, estimation(truth).table, outer, truth.covariance)
+        )
         weight, mean, flat_outer, variance = factors
         return FactoredMoments(links(truth), weight, mean, flat_outer, variance, linalg.trace(outer))
 

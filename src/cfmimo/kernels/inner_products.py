@@ -6,9 +6,12 @@ or is linear in random vectors: table[l, i] @ x[l, slot[i]].
 
 from typing import NamedTuple
 
-from cfmimo.kernels.compile import kernel
-from cfmimo.kernels.lanes import Array, abs2, conj, fma, load, maximum, store, total, zeros
-from cfmimo.kernels.matrix import add_product, apply_table, clear
+from numpy import uintp
+
+from cfmimo.kernels.compile import inline, inner, kernel
+from cfmimo.kernels.lanes import Array, abs2, block_size, conj, fma, item, load, maximum, store, total
+from cfmimo.kernels.matrix import apply_matrix, apply_table, clear
+from cfmimo.kernels.product import add_product
 
 
 class Pattern(NamedTuple):
@@ -44,10 +47,10 @@ class Space(NamedTuple):
     outer: Array  # plain reals
 
 
-@kernel
+@inner
 def _fill(p: Pattern, s: Stream, w: Space, chunk: int, first: int, stop: int) -> None:
     """Put the row blocks [first, stop) of V and H in the tiles."""
-    n, size, blocks, links = p.n, len(p.slot), len(p.link_start) - 1, len(p.link_column)
+    n, size, blocks, links = block_size(p.n, s.x), len(p.slot), len(p.link_start) - 1, len(p.link_column)
     columns, stride = p.link_column[p.link_start[first] : p.link_start[first + 1]], len(p.slot) | 1
     for l in range(first, stop):
         at, x_at, link = (l - first) * n * stride, (chunk * blocks + l) * p.slots, p.link_start[l]
@@ -67,10 +70,10 @@ def _fill(p: Pattern, s: Stream, w: Space, chunk: int, first: int, stop: int) ->
             factors = link + (s.group[chunk] * links if len(p.scale) > links else 0)
             for a in range(n):
                 for j in range(len(columns)):
-                    store(w.v, at + a * stride + j, load(w.v, at + a * stride + j) * p.scale[factors + j])
+                    store(w.v, at + a * stride + j, load(w.v, at + a * stride + j) * item(p.scale, factors + j))
 
 
-@kernel
+@inline
 def _accumulate(p: Pattern, w: Space, rows: Array, depth: int) -> None:
     size, along = len(p.slot), (len(p.slot) | 1, 1)
     add_product(w.g, rows, size, w.v, 0, along, w.h, 0, along, size, depth, False)
@@ -82,7 +85,7 @@ def ratios(p: Pattern, s: Stream, w: Space, power: Array, root: Array, by_column
 
     With `by_column` it is power_k |g_kk|² / (Σ_{i≠k} power_i |g_ik|² + 1).
     """
-    n, size, stride = p.n, len(p.slot), len(p.slot) | 1
+    n, size, stride = block_size(p.n, s.x), len(p.slot), len(p.slot) | 1
     for chunk in range(len(s.group)):
         clear(w.g, size * size)
         clear(w.sums, size)
@@ -97,34 +100,33 @@ def ratios(p: Pattern, s: Stream, w: Space, power: Array, root: Array, by_column
                 floor = load(w.sums, columns[j])
                 if n == 1:
                     for l in range(first, stop):
-                        floor = floor + abs2(root[l] * load(w.v, (l - first) * stride + j))
+                        floor = floor + abs2(item(root, l) * load(w.v, (l - first) * stride + j))
                 else:
-                    for row in range(first * n, stop * n):
-                        value, at = zeros(w.v), (row // n - first) * n * stride + j
-                        for b in range(n):
-                            value = fma(value, root[row * n + b], load(w.v, at + b * stride))
-                        floor = floor + abs2(value)
+                    for l in range(first, stop):
+                        apply_matrix(w.h, 0, 1, root, l, w.v, (l - first) * n * stride + j, stride, n)
+                        for a in range(n):
+                            floor = floor + abs2(load(w.h, a))
                 store(w.sums, columns[j], floor)
         for k in range(size):
             rest = load(w.sums, k) + (1.0 if by_column else 0.0)
             for i in range(size):
                 if i != k:
-                    rest = fma(rest, power[i], abs2(load(w.g, i * size + k if by_column else k * size + i)))
+                    rest = fma(rest, item(power, i), abs2(load(w.g, i * size + k if by_column else k * size + i)))
             store(out, chunk * size + k, power[k] * abs2(load(w.g, k * size + k)) / maximum(rest, 1e-300))
 
 
-@kernel
+@inline
 def _add_outer(w: Space, at: int, stride: int, n: int, weight: object, target: int) -> None:
     """Add v vᴴ over the lanes to `w.outer`: real parts on and below the diagonal, imaginary parts above it."""
     for a in range(n):
         value = load(w.v, at + a * stride) * weight
         for b in range(a + 1):
             entry = total(value * conj(load(w.v, at + b * stride)))
-            w.outer[target + b * n + a] += entry.imag
-            w.outer[target + a * n + b] += entry.real
+            w.outer[uintp(target + b * n + a)] += entry.imag
+            w.outer[uintp(target + a * n + b)] += entry.real
 
 
-@kernel
+@inline
 def _flush_outer(w: Space, at: int, n: int, spread: Array, second: Array) -> float:
     """second[i] += tr(Σ v vᴴ · S_i), where `spread` (n², K) packs the S_i. Clears Σ v vᴴ and returns its trace."""
     trace = 0.0
@@ -144,7 +146,13 @@ def column_sums(
 ) -> None:
     """For each group, with d = g − diag(shift): first[k] += d_kk, norm[link] += ‖v_lk‖², and
     second[k, i] += |d_ki|² + Σ_l v_lkᴴ S_li v_lk."""
-    n, size, stride, links, chunks = p.n, len(p.slot), len(p.slot) | 1, len(p.link_column), len(s.group)
+    n, size, stride, links, chunks = (
+        block_size(p.n, s.x),
+        len(p.slot),
+        len(p.slot) | 1,
+        len(p.link_column),
+        len(s.group),
+    )
     w.outer[: links * n * n] = 0.0
     for chunk in range(chunks):
         group, weight = s.group[chunk], load(s.weight, chunk)
@@ -158,16 +166,18 @@ def column_sums(
             _accumulate(p, w, columns, (stop - start) * n)
             for l in range(start, stop):
                 at, link = (l - start) * n * stride, p.link_start[l]
+                outer = w.outer[link:]
                 for j in range(len(columns)):
                     if n == 1:
-                        w.outer[link + j] += total(abs2(load(w.v, at + j)) * weight)
+                        outer[j] += total(abs2(load(w.v, at + j)) * weight)
                     else:
                         _add_outer(w, at + j, stride, n, weight, (link + j) * n * n)
         for k in range(size):
             store(w.g, k * size + k, load(w.g, k * size + k) - shift[k])
             first[group * size + k] += total(load(w.g, k * size + k) * weight)
+        row = second[group * size * size :]
         for i in range(size * size):
-            second[group * size * size + i] += total(abs2(load(w.g, i)) * weight)
+            row[i] += total(abs2(load(w.g, i)) * weight)
         if chunk + 1 == chunks or s.group[chunk + 1] != group:
             for l in range(len(p.link_start) - 1):
                 for link in range(p.link_start[l], p.link_start[l + 1]):
@@ -184,7 +194,13 @@ def link_sums(
 
     Row k of `peers` lists the columns whose `first` sums and `shift` are kept, padded with −1.
     """
-    n, size, stride, links, chunks = p.n, len(p.slot), len(p.slot) | 1, len(p.link_column), len(s.group)
+    n, size, stride, links, chunks = (
+        block_size(p.n, s.x),
+        len(p.slot),
+        len(p.slot) | 1,
+        len(p.link_column),
+        len(s.group),
+    )
     width = len(peers) // size
     w.outer[: size * n * n] = 0.0
     for l in range(len(p.link_start) - 1):
@@ -199,11 +215,11 @@ def link_sums(
             for j in range(count):
                 _add_outer(w, j, stride, n, weight, j * n * n)
                 for m in range(width):
-                    i = peers[columns[j] * width + m]
+                    i = item(peers, item(columns, j) * width + m)
                     if i >= 0:
-                        value = load(w.g, j * size + i) - shift[(link + j) * width + m]
+                        value = load(w.g, j * size + i) - item(shift, (link + j) * width + m)
                         store(w.g, j * size + i, value)
-                        first[(group * links + link + j) * width + m] += total(value * weight)
+                        first[uintp((group * links + link + j) * width + m)] += total(value * weight)
             for i in range(count * size):
                 store(w.sums, i, fma(load(w.sums, i), abs2(load(w.g, i)), weight))
             if chunk + 1 == chunks or s.group[chunk + 1] != group:

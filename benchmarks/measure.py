@@ -1,0 +1,48 @@
+"""Timing, peak memory and the report's table."""
+
+import statistics
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from typing import Any
+
+# On Linux, ru_maxrss would start from the size of the process that forked this one.
+_PEAK = """
+import pathlib, resource, sys
+status = pathlib.Path("/proc/self/status")
+if status.exists():
+    print(int(status.read_text().split("VmHWM:")[1].split()[0]) * 1024)
+else:
+    print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
+"""
+missed: list[str] = []
+
+
+def seconds(function: Callable[[], Any]) -> float:
+    start = time.perf_counter()
+    function()
+    return time.perf_counter() - start
+
+
+def race(*functions: Callable[[], Any], rounds: int = 7) -> list[float]:
+    """The median time of each, after a warm-up. They take turns, so that a machine's changing load hits all alike."""
+    times = [[seconds(function) for function in functions] for _ in range(rounds + 1)]
+    return [statistics.median(column) for column in zip(*times[1:], strict=True)]
+
+
+def peak_memory(code: str) -> float:
+    """The peak resident memory, in MB, of a new Python process that runs `code`."""
+    script = f"import cfmimo as cf, numpy as np\n{code}\n{_PEAK}"
+    done = subprocess.run([sys.executable, "-W", "ignore", "-c", script], stdout=subprocess.PIPE, text=True, check=True)
+    return int(done.stdout.split()[-1]) / 1e6
+
+
+def heading(title: str) -> None:
+    print(f"\n### {title}\n\n| case | measured | target |\n|---|---|---|", flush=True)
+
+
+def row(case: str, measured: str, target: str = "", met: bool = True) -> None:
+    print(f"| {case} | {measured} | {target}{'' if met else ' (MISSED)'} |", flush=True)
+    if not met:
+        missed.append(case)

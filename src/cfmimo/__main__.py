@@ -1,0 +1,3 @@
+from cfmimo.cli import main
+
+main()

@@ -1,0 +1,60 @@
+"""The `cfmimo` command. Its modules import the library inside their functions, so that `--help` is instant."""
+
+import errno
+import sys
+import warnings
+from typing import Annotated, Any
+
+import typer
+
+from cfmimo._version import __version__
+from cfmimo.cli import catalogue, evaluate, link, plot, reproduce, run
+from cfmimo.cli.console import warn
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
+app.command("reproduce")(reproduce.command)
+app.command("evaluate")(evaluate.command)
+app.command("run")(run.command)
+app.command("plot")(plot.command)
+app.command("link")(link.command)
+app.command("init")(catalogue.init)
+app.command("list")(catalogue.show)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"cfmimo {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Rates, receivers and power control for cell-free massive MIMO."""
+
+
+def _show_warning(message: Any, *_: Any, **__: Any) -> None:
+    warn([str(message)])
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Bad input exits with 2, and a failing disk, worker or cluster with 1, each with one message."""
+    for stream in sys.stdout, sys.stderr:
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")  # users' labels can be beyond the terminal's encoding
+    with warnings.catch_warnings():
+        warnings.showwarning = _show_warning
+        try:
+            app(arguments, prog_name="cfmimo")
+        except ValueError as error:
+            message, status = str(error), 2
+        except MemoryError:
+            message, status = "the machine ran out of memory. Use a smaller network or fewer workers.", 1
+        except OSError as error:
+            message = f"{error.filename}: {error.strerror}." if error.filename else f"{error.strerror or error}."
+            status = 1 if error.errno in (None, errno.EIO, errno.ENOSPC, errno.EFBIG) else 2
+    print(f"error: {message}", file=sys.stderr)
+    sys.exit(status)

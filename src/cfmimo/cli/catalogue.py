@@ -1,0 +1,51 @@
+"""`cfmimo list` and `cfmimo init`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from cfmimo import names
+
+
+def show() -> None:
+    """Show the presets, schemes, bounds, power rules and other names."""
+    from cfmimo.studies import presets
+
+    sections = {
+        "Presets (cfmimo run NAME)": {name: presets.title(name) for name in presets.names()},
+        "Example networks (cfmimo evaluate NAME)": names.EXAMPLES,
+        "Schemes": names.SCHEMES,
+        **{f"Bounds, {link}": known for link, known in names.BOUNDS.items()},
+        **{f"Power rules, {link}": known for link, known in names.POWER_RULES.items()},
+        "LSFD": names.LSFD,
+        "Pilot assignment": names.PILOT_ASSIGNMENTS,
+        "Clustering": names.CLUSTERINGS,
+        "Quantities in files": names.QUANTITIES,
+    }
+    print(
+        "\n\n".join(
+            "\n".join([title, *(f"  {name:<21}{text}" for name, text in known.items())])
+            for title, known in sections.items()
+        )
+    )
+
+
+def init(
+    preset: Annotated[str, Argument(metavar="PRESET", help="The preset to start from (see `cfmimo list`).")],
+    out: Annotated[str | None, Option(metavar="FILE", help="Default: PRESET.toml. With -, standard output.")] = None,
+    force: Annotated[bool, Option("--force", help="Replace FILE if it exists.")] = False,
+) -> None:
+    """Write a commented study to start from."""
+    from cfmimo.files.atomic import write_atomically
+    from cfmimo.studies.template import commented
+
+    text, path = commented(preset), Path(out or f"{preset}.toml")
+    if out == "-":
+        print(text, end="")
+        return
+    if path.exists() and not force:
+        raise ValueError(f"{path} exists. Choose another name with --out, or give --force to replace it.")
+    write_atomically(path, text.encode())
+    print(f"Wrote {path}. Edit it, then: cfmimo run {path}", file=sys.stderr)

@@ -1,0 +1,62 @@
+"""Tables on standard output; progress and warnings on standard error."""
+
+import contextlib
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+
+
+def warn(notes: Iterable[str]) -> None:
+    for note in notes:
+        print(f"warning: {note}", file=sys.stderr)
+
+
+def print_table(title: str, headings: Sequence[str], rows: Sequence[Sequence[str]], text_columns: int) -> None:
+    """The first `text_columns` are aligned left. No cell is ever cut or read as markup."""
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for i, heading in enumerate(headings):
+        table.add_column(Text(heading), justify="left" if i < text_columns else "right", no_wrap=True)
+    for row in rows:
+        table.add_row(*(Text("".join(c if c.isprintable() else " " for c in cell)) for cell in row))
+    print(title)
+    Console(width=1000).print(table)
+
+
+@contextlib.contextmanager
+def progress_bar(name: str) -> Iterator[Callable[[int, int], None]]:
+    """It draws only when called, so that no thread is running when workers are forked. A log gets a line a minute."""
+    from rich import progress
+    from rich.console import Console
+
+    console = Console(stderr=True)
+    columns = (
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(),
+        progress.MofNCompleteColumn(),
+    )
+    times = progress.TimeElapsedColumn(), progress.TimeRemainingColumn()
+    bar = progress.Progress(
+        *columns, *times, console=console, auto_refresh=False, redirect_stdout=False, redirect_stderr=False
+    )
+    drawn = time.monotonic()
+
+    def show(done: int, total: int) -> None:
+        nonlocal drawn
+        if not bar.tasks:
+            bar.add_task(name, total=total)
+            bar.start()
+        bar.update(bar.tasks[0].id, completed=done)
+        if time.monotonic() - drawn > (0.1 if console.is_terminal else 60):
+            drawn = time.monotonic()
+            _ = bar.refresh() if console.is_terminal else console.print(bar)
+
+    try:
+        yield show
+    finally:
+        if bar.tasks:
+            bar.stop()

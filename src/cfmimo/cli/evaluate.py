@@ -1,0 +1,199 @@
+"""`cfmimo evaluate`."""
+
+import itertools
+import json
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from cfmimo import names
+from cfmimo.cli import options
+from cfmimo.cli.console import print_table, warn
+
+if TYPE_CHECKING:
+    from cfmimo.network import Network
+    from cfmimo.rates.method import Method
+    from cfmimo.rates.result import Result
+
+
+@options.with_file_options
+def command(
+    file: Annotated[
+        str,
+        Argument(metavar="FILE", help="CSV, TSV, text, .xlsx, .npy, .npz, .mat or netCDF; or the example 'munich'."),
+    ],
+    link: options.Link = "uplink",
+    scheme: Annotated[
+        list[str] | None, Option(metavar="S", help=f"{options.one_of(names.SCHEMES)} Repeat for more.")
+    ] = None,
+    bound: Annotated[
+        list[str] | None, Option(metavar="B", help=f"{options.by_link(names.BOUNDS)} Repeat for more.")
+    ] = None,
+    power: Annotated[
+        list[str] | None, Option(metavar="P", help=f"{options.by_link(names.POWER_RULES)} Repeat for more.")
+    ] = None,
+    lsfd: options.Lsfd = None,
+    weights: options.Weights = None,
+    realizations: Annotated[int, Option(metavar="N", help="For results that have no closed form.")] = 1000,
+    seed: Annotated[int, Option(metavar="N", help="Of the random draws.")] = 0,
+    as_json: options.Json = False,
+    out: Annotated[
+        Path | None, Option(metavar="FILE", help="Also write each UE's result, as .nc, .csv or .mat.")
+    ] = None,
+    force: options.Force = False,
+    *,
+    file_options: dict[str, Any],
+) -> None:
+    """Spectral efficiency on your own network.
+
+    With no --scheme it compares the letter's schemes, on the uplink under csi and uatf. Otherwise the first bound and
+    the first power rule of the link are the defaults.
+    """
+    import numpy as np
+
+    from cfmimo.files.networks import open_file
+    from cfmimo.files.results import check_target, make_dataset, save_result
+    from cfmimo.rates.evaluate import evaluate
+    from cfmimo.rates.session import Session
+    from cfmimo.seeds import child
+    from cfmimo.studies.sources import file_digest
+    from cfmimo.studies.study import describe_method, study_id
+
+    methods = _methods(link, scheme, bound, power, lsfd, options.parse_weights(weights))
+    root = Session(realizations, seed).seed
+    source, overrides = open_file(file, file_options)
+    networks, labels = source.networks(overrides, root), [describe_method(method) for method in methods]
+    if out:
+        deployment = {"file": source.path.name, "data": file_digest(source.path), **file_options}
+        described = [label | {"weights": options.parse_weights(weights)} for label in labels]
+        study = {
+            "command": "evaluate",
+            "seed": seed,
+            "realizations": realizations,
+            "deployment": deployment,
+            "methods": described,
+        }
+        attributes = {"study": json.dumps(study), "study_id": study_id(study, methods), "title": source.path.name}
+        check_target(out, attributes["study_id"], len(networks), force)
+    warn(source.tell(networks, overrides))
+    stacked, ue_labels, results, costs = source.contents.stacked, networks[0].ue_labels, [], []
+    for setup in range(len(networks)):
+        net = networks.pop(0)  # what is derived from a setup goes with it
+        results.append(evaluate(net, methods, Session(realizations, child(root, setup) if setup else root)))
+        costs.append([_cost(net, method) for method in methods])
+    notes = [
+        f"setup {s}: {note}" if stacked else note for s, found in enumerate(results) for r in found for note in r.notes
+    ]
+    notes = list(dict.fromkeys(notes))
+    warn(notes[:20] + [f"and {len(notes) - 20} more like these."] * (len(notes) > 20))
+    by_method = list(zip(*results, strict=True))
+    mean_costs = [
+        {key: round(np.mean([c[key] for c in column])) for key in column[0]} for column in zip(*costs, strict=True)
+    ]
+    if as_json:
+        entries = [_entry(found, cost, stacked) for found, cost in zip(by_method, mean_costs, strict=True)]
+        print(json.dumps({"results": entries} | ({"ue_labels": ue_labels} if ue_labels else {}), allow_nan=False))
+    else:
+        _print(by_method, mean_costs)
+    if out:
+        se, stderr = (np.array([[getattr(r, name) for r in found] for found in by_method]) for name in ("se", "stderr"))
+        save_result(
+            make_dataset(se, stderr, labels, {}, ue_labels, attributes | {"notes": "\n".join(notes)}), out, force=force
+        )
+
+
+def _methods(
+    link: str,
+    schemes: list[str] | None,
+    bounds: list[str] | None,
+    powers: list[str] | None,
+    lsfd: str | None,
+    weights: list[float] | None,
+) -> list["Method"]:
+    from cfmimo.rates.method import make_method
+
+    if not schemes:
+        schemes = [name for name in names.LETTER_SCHEMES if name != "mmse" or lsfd in (None, "none")]
+        if not bounds and link == "uplink" and not set(powers or ()) & set(names.OPTIMIZED):
+            bounds = ["csi", "uatf"]
+    given: list[Any] = [dict.fromkeys(listed or [None]) for listed in (bounds, powers, schemes)]  # type: ignore[list-item]
+    return [
+        make_method(link, scheme, bound, power, lsfd, weights) for bound, power, scheme in itertools.product(*given)
+    ]
+
+
+def _cost(net: "Network", method: "Method") -> dict[str, int]:
+    from cfmimo.link.costs import cost
+
+    return asdict(cost(net, method.scheme, _operation(method.scheme.name, method.bound), link=method.link))
+
+
+def _operation(scheme: str, bound: str) -> str:
+    """A decoder that uses the estimates must have them in one place."""
+    from cfmimo.schemes import SCHEMES
+
+    return "distributed" if SCHEMES[scheme].local and bound != "csi" else "centralized"
+
+
+def _entry(found: tuple["Result", ...], cost: dict[str, int], stacked: bool) -> dict[str, Any]:
+    first = found[0]
+    entry: dict[str, Any] = {key: getattr(first, key) for key in ("link", "scheme", "bound", "power", "lsfd")}
+    for key in "se", "stderr", "ue_power_mw", "ap_power_mw", "optimum":
+        if getattr(first, key) is not None:
+            values = [
+                asdict(r.optimum) | {"gap": r.optimum.gap}
+                if key == "optimum" and r.optimum
+                else getattr(r, key).tolist()
+                for r in found
+            ]
+            entry[key] = values if stacked else values[0]
+    return entry | {"cost": {"operation": _operation(first.scheme, first.bound), **cost}}
+
+
+def _print(by_method: list[tuple["Result", ...]], costs: list[dict[str, int]]) -> None:
+    import numpy as np
+
+    from cfmimo.files.summary import statistics
+
+    rows = []
+    for found, cost in zip(by_method, costs, strict=True):
+        first, s = found[0], statistics(np.array([r.se for r in found]), np.array([r.stderr for r in found]))
+        error = f"{s['stderr']:.3f}" if first.realizations or len(found) > 1 else "exact"
+        method = [first.scheme, first.bound, first.power, first.lsfd, _operation(first.scheme, first.bound)]
+        rows.append(
+            [
+                *method,
+                f"{s['mean']:.3f}",
+                error,
+                f"{s['median']:.3f}",
+                f"{s['p5']:.3f}",
+                *(f"{n:,}" for n in cost.values()),
+            ]
+        )
+    headings = [
+        "scheme",
+        "bound",
+        "power",
+        "lsfd",
+        "operation",
+        "mean",
+        "stderr",
+        "median",
+        "5%",
+        "mult. combiners",
+        "mult. data",
+        "fronthaul",
+    ]
+    title = f"{by_method[0][0].link.capitalize()} SE per UE in bit/s/Hz; multiplications and fronthaul scalars per coherence block"
+    print_table(title, headings, rows, 5)
+    for found in by_method:
+        if found[0].optimum and len(found) == 1:
+            print(f"{found[0].scheme}: {found[0].optimum}")
+        elif found[0].optimum:
+            gaps = [r.optimum.gap for r in found if r.optimum and r.optimum.gap is not None]
+            print(
+                f"{found[0].scheme}: "
+                + (f"max-min within {max(gaps):.4%} of its upper bound" if gaps else "sum-se is a local optimum")
+            )

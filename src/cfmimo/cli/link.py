@@ -1,0 +1,131 @@
+"""`cfmimo link`."""
+
+import json
+import math
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from cfmimo import names
+from cfmimo.cli import options
+from cfmimo.cli.console import print_table
+
+if TYPE_CHECKING:
+    from cfmimo.link.simulation import LinkResult
+
+
+@options.with_file_options
+def command(
+    network: Annotated[
+        str, Argument(metavar="NETWORK", help="A network's file, the example 'munich', a study or a preset.")
+    ],
+    link: options.Link = "uplink",
+    scheme: Annotated[str, Option(metavar="S", help=options.one_of(names.SCHEMES))] = "gmr",
+    operation: Annotated[
+        str | None, Option(metavar="distributed|centralized", help="Default: distributed, if the scheme is local.")
+    ] = None,
+    power: Annotated[str | None, Option(metavar="P", help=options.by_link(names.POWER_RULES))] = None,
+    lsfd: options.Lsfd = None,
+    weights: options.Weights = None,
+    modulation: Annotated[str, Option(metavar="M", help=options.one_of(names.MODULATIONS))] = "qpsk",
+    blocks: Annotated[
+        int | None, Option(metavar="N", help="Coherence blocks. Default: 2000, or all of --channels.")
+    ] = None,
+    samples: Annotated[
+        int | None, Option(metavar="N", help="Symbols per UE and block. Default: the link's payload.")
+    ] = None,
+    channels: Annotated[
+        Path | None, Option(metavar="FILE", help="Your own realizations, (blocks, L, K, N), over noise per mW.")
+    ] = None,
+    channel_noise_dbm: Annotated[
+        float | None, Option(metavar="X", help="The --channels are absolute, and this is the noise power.")
+    ] = None,
+    setup: Annotated[int | None, Option(metavar="N", help="Which setup of a stack or study, from 0.")] = None,
+    realizations: Annotated[int, Option(metavar="N", help="For moments and bounds that have no closed form.")] = 10_000,
+    seed: Annotated[int, Option(metavar="N", help="Of the channels, symbols and noise.")] = 0,
+    as_json: options.Json = False,
+    out: Annotated[
+        Path | None, Option(metavar="FIGURE", help="Draw the constellations, as .png, .pdf or .svg.")
+    ] = None,
+    *,
+    file_options: dict[str, Any],
+) -> None:
+    """Send real symbols through the receiver or transmitter.
+
+    Each UE's measured SINR stands beside the bound's, with its EVM and error rates. Brackets hold 95% intervals.
+    """
+    from cfmimo.cli.networks import one_network
+    from cfmimo.files.channels import read_channels
+    from cfmimo.link.modulation import Qam
+    from cfmimo.link.simulation import simulate_link
+    from cfmimo.link.station import checked_operation
+    from cfmimo.rates.method import make_method
+
+    priorities = options.parse_weights(weights)
+    checked_operation(make_method(link, scheme, None, power, lsfd, priorities).scheme, operation)
+    Qam(modulation)
+    if out:
+        from cfmimo.plots import constellation, style
+
+        style.figure_format(out)
+    if channel_noise_dbm is not None and channels is None:
+        raise ValueError("--channel-noise-dbm has no effect without --channels.")
+    net = one_network(network, setup, file_options)
+    result = simulate_link(
+        net,
+        scheme,
+        operation,
+        link=link,
+        modulation=modulation,
+        blocks=blocks,
+        samples=samples,
+        channels=read_channels(channels, channel_noise_dbm) if channels else None,
+        lsfd=lsfd,
+        power=power,
+        weights=priorities,
+        realizations=realizations,
+        seed=seed,
+    )
+    labels = list(net.ue_labels or (f"UE {k}" for k in range(net.ues)))
+    _ = _print_json(result, labels) if as_json else _print(result, labels)
+    if out:
+        style.save_figure(constellation.constellation_figure(result, labels), out)
+        print(f"Wrote {out}.", file=sys.stderr)
+
+
+def _print_json(result: "LinkResult", labels: list[str]) -> None:
+    method = {key: getattr(result.bound, key) for key in ("link", "scheme", "bound", "power", "lsfd")}
+    measured = {
+        key: value for key, value in vars(result).items() if key not in ("bound", "symbols") and value is not None
+    }
+    entry = method | measured | {"bound_sinr": result.bound.sinr, "ue_labels": labels}
+    print(json.dumps(entry, default=lambda array: array.tolist(), allow_nan=False))
+
+
+def _print(result: "LinkResult", labels: list[str]) -> None:
+    def decibels(value: float) -> str:
+        return f"{10 * math.log10(value):.2f}" if value > 0 else "none"
+
+    rows = []
+    for k, label in enumerate(labels):
+        sinr = f"{decibels(result.sinr[k])} [{', '.join(map(decibels, result.sinr_interval[k]))}]"
+        rates = (
+            (result.bit_error_rate, result.bit_error_interval),
+            (result.symbol_error_rate, result.symbol_error_interval),
+        )
+        errors = [f"{rate[k]:.2e} [{interval[k, 0]:.1e}, {interval[k, 1]:.1e}]" for rate, interval in rates]
+        measured = [sinr, decibels(result.bound.sinr[k]), f"{result.evm[k]:.1%}", *errors]
+        rows.append([label, *(measured if result.sinr[k] else ["not served", "", "", "", ""])])
+    bound = result.bound
+    title = (
+        f"{bound.link.capitalize()}, {bound.scheme}, {result.operation}, power {bound.power}: "
+        f"{result.modulation.upper()} in {result.blocks:,} blocks of {result.samples:,} symbols"
+    )
+    print_table(
+        title,
+        ["UE", "measured SINR [dB]", f"{bound.bound} [dB]", "EVM", "bit error rate", "symbol error rate"],
+        rows,
+        1,
+    )

@@ -1,0 +1,28 @@
+"""One network from a file, a study or a preset."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from cfmimo.network import Network
+
+
+def one_network(name: str, setup: int | None, file_options: dict[str, Any]) -> "Network":
+    """Of a study, it is a setup of the first sweep point, and the flags replace settings of its deployment."""
+    from cfmimo import checks, names
+    from cfmimo.files.networks import load
+    from cfmimo.studies.study import open_study
+
+    if (
+        name in names.EXAMPLES
+        or Path(name).suffix.lower() not in ("", ".toml")
+        or (Path(name).is_file() and not Path(name).suffix)
+    ):
+        return load(name, setup=setup, **file_options)
+    study = open_study(name, deployment=file_options)
+    checks.warn(study.source.tell(study.points[0][1], quiet=False))
+    net = study.network(0, checks.whole_number("--setup", setup or 0, 0, study.setups - 1))
+    sizes = f"{net.aps} APs with {net.antennas} antenna(s) each, {net.ues} UEs, {net.pilot_length} pilot(s)"
+    print(f"Setup {setup or 0} of {name}: {sizes}.", file=sys.stderr)
+    return net

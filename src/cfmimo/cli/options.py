@@ -1,0 +1,85 @@
+"""The options that several commands have."""
+
+import functools
+import inspect
+from collections.abc import Callable, Iterable
+from typing import Annotated, Any
+
+from typer import Option
+
+from cfmimo import names
+
+
+def one_of(choices: Iterable[str]) -> str:
+    return f"One of: {', '.join(choices)}."
+
+
+def by_link(choices: dict[str, dict[str, str]]) -> str:
+    return " ".join(f"{link.capitalize()}: {', '.join(known)}." for link, known in choices.items())
+
+
+Link = Annotated[str, Option(metavar="LINK", help=one_of(names.BOUNDS))]
+Lsfd = Annotated[
+    str | None, Option(metavar="KIND", help=f"For a local scheme. {one_of(names.LSFD)} Default: the scheme's own.")
+]
+Weights = Annotated[str | None, Option(metavar="W1,W2,...", help="Each UE's priority under max-min or sum-se.")]
+Json = Annotated[bool, Option("--json", help="Print JSON in place of the table.")]
+Force = Annotated[bool, Option("--force", help="Replace the output even if it belongs to another study.")]
+Workers = Annotated[int | None, Option(metavar="N", help="Local cores to use. Default: all.")]
+Setups = Annotated[int | None, Option(metavar="N", help="Replace the study's number of setups.")]
+Realizations = Annotated[int | None, Option(metavar="N", help="Replace the study's realizations per setup.")]
+Seed = Annotated[int | None, Option(metavar="N", help="Replace the study's seed.")]
+
+_FILE_OPTIONS: dict[str, tuple[Any, str | None, str]] = {
+    "quantity": (str, "Q", f"What the values are. {one_of(names.QUANTITIES)}"),
+    "variable": (str, "NAME", "The array, or the column of a long table, that holds them."),
+    "sheet": (str, "NAME", "The sheet of a workbook."),
+    "transpose": (bool, None, "The UEs are the rows."),
+    "setup_axis": (str, "first|last", "Where a stack has its setups."),
+    "labels": (str, "none|rows|columns|both", "Which of a table's rows and columns have labels, if they are numbers."),
+    "decimal": (str, "point|comma", "The decimal mark."),
+    "encoding": (str, "NAME", "The text's encoding, such as cp1251."),
+    "missing": (list[str], "VALUE", "A word or number that means no link. Repeat for more."),
+    "ignore": (list[str], "LABEL", "Leave out the row or column with this label. Repeat for more."),
+    "duplicates": (str, "first|last|mean", "What to do with a link that is listed twice."),
+    "noise_dbm": (float, "X", "The noise power, for absolute quantities. Default: -93.99 (20 MHz, 7 dB noise figure)."),
+    "antennas": (int, "N", "Uncorrelated antennas at each AP, for a file of gains."),
+    "ue_power_mw": (float, "X", "Each UE's data power or budget. Default: 100."),
+    "pilot_power_mw": (float, "X", "Default: as --ue-power-mw."),
+    "ap_power_mw": (float, "X", "Each AP's budget. Default: 200."),
+    "coherence_length": (int, "N", "Samples in a coherence block. Default: 200."),
+    "uplink_share": (float, "X", "The uplink's share of the payload. Default: 0.5."),
+    "pilot_length": (int, "N", "The number of pilots. Default: 1."),
+    "pilot_assignment": (str, "RULE", f"{one_of(names.PILOT_ASSIGNMENTS)} Default: greedy."),
+    "clustering": (str, "RULE", f"{one_of(names.CLUSTERINGS)} Default: all."),
+    "cluster_size": (int, "N", "Serve each UE by its N strongest APs."),
+}
+
+
+def with_file_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Add the flags that say how to read a network's file. The command gets those that were given as `file_options`."""
+
+    @functools.wraps(command)
+    def wrapper(**arguments: Any) -> None:
+        given = {name: arguments.pop(name) for name in _FILE_OPTIONS}
+        command(
+            **arguments,
+            file_options={name: value for name, value in given.items() if value is not None and value is not False},
+        )
+
+    parameters = [p for p in inspect.signature(command).parameters.values() if p.name != "file_options"]
+    for name, (kind, metavar, text) in _FILE_OPTIONS.items():
+        annotation = Annotated[kind | None, Option(f"--{name.replace('_', '-')}", metavar=metavar, help=text)]  # type: ignore[valid-type]
+        parameters.append(inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation))
+    wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return wrapper
+
+
+def parse_weights(text: str | None) -> list[float] | None:
+    try:
+        return None if text is None else [float(part) for part in text.split(",")]
+    except ValueError:
+        raise ValueError(
+            f"--weights is '{text}': give one number for each UE, with commas between, as in 1,2,1."
+        ) from None

@@ -1,0 +1,63 @@
+"""`cfmimo plot`."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+if TYPE_CHECKING:
+    from cfmimo.network import Network
+
+
+def command(
+    file: Annotated[
+        str, Argument(metavar="FILE", help="A result (.nc). For a map, a study, a preset or a network's file will do.")
+    ],
+    out: Annotated[
+        Path | None, Option(metavar="FIGURE", help="A .png, .pdf, .svg or .eps. Default: FILE's name + .png.")
+    ] = None,
+    kind: Annotated[
+        str | None, Option(metavar="cdf|sweep|map", help="Default: sweep if the study has one, else cdf.")
+    ] = None,
+    axis: Annotated[str | None, Option(metavar="NAME", help="The setting along a sweep. Default: the first.")] = None,
+    every_method: Annotated[bool, Option("--all", help="Also draw the methods that have plot = false.")] = False,
+    setup: Annotated[int, Option(metavar="N", help="The setup to map, from 0.")] = 0,
+    ue: Annotated[list[int] | None, Option(metavar="K", help="Map this UE's cluster, from 0. Repeat for more.")] = None,
+) -> None:
+    """Draw a result's CDFs, its sweep with 95% confidence bands, or a map of its deployment."""
+    from matplotlib.figure import Figure
+
+    from cfmimo import checks
+    from cfmimo.files.results import load_result, swept_axes
+    from cfmimo.plots import style
+    from cfmimo.plots.map import plot_map
+    from cfmimo.plots.results import result_figure
+
+    out = out or Path(file).with_name(f"{Path(file).stem}{'-map' if kind == 'map' else ''}.png")
+    style.figure_format(out)
+    if kind is not None and checks.choice("--kind", kind, ["cdf", "sweep", "map"]) == "map":
+        figure = Figure((6.6, 4.8), layout="compressed")
+        plot_map(_mapped(file, setup), figure.subplots(), ues=ue or None)
+    else:
+        result = load_result(file)
+        figure = result_figure(result, kind or ("sweep" if swept_axes(result) or axis else "cdf"), axis, every_method)
+    style.save_figure(figure, out)
+    print(f"Wrote {out}.", file=sys.stderr)
+
+
+def _mapped(file: str, setup: int) -> "Network":
+    """A result holds its study, from whose seed the drop is drawn again."""
+    from cfmimo import checks
+    from cfmimo.cli.networks import one_network
+    from cfmimo.files.results import is_result, load_result
+    from cfmimo.files.summary import described
+    from cfmimo.studies.study import Study
+
+    if not is_result(Path(file)):
+        return one_network(file, setup, {})
+    study = described(load_result(file))
+    if "data" in study["deployment"]:
+        raise ValueError(f"{file} came from a network's file and holds no positions. Map that file, or its study.")
+    checked = Study(study | {"methods": [{"scheme": "mr"}]}, file)
+    return checked.network(0, checks.whole_number("--setup", setup, 0, checked.setups - 1))

@@ -1,0 +1,61 @@
+"""`cfmimo run`."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Exit, Option
+
+from cfmimo.cli import options
+from cfmimo.cli.console import print_table, progress_bar, warn
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def command(
+    study: Annotated[str, Argument(metavar="STUDY", help="A TOML file, or a preset's name (see `cfmimo list`).")],
+    out: Annotated[
+        Path | None, Option(metavar="FILE", help="The result, as .nc, .csv or .mat. Default: the study's name + .nc.")
+    ] = None,
+    workers: options.Workers = None,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Run on the workers of this Dask scheduler.")
+    ] = None,
+    setups: options.Setups = None,
+    realizations: options.Realizations = None,
+    seed: options.Seed = None,
+    force: options.Force = False,
+) -> None:
+    """Run a study.
+
+    Finished setups are kept in FILE.checkpoint. After an interruption, or with more setups, the same command goes on
+    from there.
+    """
+    from cfmimo.studies.runner import run_study
+    from cfmimo.studies.study import open_study
+
+    checked = open_study(study, {"setups": setups, "realizations": realizations, "seed": seed})
+    warn(checked.source.tell(checked.points[0][1], quiet=False))
+    out = out or Path(f"{Path(study).stem}.nc")
+    try:
+        with progress_bar(Path(study).stem) as progress:
+            result = run_study(checked, out, workers, scheduler, force, progress)
+    except KeyboardInterrupt:
+        print("Interrupted. Finished setups are kept: the same command goes on from there.", file=sys.stderr)
+        raise Exit(130) from None
+    warn(result.attrs["notes"].splitlines())
+    _print_summary(result)
+    print(f"Wrote {out}.", file=sys.stderr)
+
+
+def _print_summary(result: "xr.Dataset") -> None:
+    from cfmimo.files.results import swept_axes
+    from cfmimo.files.summary import summarize
+
+    keys, figures = ["method", *swept_axes(result)], ["mean", "stderr", "p5", "median", "p95"]
+    rows = [
+        [*(str(row[key]) for key in keys), *(f"{row[key]:.3f}" for key in figures)]
+        for row in summarize(result).to_dict("records")
+    ]
+    print_table(f"{result.attrs['title'] or 'Study'} (SE per UE in bit/s/Hz)", keys + figures, rows, 1)

@@ -1,0 +1,1 @@
+"""Users' files in, results out. Nothing in a file is ever executed or unpickled."""

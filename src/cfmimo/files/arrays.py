@@ -1,0 +1,198 @@
+"""Which of a file's arrays are the network, and which axis is which."""
+
+import math
+
+import numpy as np
+
+from cfmimo import checks, limits
+from cfmimo.checks import Array
+from cfmimo.files import words
+from cfmimo.files.containers import Variable
+from cfmimo.files.options import Contents, Reading
+from cfmimo.files.tables import orient
+from cfmimo.network import SETTINGS
+
+_OURS = (*SETTINGS, "antennas")
+# The names in the MATLAB package of Demir, Björnson and Sanguinetti. It puts setups last, and counts pilots from 1.
+_BOOK = {
+    "pilotIndex": "pilots",
+    "D": "serving",
+    "p": "ue_power_mw",
+    "rho_tot": "ap_power_mw",
+    "tau_c": "coherence_length",
+    "tau_p": "pilot_length",
+    "N": "antennas",
+    "APpositions": "ap_xy_m",
+    "UEpositions": "ue_xy_m",
+}
+_BOOK_GAINS = ("gainOverNoisedB", "gainOverNoise")
+
+
+def read_arrays(variables: dict[str, Variable], kind: str, reading: Reading) -> Contents:
+    chosen = _choose(variables, reading)
+    values, name = chosen.read(), chosen.name.rpartition(".")[2]
+    if values.dtype.kind not in "biufc" or values.ndim < 2 or not values.size:
+        raise ValueError(
+            f"'{chosen.name}' is {values.dtype.name} of shape {values.shape}: it must be numbers, APs × UEs."
+        )
+    prefix = chosen.name.removesuffix(name)
+    beside = {key.removeprefix(prefix): variable for key, variable in variables.items() if key.startswith(prefix)}
+    book = name in _BOOK_GAINS or (name == "R" and any(key in beside for key in (*_BOOK_GAINS, "pilotIndex", "tau_p")))
+    ours = name == "covariance" or (name == "gain" and (kind == "npz" or any(key in beside for key in SETTINGS)))
+    named = words.quantity_of(name) or words.quantity_of(name + chosen.units)
+    contents = Contents(values, False, f"'{chosen.name}'", named or ("gain-over-noise" if book or ours else None))
+    if ours and reading.quantity is None and not named:
+        checks.numeric(name, values, complex_allowed=True)
+    if name == "R" or values.ndim > 3:
+        _arrange_covariance(contents, name, book, reading)
+    elif name == "covariance":
+        raise ValueError(f"covariance has shape {values.shape}: it must be (L, K, N, N).")
+    else:
+        _arrange_gains(contents, chosen, beside, book, ours, reading)
+    limits.check_network_size(*(*contents.values.shape, 1)[1:4])
+    names = {key: key for key in _OURS} | (_BOOK if book or "pilotIndex" in beside else {})
+    used = [key for key in names if key in beside and _take(contents, key, names[key], beside[key], reading)]
+    if used:
+        contents.notices.append(f"Also taken from the file: {', '.join(used)}.")
+    unused = [key for key in beside if key not in (name, *used)]
+    for key in unused:
+        if (ours or key.lower() in ("pilot", "pilot_index")) and (hint := checks.suggestion(key, _OURS)):
+            contents.warnings.append(f"the variable '{key}' was not used.{hint}")
+    if unused:
+        contents.notices.append(f"Not used: {', '.join(unused[:12])}{' and more' if len(unused) > 12 else ''}.")
+    return contents
+
+
+def _choose(variables: dict[str, Variable], reading: Reading) -> Variable:
+    if reading.variable is not None:
+        return variables[checks.choice("--variable", reading.variable, variables)]
+    if {"gain", "covariance"} <= variables.keys():
+        raise ValueError("it has both 'gain' and 'covariance'. Choose one with --variable.")
+    for name, variable in variables.items():
+        prefix, _, last = name.rpartition(".")
+        if last == "R" and len(variable.shape) > 1 and variable.shape[0] == variable.shape[1]:
+            if any(f"{prefix}.{key}".lstrip(".") in variables for key in (*_BOOK_GAINS, "pilotIndex", "tau_p")):
+                return variable
+    for name in "covariance", "gain", *_BOOK_GAINS:
+        rivals = [key for key in variables if key != name and key not in _BOOK_GAINS and words.quantity_of(key)]
+        if name in variables and not rivals:
+            return variables[name]
+    arrays = [v for v in variables.values() if v.kind == "number" and len(v.shape) > 1 and v.name not in _OURS]
+    arrays = [v for v in arrays if math.prod(v.shape) > 1] or arrays
+    named = [v for v in arrays if words.quantity_of(v.name + v.units) or words.quantity_of(v.name)]
+    if len(named) == 1 and all(min(v.shape) == 1 for v in arrays if v is not named[0]):
+        return named[0]
+    if len(arrays) == 1 or len(variables) == 1:
+        return arrays[0] if arrays else next(iter(variables.values()))
+    listed = ", ".join(f"'{v.name}' {v.shape}" for v in (arrays or list(variables.values()))[:20]) or "nothing"
+    if arrays:
+        raise ValueError(f"which variable holds the gains? Choose with --variable NAME among {listed}.")
+    raise ValueError(f"it has no array of numbers with APs and UEs as axes. It holds {listed}.")
+
+
+def _setups_first(contents: Contents, axes: int, last: bool) -> None:
+    contents.stacked = contents.values.ndim > axes
+    contents.values = np.moveaxis(contents.values, -1 if last else 0, 0) if contents.stacked else contents.values[None]
+
+
+def _arrange_gains(
+    contents: Contents, chosen: Variable, beside: dict[str, Variable], book: bool, ours: bool, reading: Reading
+) -> None:
+    shape, axes = contents.values.shape, list(chosen.axes)
+    roles = [words.axis_of_heading(axis) or words.axis_of_labels(chosen.labels.get(axis)) for axis in axes]
+    sizes = [int(beside[key].read().real.item()) for key in "LK" if key in beside and math.prod(beside[key].shape) == 1]
+    if len(shape) == 3 and roles and (roles.count("setup") == 1 or roles.count(None) == 1):
+        setup = roles.index("setup" if "setup" in roles else None)
+        contents.values = np.moveaxis(contents.values, setup, 0)
+        del roles[setup], axes[setup]
+        _setups_first(contents, 2, False)
+    else:
+        by_sizes = len(sizes) == 2 and list(shape[:2]) == sizes != list(shape[1:])
+        last = reading.setup_axis == "last" if reading.setup_axis else by_sizes or (book and list(shape[1:]) != sizes)
+        if len(shape) == 3:
+            roles, axes = (roles[:2], axes[:2]) if last else (roles[1:], axes[1:])
+            other = "first" if last else "last"
+            contents.notices.append(
+                f"The setups are the {'last' if last else 'first'} axis; else give --setup-axis {other}."
+            )
+        _setups_first(contents, 2, last)
+    rows, columns = roles or (None, None)
+    if not (rows or columns):
+        if len(set(sizes)) == 2 and sorted(sizes) == sorted(contents.values.shape[1:]):
+            rows = "ap" if contents.values.shape[1] == sizes[0] else "ue"
+        elif (book or ours) and not reading.transpose:
+            rows = "ap"
+    down, across = [chosen.labels.get(axis) for axis in axes] or (None, None)
+    orient(contents, down, across, rows, columns, reading)
+
+
+def _arrange_covariance(contents: Contents, name: str, book: bool, reading: Reading) -> None:
+    values = contents.values
+    if not book and values.ndim < 4:
+        raise ValueError(
+            f"'{name}' has shape {values.shape}: covariances are (L, K, N, N) or (N, N, L, K). Rename it if it holds gains."
+        )
+    values = values.reshape(values.shape + (1,) * (4 - values.ndim))  # MATLAB drops axes of length 1 at the end
+
+    def hermitian(a: int, b: int) -> bool:
+        return values.shape[a] == values.shape[b] and np.allclose(
+            values, values.swapaxes(a, b).conj(), 1e-4, 1e-6 * np.abs(values).max()
+        )
+
+    if values.ndim > 5 or not (book or name == "covariance" or hermitian(-1, -2) or hermitian(0, 1)):
+        raise ValueError(
+            f"{contents.source} has shape {values.shape}: give gains, APs × UEs, or Hermitian covariances (L, K, N, N)."
+        )
+    matlab = book or (name != "covariance" and not hermitian(-1, -2))
+    contents.values = np.moveaxis(values, (0, 1), (-2, -1)) if matlab else values
+    if matlab and values.ndim == 5:
+        contents.values = np.moveaxis(contents.values, 2, 0)
+    _setups_first(contents, 4, False)
+    if contents.values.shape[3] != contents.values.shape[4]:
+        raise ValueError(
+            f"{contents.source} has shape {values.shape}: it must be {'(N, N, L, K)' if matlab else '(L, K, N, N)'}."
+        )
+    orient(contents, None, None, None if reading.transpose else "ap", None, reading)
+
+
+def _take(contents: Contents, key: str, setting: str, variable: Variable, reading: Reading) -> bool:
+    """Put one more of the file's variables among the network's settings. False if it does not apply."""
+    setups, aps, ues = contents.values.shape[:3]
+    if setting == "antennas" and contents.values.ndim == 5:
+        return False
+    value, book = variable.read(), key in _BOOK
+    if setting.endswith("labels"):
+        contents.settings[setting] = value.astype(str).reshape(-1).tolist()
+        return True
+    if setting.endswith("xy_m"):
+        value = np.column_stack([value.real.ravel(), value.imag.ravel()]) if book else value
+        if book and len(value) != (aps if setting == "ap_xy_m" else ues):
+            return False
+        contents.settings[setting] = value
+        return True
+    value = checks.numeric(key, value)
+    if key == "pilotIndex":
+        checks.reject(key, value, value < 1, "the book's pilots count from 1")
+        value -= 1
+    if key == "D" and value.size == 1 and aps * ues > 1:
+        return False  # the side of the square, in other scripts
+    if setting == "serving" and (
+        [words.axis_of_heading(axis) for axis in variable.axes[-2:]] == ["ue", "ap"]
+        or (reading.transpose and not variable.axes)
+    ):
+        value = value.swapaxes(*((0, 1) if book else (-1, -2)))
+    shape = {"serving": (aps, ues), "ap_power_mw": (aps,)}.get(setting, (ues,))
+    if contents.stacked and value.shape == ((*shape, setups) if book else (setups, *shape)):
+        contents.by_setup[setting] = np.moveaxis(value, -1, 0) if book else value
+    else:
+        contents.settings[setting] = _squeezed(value, setting)
+    return True
+
+
+def _squeezed(value: Array, setting: str) -> Array | float:
+    """MATLAB has neither scalars nor vectors, only matrices."""
+    if setting == "serving":
+        return value
+    if value.size == 1 and setting != "pilots":
+        return value.item()
+    return value.reshape(-1) if value.size == max(value.shape, default=1) else value

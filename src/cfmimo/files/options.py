@@ -1,0 +1,64 @@
+"""How to read a file, what to set on its network, and what a reader hands back."""
+
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from pydantic import Field
+
+from cfmimo.checks import Array
+from cfmimo.schema import Count, NotNegative, Positive, Schema
+
+
+class Reading(Schema):
+    """What settles a file that is ambiguous. Each is a flag of the command, too."""
+
+    quantity: str | None = None
+    variable: str | None = None
+    sheet: str | None = None
+    transpose: bool = False
+    setup_axis: Literal["first", "last"] | None = None
+    labels: Literal["none", "rows", "columns", "both"] | None = None
+    decimal: Literal["point", "comma"] | None = None
+    encoding: str | None = None
+    missing: list[str] = Field(default_factory=list)
+    ignore: list[str] = Field(default_factory=list)
+    duplicates: Literal["first", "last", "mean"] | None = None
+
+
+class Overrides(Schema):
+    """What turns a file's values into a network. Each replaces what the file says, and is a flag of the command."""
+
+    noise_dbm: float | None = Field(None, gt=-300, lt=300)
+    antennas: Count | None = None
+    ue_power_mw: NotNegative | None = None
+    pilot_power_mw: NotNegative | None = None
+    ap_power_mw: Positive | None = None
+    coherence_length: Count | None = None
+    uplink_share: float | None = Field(None, ge=0, le=1)
+    pilot_length: Count | None = None
+    pilot_assignment: str | None = None
+    clustering: str | None = None
+    cluster_size: Count | None = None
+
+
+@dataclass
+class Contents:
+    """What a file holds, with APs before UEs, in the file's own units.
+
+    Attributes:
+        values: (setups, L, K), NaN where there is no link; or covariances (setups, L, K, N, N).
+        stacked: whether the file has an axis of setups.
+        source: where in the file the values are, for messages.
+        named: the quantity that the file's own names settle, if any.
+        settings: other arguments of `Network`, for all setups; `by_setup` has those with a leading axis of setups.
+        notices, warnings: what the user should know about the reading.
+    """
+
+    values: Array
+    stacked: bool
+    source: str
+    named: str | None = None
+    settings: dict[str, Any] = field(default_factory=dict)
+    by_setup: dict[str, Array] = field(default_factory=dict)
+    notices: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)

@@ -1,0 +1,36 @@
+"""A file of coordinates: a row for each AP or UE, in metres."""
+
+from pathlib import Path
+
+import numpy as np
+
+from cfmimo import checks
+from cfmimo.files import cells, containers, words
+from cfmimo.files.layout import find_layout
+from cfmimo.files.networks import read_sheet
+from cfmimo.files.options import Reading
+
+
+def read_positions(path: Path) -> list[list[float]]:
+    """Columns headed x and y, or just two columns of numbers, or one array (count, 2) or of x + jy."""
+    with containers.reading_errors(path):
+        kind = containers.format_of(path)
+        if kind in ("text", "xlsx"):
+            reading = Reading.parse({"labels": "none"}, "")
+            sheet = read_sheet(path, kind, reading)
+            layout = find_layout(sheet, reading)
+            names = [words.squeeze(heading).removesuffix("m") for heading in layout.header or []]
+            if any(name.startswith(("lat", "lon")) or name in ("xk", "yk") for name in names):
+                raise ValueError("positions must be x and y in metres. Convert them first.")
+            columns = [names.index(axis) for axis in "xy"] if {"x", "y"} <= set(names) else list(range(layout.width))
+            columns = [c for c in columns if c or not cells.is_word(sheet.rows[layout.body[0]][0])]
+            values = np.hstack([cells.numbers(sheet, layout.body, [c], reading, False) for c in columns])
+        else:
+            with containers.open_variables(path, kind) as variables:
+                if len(variables) != 1:
+                    raise ValueError(f"a file of positions must hold one array, not {len(variables)}.")
+                values = next(iter(variables.values())).read()
+            values = np.column_stack([values.real.ravel(), values.imag.ravel()]) if np.iscomplexobj(values) else values
+        if values.ndim != 2 or values.shape[1] != 2:
+            raise ValueError(f"its numbers have shape {values.shape}. Give two columns, or head two of them x and y.")
+        return checks.numeric("positions", values).tolist()

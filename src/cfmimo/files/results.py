@@ -1,0 +1,152 @@
+"""Results as an xarray dataset, and as netCDF, tidy CSV and .mat files."""
+
+import csv
+import io
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from cfmimo import limits
+from cfmimo._version import __version__
+from cfmimo.checks import Array
+from cfmimo.files import containers
+from cfmimo.files.atomic import write_atomically
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+
+FORMAT_VERSION = 1
+SUFFIXES = (".nc", ".csv", ".mat")
+METHOD_KEYS = ("link", "scheme", "bound", "power", "lsfd")
+
+
+def make_dataset(
+    se: Array,
+    stderr: Array,
+    methods: Sequence[Mapping[str, Any]],
+    axes: Mapping[str, Sequence[Any]],
+    ue_labels: Sequence[str] | None,
+    attributes: Mapping[str, str],
+) -> "xr.Dataset":
+    """`se` and `stderr` are (method, *axes, setup, ue). Each method has a `label`, `plot` and the `METHOD_KEYS`."""
+    import xarray as xr
+
+    dims, unit = ("method", *axes, "setup", "ue"), {"units": "bit/s/Hz"}
+    coordinates: dict[str, Any] = {"method": [method["label"] for method in methods]}
+    coordinates |= {key: ("method", [method[key] for method in methods]) for key in (*METHOD_KEYS, "plot")}
+    coordinates |= {**axes, "setup": np.arange(se.shape[-2]), "ue": np.arange(se.shape[-1])}
+    if ue_labels:
+        coordinates["ue_label"] = ("ue", list(ue_labels))
+    attrs = {**attributes, "cfmimo_version": __version__, "format_version": FORMAT_VERSION}
+    return xr.Dataset({"se": (dims, se, unit), "stderr": (dims, stderr, unit)}, coordinates, attrs)
+
+
+def swept_axes(result: "xr.Dataset") -> list[str]:
+    return [str(dim) for dim in result["se"].dims if dim not in ("method", "setup", "ue")]
+
+
+def save_result(result: "xr.Dataset", path: str | Path, *, force: bool = False) -> None:
+    """Write a result as netCDF (.nc), tidy CSV (.csv) or MATLAB (.mat), atomically.
+
+    Unless `force`, it replaces only a result of the same study that has no more setups.
+    """
+    path = Path(path)
+    check_target(path, result.attrs["study_id"], result.sizes.get("setup", 1), force)
+    stream = io.BytesIO()
+    if path.suffix.lower() == ".nc":
+        result.to_netcdf(stream, engine="h5netcdf")
+    elif path.suffix.lower() == ".csv":
+        frame = result[["se", "stderr"]].to_dataframe().reset_index().dropna(subset="se").drop(columns="plot")
+        order = ["method", *METHOD_KEYS, *swept_axes(result), "setup", "ue", "ue_label", "se", "stderr"]
+        frame = frame[[column for column in order if column in frame]]
+        stream.write(csv_bytes(frame.assign(study_id=result.attrs["study_id"], format_version=FORMAT_VERSION)))
+    else:
+        from scipy.io import savemat
+
+        arrays = {str(name): array.to_numpy() for name, array in result.variables.items()}
+        arrays = {name: array.astype(object) if array.dtype.kind in "UT" else array for name, array in arrays.items()}
+        savemat(stream, {**arrays, **result.attrs, "dims": np.array(result["se"].dims, object)}, do_compression=True)
+    write_atomically(path, stream.getbuffer())
+
+
+def csv_bytes(frame: "pd.DataFrame") -> bytes:
+    """CSV in which text stays text: a cell that a spreadsheet would run as a formula gets a leading apostrophe."""
+    frame = frame.copy()
+    risky = False
+    for column in frame.select_dtypes(exclude=["number", "bool"]):
+        texts = frame[column].dropna().unique()
+        safe = {
+            text: f"'{text}"
+            for text in texts
+            if str(text).lstrip()[:1] in tuple("=+-@") or str(text)[:1] in ("\t", "\r")
+        }
+        frame[column] = frame[column].replace(safe) if safe else frame[column]
+        risky |= any(str(text)[:1].isdigit() or ";" in str(text) or "\t" in str(text) for text in texts)
+    text = frame.to_csv(index=False, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC if risky else csv.QUOTE_MINIMAL)
+    return text.encode("utf-8" if text.isascii() else "utf-8-sig")  # without the mark, Excel assumes a local code page
+
+
+def load_result(path: str | Path) -> "xr.Dataset":
+    """Read a result that `cfmimo run`, `cfmimo evaluate` or `save_result` wrote as netCDF."""
+    path = Path(path)
+    with containers.reading_errors(path):
+        if containers.format_of(path) == "netcdf":
+            with path.open("rb") as stream, containers.open_netcdf(stream) as stored:
+                if "study_id" in stored.attrs:
+                    if stored.attrs["format_version"] > FORMAT_VERSION:
+                        raise ValueError(
+                            f"it has format {stored.attrs['format_version']}, from a later cfmimo. Upgrade to read it."
+                        )
+                    limits.check_file_values("the result", stored["se"].size, 32)
+                    result = stored.load()
+                    return result.assign_coords({dim: result[dim].to_numpy() for dim in result.dims}).drop_encoding()
+        raise ValueError("this is not a netCDF result of cfmimo. Write one with --out FILE.nc.")
+
+
+def is_result(path: Path) -> bool:
+    """Whether this is a netCDF result, of any study."""
+    try:
+        with containers.reading_errors(path):
+            return path.suffix.lower() == ".nc" and bool(_identity(path))
+    except ValueError:
+        return False
+
+
+def check_target(path: Path, study_id: str, setups: int, force: bool) -> None:
+    """Refuse a name that gives no format, and a file whose replacement would lose something."""
+    if path.suffix.lower() not in SUFFIXES:
+        raise ValueError(f"{path}: a result's name must end in {', '.join(SUFFIXES)}.")
+    if path.is_dir():
+        raise ValueError(f"{path} is a folder. Name a file.")
+    if force or not path.exists() or not path.stat().st_size:
+        return
+    try:
+        with containers.reading_errors(path):
+            stored_id, stored_setups = _identity(path)
+    except ValueError:
+        stored_id, stored_setups = None, 0
+    if stored_id != study_id:
+        holds = "the result of another study" if stored_id else "something that is not a result of this study"
+        raise ValueError(f"{path} holds {holds}. Choose another name, or give --force to replace it.")
+    if stored_setups > setups:
+        raise ValueError(
+            f"{path} holds {stored_setups} setups of this study, more than {setups}. Give --force to replace it."
+        )
+
+
+def _identity(path: Path) -> tuple[str, int]:
+    if path.suffix.lower() == ".nc":
+        with path.open("rb") as stream, containers.open_netcdf(stream) as stored:
+            return stored.attrs["study_id"], stored.sizes.get("setup", 1)
+    if path.suffix.lower() == ".csv":
+        import pandas as pd
+
+        frame = pd.read_csv(path, usecols=["study_id", "setup"], dtype={"study_id": str})
+        return frame["study_id"].iloc[0], frame["setup"].nunique()
+    from scipy.io import loadmat
+
+    stored = loadmat(path, variable_names=["study_id", "setup"])
+    return stored["study_id"].item(), stored["setup"].size

@@ -1,0 +1,49 @@
+"""What a scheme costs in each coherence block."""
+
+from dataclasses import dataclass
+
+from cfmimo import checks, names, schemes
+from cfmimo.estimation import estimation
+from cfmimo.link.station import checked_operation
+from cfmimo.network import Network
+from cfmimo.rates.evaluate import checked_design
+from cfmimo.schemes.base import Scheme, name_of
+
+
+@dataclass(frozen=True)
+class Cost:
+    """Complex operations in one coherence block, over the whole network. What depends on statistics alone is free.
+
+    Attributes:
+        combiner_multiplications: from the pilot samples to the combiners. MMSE is counted in its efficient form.
+        data_multiplications: applying them to the link's payload.
+        fronthaul_scalars: between the APs and the CPU.
+    """
+
+    combiner_multiplications: int
+    data_multiplications: int
+    fronthaul_scalars: int
+
+    @property
+    def multiplications(self) -> int:
+        return self.combiner_multiplications + self.data_multiplications
+
+
+def cost(net: Network, scheme: str | Scheme, operation: str | None = None, *, link: str = "uplink") -> Cost:
+    """Distributed, each AP exchanges one scalar for each served UE and payload sample. Centralized, it exchanges every
+    antenna's pilot and payload samples. An AP that serves nobody costs nothing.
+
+    >>> import cfmimo as cf
+    >>> cf.cost(cf.deploy("letter"), "gmr", "distributed")
+    Cost(combiner_multiplications=2100, data_multiplications=199000, fronthaul_scalars=199000)
+    """
+    rule = schemes.resolve(scheme)
+    operation, uplink = checked_operation(rule, operation), checks.choice("link", link, names.BOUNDS) == "uplink"
+    combiners = rule._prepare(checked_design(net, None)).multiplications()
+    if combiners is None:
+        raise ValueError(f"the multiplications of your own scheme '{name_of(rule)}' cannot be counted.")
+    payload = (net.uplink_share if uplink else 1 - net.uplink_share) * (net.coherence_length - net.pilot_length)
+    antennas, links = int(net.serving.any(axis=1).sum()) * net.antennas, int(net.serving.sum())
+    despreading = antennas * len(estimation(net).used) * net.pilot_length
+    fronthaul = links * payload if operation == "distributed" else antennas * (net.pilot_length + payload)
+    return Cost(despreading + combiners, round(links * net.antennas * payload), round(fronthaul))

@@ -1,0 +1,103 @@
+"""The uplink on samples."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cfmimo import checks
+from cfmimo.checks import Array
+from cfmimo.estimation import estimation
+from cfmimo.linalg import ratio
+from cfmimo.link.samples import in_batches, recording
+from cfmimo.link.station import Station
+from cfmimo.network import Network
+from cfmimo.rates.method import make_method
+from cfmimo.rates.session import Session
+from cfmimo.schemes.base import Scheme, in_precision
+from cfmimo.seeds import Seed
+
+
+class Receiver(Station):
+    """Turns the APs' samples into estimates of the UEs' symbols.
+
+    In each block, UE k sends √p'_k `pilot_book[t(k)]` and then unit-power symbols times √p_k. The output is scaled so
+    that the wanted symbol has gain 1: in the mean when distributed, and by the block's estimates when centralized.
+
+    Args:
+        operation: "distributed" (the default for a local scheme) or "centralized".
+        lsfd, power, weights, realizations, seed: as for `uplink`.
+        pilot_book: (pilots, τ) orthogonal rows of squared norm τ. Default: exp(−2πj t n / τ).
+        noise_power: scalar or (L,), the variance of the noise in the samples.
+
+    Attributes:
+        net, operation, pilot_book: as given, with the defaults filled in.
+        ue_power_mw: (K,) the p_k that the UEs must send with.
+        optimum: what "max-min" or "sum-se" reached.
+
+    >>> import cfmimo as cf, numpy as np
+    >>> rx = cf.Receiver(cf.Network([[1.0, 0.1], [0.2, 3.0], [0.5, 0.5]]), "gmr")
+    >>> rx.combine(np.ones((7, 3, 1, 1), complex), np.ones((7, 3, 1, 50), complex)).shape
+    (7, 2, 50)
+    """
+
+    def __init__(
+        self,
+        net: Network,
+        scheme: str | Scheme,
+        operation: str | None = None,
+        *,
+        lsfd: str | None = None,
+        power: str = "full",
+        weights: ArrayLike | None = None,
+        pilot_book: ArrayLike | None = None,
+        noise_power: ArrayLike = 1.0,
+        realizations: int = 10_000,
+        seed: Seed = 0,
+    ) -> None:
+        method = make_method("uplink", scheme, None, power, lsfd, weights)
+        super().__init__(net, method, operation, pilot_book, noise_power, Session(realizations, seed))
+        self.ue_power_mw = self._plan.power.copy()
+        self._scale = self._plan.weights.value.dense(net) / self._deviations[:, None]
+        if self.operation == "distributed":
+            self._scale = self._scale * ratio(1.0, np.sqrt(self.ue_power_mw) * self._mean_signal().conj())
+        else:
+            self._scale = self._scale * self._deviations.mean()  # keeps single precision in its range
+        checks.warn(self._notes)
+
+    def combine(self, pilot_samples: Any, data_samples: Any, out: Any = None) -> Array:
+        """(blocks, L, N, τ) and (blocks, L, N, samples) -> (blocks, K, samples).
+
+        Single-precision samples give a single-precision result. The samples and `out` may be memory maps or HDF5
+        datasets: only a few blocks are in memory at a time. A UE that is not served gets zeros.
+        """
+        net, pilots = self.net, self._pilots(pilot_samples)
+        axes = {"blocks": len(pilots), "L": net.aps, "N": net.antennas, "samples": None}
+        data = recording("data_samples", data_samples, axes)
+
+        def process(pilots: Array, data: Array, out: Array) -> None:
+            stacked = data.reshape(len(data), net.aps * net.antennas, data.shape[3])
+            np.matmul(self._rows(pilots).swapaxes(1, 2), stacked, out=out)
+
+        inputs = {"pilot_samples": (pilots, "AP"), "data_samples": (data, "AP")}
+        return in_batches(process, inputs, (len(pilots), net.ues, data.shape[3]), out, 4 * net.gain.size * net.antennas)  # type: ignore[arg-type]
+
+    def combiners(self, pilot_samples: Any) -> Array:
+        """(blocks, L, N, τ) -> (blocks, L, N, K): the scaled v_lk, with which the output is Σ_l v_lkᴴ y_l."""
+        net, pilots = self.net, self._pilots(pilot_samples)
+
+        def process(pilots: Array, _: Array, out: Array) -> None:
+            np.conjugate(self._rows(pilots).reshape(out.shape), out=out)
+
+        inputs = {"pilot_samples": (pilots, "AP"), "the pilots": (pilots, "AP")}
+        return in_batches(process, inputs, (*pilots.shape[:3], net.ues), None, 4 * net.gain.size * net.antennas)  # type: ignore[arg-type]
+
+    def _rows(self, pilots: Array) -> Array:
+        despread = self._despread(pilots)
+        rows = self._conjugate_vectors(despread)
+        if self.operation == "centralized":
+            estimator = self._plan.combiner.estimator * self._deviations[:, None, None, None]
+            estimates = estimation(self.net).apply(in_precision(estimator, pilots), despread)
+            gains = np.einsum("blak,blka->bk", rows.reshape(*pilots.shape[:3], -1), estimates)
+            rows *= ratio(1.0, gains * in_precision(np.sqrt(self.ue_power_mw), pilots))[:, None]
+        return rows

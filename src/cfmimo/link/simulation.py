@@ -1,0 +1,216 @@
+"""Real symbols through drawn channels and the receiver or the transmitter, beside what the bound predicts."""
+
+import warnings
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from cfmimo import checks, limits
+from cfmimo.checks import Array
+from cfmimo.estimation import apply_table, estimation
+from cfmimo.linalg import abs2, adjoint, ratio
+from cfmimo.link.modulation import Qam
+from cfmimo.link.receiver import Receiver
+from cfmimo.link.samples import recording, require_finite
+from cfmimo.link.transmitter import Transmitter
+from cfmimo.network import Network
+from cfmimo.rates.evaluate import checked_design, result_of
+from cfmimo.rates.method import make_method
+from cfmimo.rates.result import Result
+from cfmimo.schemes.base import Scheme
+from cfmimo.seeds import Seed, child, seed_sequence
+
+_KEPT_SYMBOLS = 2000
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class LinkResult:
+    """What each UE measured. Every interval is (K, 2) at 95%, with the coherence blocks as the independent samples.
+
+    Attributes:
+        sinr, sinr_interval: 1 / MSE, linear. For the centralized uplink, whose bound is a mean of logs, it is the
+            constant SINR with the same mean of log(1 + 1 / MSE) over the blocks.
+        bound: the `Result` of the matching bound. Compare `bound.sinr`.
+        evm: the root of the MSE, against a symbol power of 1.
+        bit_error_rate, bit_error_interval, symbol_error_rate, symbol_error_interval: uncoded.
+        symbols: (K, up to 2000) received symbols from many blocks, for a constellation.
+        ap_power_mw: (L,) what each AP radiated, on the downlink.
+        modulation, operation, blocks, samples: what was simulated.
+    """
+
+    sinr: Array
+    sinr_interval: Array
+    bound: Result
+    evm: Array
+    bit_error_rate: Array
+    bit_error_interval: Array
+    symbol_error_rate: Array
+    symbol_error_interval: Array
+    symbols: Array
+    ap_power_mw: Array | None
+    modulation: str
+    operation: str
+    blocks: int
+    samples: int
+
+
+def simulate_link(
+    net: Network,
+    scheme: str | Scheme,
+    operation: str | None = None,
+    *,
+    link: str = "uplink",
+    modulation: str = "qpsk",
+    blocks: int | None = None,
+    samples: int | None = None,
+    channels: Any = None,
+    lsfd: str | None = None,
+    power: str | None = None,
+    weights: ArrayLike | None = None,
+    design: Network | None = None,
+    realizations: int = 10_000,
+    seed: Seed = 0,
+) -> LinkResult:
+    """Send pilots and symbols through `Receiver` or `Transmitter`, and count the errors.
+
+    Args:
+        modulation: "qpsk", "16qam" or "64qam".
+        blocks: coherence blocks. Default: 2000, or all of `channels`.
+        samples: symbols per UE and block. Default: the link's share of the payload.
+        channels: (blocks, L, K, N) realizations to use in place of drawn ones, scaled like the network (over noise,
+            per mW). N may be left out if it is 1.
+        operation, lsfd, power, weights, design, realizations, seed: as for `Receiver` and `uplink`.
+    """
+    qam, seed = Qam(modulation), seed_sequence(seed)
+    method, design = make_method(link, scheme, None, power, lsfd, weights), checked_design(net, design)
+    channels, blocks = _checked_channels(net, channels, blocks)
+    share = net.uplink_share if link == "uplink" else 1 - net.uplink_share
+    samples = max(1, int(share * (net.coherence_length - net.pilot_length))) if samples is None else samples
+    samples = checks.whole_number("samples", samples, 1)
+    size = 64 * (samples * (net.aps * net.antennas + net.ues) + blocks * net.ues)
+    limits.require_memory("the link simulation", size, "Use fewer blocks or samples.")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)  # the bound's result carries the same notes
+        options: dict[str, Any] = {
+            "lsfd": lsfd,
+            "power": method.power,
+            "weights": weights,
+            "realizations": realizations,
+        }
+        station = (Receiver if link == "uplink" else Transmitter)(
+            design, method.scheme, operation, seed=seed, **options
+        )
+    by_block = link == "uplink" and station.operation == "centralized"
+    method = replace(method, bound="csi") if by_block else method
+    (bound,) = station._session.run([result_of(station._session, method, station._plan, net)])
+
+    rng = np.random.Generator(np.random.SFC64(child(seed, 2)))
+    errors, kept, radiated, heard = np.empty((3, blocks, net.ues)), [], np.zeros(net.aps), np.zeros(net.ues)
+    step, keep = max(1, 2**19 // (net.aps * net.antennas * max(samples, net.ues))), -(-_KEPT_SYMBOLS // blocks)
+    for first in range(0, blocks, step):
+        count = min(step, blocks - first)
+        if channels is None:
+            h = apply_table(estimation(net).covariance_root, _normal(rng, (count, *net.covariance.shape[:3])))
+        else:
+            h = np.asarray(channels[first : first + count], complex).reshape(count, *net.covariance.shape[:3])
+            require_finite("channels", h, first, "AP")
+        sent = rng.integers(qam.levels, size=(count, net.ues, samples, 2), dtype=np.int8)
+        symbols = qam.modulate(sent)
+        received, antennas = _send(station, h.swapaxes(2, 3), symbols, rng)
+        wrong = qam.bit_errors(sent, qam.decide(received))
+        errors[:, first : first + count] = [
+            a.mean(axis=2) for a in (abs2(received - symbols), wrong / qam.bits, wrong > 0)
+        ]
+        radiated += abs2(antennas).sum(axis=(0, 2, 3)) / (blocks * samples) if antennas is not None else 0
+        heard += abs2(h).sum(axis=(0, 1, 3)) / (blocks * net.antennas)
+        if first < _KEPT_SYMBOLS:
+            kept.append(received[:, :, :keep].copy())
+    checks.warn([*bound.notes, *(_scale_notes(net, heard) if channels is not None else ())])
+    sinr, interval = _measured_sinr(errors[0], by_block)
+    return LinkResult(
+        sinr=sinr * (bound.sinr > 0),
+        sinr_interval=interval * (bound.sinr > 0)[:, None],
+        bound=bound,
+        evm=np.sqrt(errors[0].mean(axis=0)),
+        bit_error_rate=errors[1].mean(axis=0),
+        bit_error_interval=rate_interval(errors[1], samples * qam.bits),
+        symbol_error_rate=errors[2].mean(axis=0),
+        symbol_error_interval=rate_interval(errors[2], samples),
+        symbols=np.concatenate(kept).swapaxes(0, 1).reshape(net.ues, -1)[:, :_KEPT_SYMBOLS],
+        ap_power_mw=None if link == "uplink" else radiated,
+        modulation=qam.name,
+        operation=station.operation,
+        blocks=blocks,
+        samples=samples,
+    )
+
+
+def _checked_channels(net: Network, channels: Any, blocks: int | None) -> tuple[Any, int]:
+    if channels is None:
+        return None, checks.whole_number("blocks", 2000 if blocks is None else blocks, 2)
+    axes = {"blocks": None, "L": net.aps, "K": net.ues} | (
+        {} if net.antennas == 1 and np.ndim(channels) == 3 else {"N": net.antennas}
+    )
+    channels = recording("channels", channels, axes)
+    blocks = checks.whole_number("blocks", len(channels) if blocks is None else blocks, 2)
+    if blocks > len(channels):
+        raise ValueError(f"blocks is {blocks}, but channels has only {len(channels)}.")
+    return channels, blocks
+
+
+def _scale_notes(net: Network, heard: Array) -> list[str]:
+    expected = net.gain.sum(axis=0)
+    typical = np.median(ratio(heard, expected)[expected > 0]) if expected.any() else 1.0
+    if 0.25 < typical < 4:
+        return []
+    return [f"the channels have {typical:.3g} times the power of the network's gains. Are both over noise, per mW?"]
+
+
+def _normal(rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
+    return rng.normal(scale=0.5**0.5, size=(*shape, 2)).view(complex)[..., 0]
+
+
+def _send(
+    station: Receiver | Transmitter, h: Array, symbols: Array, rng: np.random.Generator
+) -> tuple[Array, Array | None]:
+    """The symbols as received through the channels (blocks, L, N, K), and on the downlink the antennas' samples."""
+    net, stacked = station.net, h.reshape(len(h), -1, h.shape[3])
+
+    def heard(signals: Array) -> Array:
+        clean = (stacked @ signals).reshape(*h.shape[:3], -1)
+        return clean + _normal(rng, clean.shape)
+
+    pilots = heard(np.sqrt(net.pilot_power_mw)[:, None] * station.pilot_book[net.pilots])
+    if isinstance(station, Receiver):
+        return station.combine(pilots, heard(np.sqrt(station.ue_power_mw)[:, None] * symbols)), None
+    antennas = station.precode(pilots, symbols)
+    received = adjoint(stacked) @ antennas.reshape(len(h), -1, symbols.shape[2]) + _normal(rng, symbols.shape)
+    return ratio(received, station.symbol_gain[:, None]), antennas
+
+
+def _measured_sinr(mse: Array, by_block: bool) -> tuple[Array, Array]:
+    """From each block's MSE (blocks, K). The interval is symmetric in dB, or in the mean of logs."""
+    values = np.log1p(1 / mse) if by_block else mse
+    mean = values.mean(axis=0)
+    margin = np.outer(values.std(axis=0, ddof=1) / np.sqrt(len(mse)), special.stdtrit(len(mse) - 1, [0.025, 0.975]))
+    if by_block:
+        return np.expm1(mean), np.expm1(np.maximum(mean[:, None] + margin, 0))
+    return 1 / mean, np.exp(margin / mean[:, None]) / mean[:, None]
+
+
+def rate_interval(rates: Array, trials: int) -> Array:
+    """95% intervals for the mean of error rates (blocks, K), each from `trials` decisions.
+
+    Errors come in bursts with the fading, so this is the Clopper-Pearson interval for the number of independent
+    trials that would have the variance seen between the blocks (Korn and Graubard, 1998). With no error at all that
+    variance is unknown, and each block counts as one trial.
+    """
+    blocks, mean = len(rates), rates.mean(axis=0)
+    effective = np.clip(ratio(blocks * mean * (1 - mean), rates.var(axis=0, ddof=1)), blocks, blocks * trials)
+    errors, right = effective * mean, effective * (1 - mean)
+    low = np.where(errors > 0, special.betaincinv(np.maximum(errors, 1e-9), right + 1, 0.025), 0)
+    high = np.where(right > 0, special.betaincinv(errors + 1, np.maximum(right, 1e-9), 0.975), 1)
+    return np.column_stack([low, high])

@@ -1,0 +1,98 @@
+"""Measuring a network's statistics from blocks in which every UE has a pilot of its own."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cfmimo import checks, limits, linalg
+from cfmimo.checks import Array
+from cfmimo.link import samples
+from cfmimo.network import Network
+from cfmimo.seeds import Seed, seed_sequence
+
+
+def estimate_network(
+    sounding_samples: Any,
+    *,
+    ues: int | None = None,
+    sounding_power_mw: ArrayLike = 100.0,
+    pilot_book: ArrayLike | None = None,
+    noise_power: ArrayLike = 1.0,
+    **settings: Any,
+) -> Network:
+    """A `Network` from sounding blocks with independent fading, in which UE k sends √power × pilot k.
+
+    Args:
+        sounding_samples: (blocks, L, N, τ) with τ ≥ K. It may be a memory map.
+        ues: K. Default: τ, or the rows of `pilot_book`.
+        sounding_power_mw: scalar or (K,).
+        pilot_book, noise_power: as for `Receiver`.
+        settings: the other arguments of `Network`, such as the `pilots` that the UEs use afterwards.
+    """
+    recorded = samples.recording("sounding_samples", sounding_samples, dict.fromkeys(["blocks", "L", "N", "τ"]))
+    blocks, aps, n, length = recorded.shape
+    if 0 in recorded.shape:
+        raise ValueError(f"sounding_samples has shape {recorded.shape}: no axis may be empty.")
+    ues = checks.whole_number(
+        "ues", (length if pilot_book is None else len(np.atleast_1d(pilot_book))) if ues is None else ues, 1
+    )
+    if ues > length:
+        raise ValueError(
+            f"ues is {ues}, but the sounding blocks have only {length} samples: each UE needs a pilot of its own."
+        )
+    limits.check_network_size(aps, ues, n)
+    power = checks.one_each("sounding_power_mw", sounding_power_mw, ues, "UE")
+    checks.reject("sounding_power_mw", power, power == 0, "it must be positive")
+    despreader = samples.despreader(samples.pilot_book(pilot_book, length, ues)[:ues])
+    deviations = samples.noise_deviations(noise_power, aps)
+    scatter, step = np.zeros((aps, ues, n, n), complex), max(1, 2**21 // (aps * n * length))
+    for first in range(0, blocks, step):
+        batch = np.asarray(recorded[first : first + step], complex)
+        samples.require_finite("sounding_samples", batch, first, "AP")
+        y = (batch @ despreader).transpose(1, 3, 2, 0) / deviations[:, None, None, None]
+        scatter += y @ linalg.adjoint(y)
+    # Despread pilots hold the noise and more, so their mean power cannot be much below it.
+    if (mean := linalg.trace(scatter).mean() / (blocks * n)) < 0.5 and blocks * aps * ues * n > 50:
+        raise ValueError(
+            f"the sounding samples have {mean:.3g} times the power that their noise alone should have. Check noise_power."
+        )
+    return Network(covariance=_covariance(scatter / blocks, blocks, length * power), **settings)
+
+
+def simulate_sounding(net: Network, blocks: int, *, seed: Seed = 0) -> Network:
+    """What `estimate_network` would make of this many blocks of `net`, with K pilots at its pilot powers.
+
+    Pass the result to `uplink` or `downlink` as `design`.
+
+    >>> import cfmimo as cf
+    >>> net = cf.deploy("letter", seed=1)
+    >>> measured = cf.simulate_sounding(net, 100)
+    >>> bool(cf.uplink(net, "gmr", design=measured).se.mean() < cf.uplink(net, "gmr").se.mean())
+    True
+    """
+    blocks, n = checks.whole_number("blocks", blocks, 1), net.antennas
+    rng, energy = np.random.default_rng(seed_sequence(seed)), net.ues * net.pilot_power_mw
+    # The blocks' sum of y yᴴ is a Wishart matrix, which Bartlett's factor draws at once.
+    columns = min(n, blocks)
+    factor = np.tril(rng.standard_normal((net.aps, net.ues, n, 2 * columns)).view(complex) / np.sqrt(2), -1)
+    diagonal = np.arange(columns)
+    factor[..., diagonal, diagonal] = np.sqrt(rng.gamma(blocks - diagonal, size=(net.aps, net.ues, columns)))
+    y = linalg.power(energy[:, None, None] * net.covariance + np.eye(n), 0.5, 1.0) @ factor
+    return net.replace(covariance=_covariance(y @ linalg.adjoint(y) / blocks, blocks, energy))
+
+
+def _covariance(sample: Array, blocks: int, energy: Array) -> Array:
+    """R from the sample covariance of y, whose mean is energy × R + I.
+
+    A sample covariance's eigenvalues spread more than the true ones. Each is drawn towards the others by Stein's rule
+    for a complex Wishart matrix, in a bounded form: a pair exchanges power only in so far as the blocks cannot tell
+    them apart. Unlike shrinking the whole matrix towards the identity, this keeps the deep nulls of a singular channel.
+    """
+    values, vectors = np.linalg.eigh(sample)
+    values = np.maximum(values, 0)
+    a, b = values[..., :, None], values[..., None, :]
+    width = 2 * a * b / blocks
+    values = values - linalg.ratio(a * b * (a - b), blocks * ((a - b) ** 2 + width) + 2 * a * b).sum(axis=-1)
+    values = linalg.ratio(np.maximum(values - 1, 0), energy[:, None])
+    return (vectors * values[..., None, :]) @ linalg.adjoint(vectors)

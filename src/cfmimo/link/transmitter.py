@@ -1,0 +1,73 @@
+"""The downlink on samples."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cfmimo import checks
+from cfmimo.checks import Array
+from cfmimo.link.samples import in_batches, recording
+from cfmimo.link.station import Station
+from cfmimo.network import Network
+from cfmimo.rates.method import make_method
+from cfmimo.rates.session import Session
+from cfmimo.schemes.base import Scheme
+from cfmimo.seeds import Seed
+
+
+class Transmitter(Station):
+    """Turns the uplink's pilot samples and the UEs' symbols into each antenna's samples.
+
+    Args:
+        power: any rule of `downlink`. The other arguments are those of `Receiver`.
+        conjugate: by default UE k receives h_kᴴ x, as in the model. Over the air it receives h_kᵀ x, with h_k the
+            uplink's channel; for that, set `conjugate`.
+
+    Attributes:
+        net, operation, pilot_book, optimum: as for `Receiver`.
+        ap_power_mw: (L,) what each AP radiates in the mean, for unit-power symbols.
+        symbol_gain: (K,) the mean gain of each UE's own symbols, against unit noise. The UE divides by it.
+
+    >>> import cfmimo as cf, numpy as np
+    >>> tx = cf.Transmitter(cf.Network([[1.0, 0.1], [0.2, 3.0], [0.5, 0.5]]), "gmr", power="per-ap")
+    >>> tx.precode(np.ones((7, 3, 1, 1), complex), np.ones((7, 2, 50), complex)).shape, tx.ap_power_mw.round()
+    ((7, 3, 1, 50), array([200., 200., 200.]))
+    """
+
+    def __init__(
+        self,
+        net: Network,
+        scheme: str | Scheme,
+        operation: str | None = None,
+        *,
+        lsfd: str | None = None,
+        power: str = "equal",
+        weights: ArrayLike | None = None,
+        pilot_book: ArrayLike | None = None,
+        noise_power: ArrayLike = 1.0,
+        conjugate: bool = False,
+        realizations: int = 10_000,
+        seed: Seed = 0,
+    ) -> None:
+        method = make_method("downlink", scheme, None, power, lsfd, weights)
+        super().__init__(net, method, operation, pilot_book, noise_power, Session(realizations, seed))
+        self._conjugate = self._arguments["conjugate"] = bool(conjugate)
+        self._scale = self._plan.weights.value.dense(net)
+        assert self._radiated is not None
+        self.ap_power_mw = self._radiated
+        self.symbol_gain = self._mean_signal() if conjugate else self._mean_signal().conj()
+        checks.warn(self._notes)
+
+    def precode(self, pilot_samples: Any, symbols: Any, out: Any = None) -> Array:
+        """(blocks, L, N, τ) and (blocks, K, samples) -> (blocks, L, N, samples), in √mW. See `Receiver.combine`."""
+        net, pilots = self.net, self._pilots(pilot_samples)
+        symbols = recording("symbols", symbols, {"blocks": len(pilots), "K": net.ues, "samples": None})
+
+        def process(pilots: Array, symbols: Array, out: Array) -> None:
+            vectors = self._conjugate_vectors(self._despread(pilots))
+            stacked = out.reshape(*vectors.shape[:2], symbols.shape[2])
+            np.matmul(vectors if self._conjugate else vectors.conj(), symbols, out=stacked)
+
+        inputs = {"pilot_samples": (pilots, "AP"), "symbols": (symbols, "UE")}
+        return in_batches(process, inputs, (*pilots.shape[:3], symbols.shape[2]), out, 4 * net.gain.size * net.antennas)  # type: ignore[arg-type]

@@ -1,0 +1,1 @@
+"""Figures. They show results and hold no mathematics."""

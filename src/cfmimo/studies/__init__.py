@@ -1,0 +1,1 @@
+"""A study's description, its runner and its presets."""

@@ -1,0 +1,108 @@
+"""Finished setups, kept in an SQLite file beside the result.
+
+SQLite's transactions survive `kill -9` and a full disk, and its lock, which the system frees when a process dies,
+keeps a second run off the same output.
+"""
+
+import contextlib
+import errno
+import json
+import sqlite3
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from cfmimo.studies.study import Study, Unit
+
+FORMAT_VERSION = 1
+_SECONDS_BETWEEN_COMMITS = 0.5
+
+
+class Checkpoint:
+    def __init__(self, out: Path, study: Study, force: bool) -> None:
+        self.out, self.path, self._study = out, out.with_name(f"{out.name}.checkpoint"), study
+        self._waiting: list[Unit] = []
+        self._committed = 0.0
+        self.path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            self._open(force)
+        except ValueError as error:
+            if not (force and isinstance(error.__cause__, sqlite3.DatabaseError) and _is_damage(error.__cause__)):
+                raise
+            self.path.unlink()
+            self._open(force)
+
+    def _open(self, force: bool) -> None:
+        with self._errors(), contextlib.ExitStack() as unless_opened:
+            self._db = db = unless_opened.enter_context(
+                contextlib.closing(sqlite3.connect(self.path, 0, isolation_level=None))
+            )
+            db.execute("PRAGMA locking_mode = EXCLUSIVE")
+            db.execute("BEGIN EXCLUSIVE")
+            db.execute("CREATE TABLE IF NOT EXISTS study (format_version INTEGER, id TEXT, description TEXT)")
+            db.execute(
+                "CREATE TABLE IF NOT EXISTS units (point INTEGER, setup INTEGER, data BLOB, notes TEXT, PRIMARY KEY (point, setup))"
+            )
+            version, stored = db.execute("SELECT format_version, id FROM study").fetchone() or (FORMAT_VERSION, None)
+            if version > FORMAT_VERSION or stored != self._study.id:
+                if not force and db.execute("SELECT 1 FROM units").fetchone():
+                    what = (
+                        "was written by a later cfmimo" if version > FORMAT_VERSION else "belongs to a different study"
+                    )
+                    raise ValueError(
+                        f"the checkpoint {self.path} {what}. Choose another output, or give --force to start afresh."
+                    )
+                db.execute("DELETE FROM units")
+                db.execute("DELETE FROM study")
+                row = FORMAT_VERSION, self._study.id, json.dumps(self._study.description)
+                db.execute("INSERT INTO study VALUES (?, ?, ?)", row)
+            db.execute("COMMIT")
+            unless_opened.pop_all()
+
+    @contextlib.contextmanager
+    def _errors(self) -> Iterator[None]:
+        try:
+            yield
+        except sqlite3.DatabaseError as error:
+            if error.sqlite_errorname.startswith(("SQLITE_BUSY", "SQLITE_LOCKED")):
+                raise ValueError(f"another run is writing {self.out}. Wait for it, or choose another output.") from None
+            if _is_damage(error):
+                raise ValueError(
+                    f"{self.path} is damaged or is no checkpoint ({error}). Give --force to start afresh."
+                ) from error
+            raise OSError(
+                errno.EIO,
+                f"cannot write {self.path}: {error}. Free some space or mend the permissions; the same command then goes on",
+            ) from error
+
+    def finished(self) -> Iterator[Unit]:
+        with self._errors():
+            for point, setup, data, notes in self._db.execute(
+                "SELECT * FROM units WHERE setup < ?", [self._study.setups]
+            ):
+                yield Unit(
+                    point, setup, np.frombuffer(data, "<f8").reshape(2, len(self._study.methods), -1), json.loads(notes)
+                )
+
+    def add(self, units: list[Unit]) -> None:
+        self._waiting += units
+        if time.monotonic() - self._committed > _SECONDS_BETWEEN_COMMITS:
+            self.commit()
+
+    def commit(self) -> None:
+        rows = [(u.point, u.setup, u.values.astype("<f8").tobytes(), json.dumps(u.notes)) for u in self._waiting]
+        with self._errors(), self._db:
+            self._db.execute("BEGIN")
+            self._db.executemany("INSERT OR REPLACE INTO units VALUES (?, ?, ?, ?)", rows)
+        self._waiting, self._committed = [], time.monotonic()
+
+    def close(self) -> None:
+        """Keep what is finished, if the disk allows it, and free the lock."""
+        with contextlib.closing(self._db), contextlib.suppress(OSError):
+            self.commit()
+
+
+def _is_damage(error: sqlite3.DatabaseError) -> bool:
+    return error.sqlite_errorname.startswith(("SQLITE_NOTADB", "SQLITE_CORRUPT", "SQLITE_ERROR"))

@@ -1,0 +1,131 @@
+"""Runs a study to its result, from where its checkpoint left off."""
+
+import contextlib
+import json
+import re
+import sys
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from cfmimo import checks, limits, threads
+from cfmimo.files.results import check_target, make_dataset, save_result
+from cfmimo.studies import workers as backends
+from cfmimo.studies.checkpoint import Checkpoint
+from cfmimo.studies.study import Study, Unit, open_study
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+Progress = Callable[[int, int], None]
+
+
+def run(
+    study: str | Path | Mapping[str, Any],
+    out: str | Path | None = None,
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    force: bool = False,
+    progress: Progress | None = None,
+    **changes: Any,
+) -> "xr.Dataset":
+    """Run a study. One seed gives the same numbers for any number of workers.
+
+    Args:
+        study: a TOML file, a preset's name, or a dict with the same keys. In a dict, a method's `scheme` may be a
+            `Scheme`, and `deployment` may be a `Network` or a list of them.
+        out: a .nc, .csv or .mat file to write. With it, finished setups are kept in `<out>.checkpoint` and reused.
+        workers: local cores to use. Default: all.
+        scheduler: the address of a Dask scheduler, to use its workers instead.
+        force: replace the result and the checkpoint of another study.
+        progress: called with the setups done and their total.
+        changes: replace settings at the top of the study, such as `setups=10` or `seed=2`.
+
+    Returns:
+        `se` and `stderr` over `method`, the swept axes, `setup` and `ue`.
+
+    >>> import cfmimo as cf
+    >>> dict(cf.run({"setups": 3, "deployment": {"aps": [10, 20]}, "methods": [{"scheme": "gmr"}]}).sizes)
+    {'method': 1, 'aps': 2, 'setup': 3, 'ue': 20}
+    """
+    checked = open_study(study, changes)
+    checks.warn(checked.source.tell(checked.points[0][1], quiet=False))
+    result = run_study(checked, Path(out) if out else None, workers, scheduler, force, progress)
+    checks.warn(result.attrs["notes"].splitlines())
+    return result
+
+
+def run_study(
+    study: Study, out: Path | None, workers: int | None, scheduler: str | None, force: bool, progress: Progress | None
+) -> "xr.Dataset":
+    if workers is not None and scheduler is not None:
+        raise ValueError("--workers counts local cores, and --scheduler brings its own workers. Give one of them.")
+    cores = threads.cores() if workers is None else checks.whole_number("workers", workers, 1, 1024)
+    collected = _Collected(study)
+    with contextlib.ExitStack() as stack:
+        if out:
+            check_target(out, study.id, study.setups, force)
+        client = None if scheduler is None else stack.enter_context(backends.connect(scheduler))
+        checkpoint = stack.enter_context(contextlib.closing(Checkpoint(out, study, force))) if out else None
+        for unit in checkpoint.finished() if checkpoint else ():
+            collected.add(unit)
+        total = collected.done.size
+        if collected.count:
+            print(f"Reusing {collected.count:,} of {total:,} setups from the checkpoint.", file=sys.stderr)
+        work = ((p, s) for s in range(study.setups) for p in range(len(study.points)) if not collected.done[p, s])
+        affordable = (limits.machine_memory() - 4 * study.result_memory) // (study.unit_memory + 2**26)
+        processes = max(1, min(cores, total - collected.count - 1, affordable))
+        batches = (
+            backends.local(study, work, cores, processes) if client is None else backends.cluster(study, work, client)
+        )
+        for units in stack.enter_context(contextlib.closing(batches)):
+            if checkpoint:
+                checkpoint.add(units)
+            for unit in units:
+                collected.add(unit)
+            if progress:
+                progress(collected.count, total)
+        if checkpoint:
+            checkpoint.commit()
+        result = collected.dataset()
+        if out:
+            save_result(result, out, force=force)
+        return result
+
+
+class _Collected:
+    def __init__(self, study: Study) -> None:
+        self.study, self.count = study, 0
+        self.values = np.full((2, len(study.methods), len(study.points), study.setups, study.ues), np.nan)
+        self.done = np.zeros((len(study.points), study.setups), bool)
+        self._notes: dict[str, tuple[int, tuple[int, int, str]]] = {}
+
+    def add(self, unit: Unit) -> None:
+        self.values[:, :, unit.point, unit.setup, : unit.values.shape[-1]] = unit.values
+        self.done[unit.point, unit.setup] = True
+        self.count += 1
+        # Notes that differ only in their numbers are of one kind. The first stands for all.
+        for kind, note in {
+            re.sub(r"\b(UE|AP)s? .*?\)|[\d.]+(e[-+]\d+)?", "", note): note for note in unit.notes
+        }.items():
+            count, first = self._notes.get(kind, (0, (unit.setup, unit.point, note)))
+            self._notes[kind] = count + 1, min(first, (unit.setup, unit.point, note))
+
+    def dataset(self) -> "xr.Dataset":
+        study = self.study
+        shape = (len(study.methods), *map(len, study.axes.values()), study.setups, study.ues)
+        notes = [
+            f"in {count:,} of {self.done.size:,} setups, as in setup {setup}: {note}"
+            for count, (setup, _, note) in sorted(self._notes.values())
+        ]
+        attributes = {
+            "study": json.dumps(study.description),
+            "study_id": study.id,
+            "title": study.title,
+            "notes": "\n".join(notes),
+        }
+        se, stderr = (part.reshape(shape) for part in self.values)
+        return make_dataset(se, stderr, study.labels, study.axes, study.source.ue_labels, attributes)

@@ -1,0 +1,167 @@
+"""Where a study's networks come from: a model, a file, or networks given in Python."""
+
+import hashlib
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cfmimo.deployment.drop import draw
+from cfmimo.deployment.settings import Deployment
+from cfmimo.files.networks import NetworkFile, locate, parse_reading
+from cfmimo.files.options import Overrides, Reading
+from cfmimo.files.positions import read_positions
+from cfmimo.network import SETTINGS, Network
+from cfmimo.schema import plain
+from cfmimo.seeds import Seed, seed_sequence
+
+_POSITIONS = ("ap_positions", "ue_positions")
+
+
+def deploy(model: str = "letter", *, seed: Seed = 0, **settings: Any) -> Network:
+    """One random drop of the "letter" or the "book" model. `settings` are the keys of a study's `[deployment]`.
+
+    >>> import cfmimo as cf
+    >>> cf.deploy("book", aps=25, ues=12, pilot_length=3, seed=1)
+    Network(aps=25, antennas=4, ues=12, pilot_length=3)
+    """
+    values = _with_positions({"model": model, **settings}, Path())
+    return draw(Deployment.parse(values, "deployment"), seed_sequence(seed))
+
+
+def _with_positions(values: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    files = {key: values[key] for key in _POSITIONS if isinstance(values.get(key), str | Path)}
+    return {**values, **{key: read_positions(folder / Path(file).expanduser()) for key, file in files.items()}}
+
+
+def digest(*values: Any) -> str:
+    hashed = hashlib.sha256()
+    for value in values:
+        hashed.update(
+            f"{value.shape}".encode() + value.tobytes() if isinstance(value, np.ndarray) else repr(value).encode()
+        )
+    return hashed.hexdigest()[:24]
+
+
+def file_digest(path: Path) -> str:
+    with path.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()[:24]
+
+
+class Source(ABC):
+    """Attributes:
+    values: the settings, of which a list is an axis to sweep.
+    stack: how many setups there are, or None if they are drawn.
+    """
+
+    values: dict[str, Any]
+    stack: int | None = None
+    ue_labels: Sequence[str] | None = None
+
+    def axes(self) -> dict[str, list[Any]]:
+        return {key: value for key, value in self.values.items() if isinstance(value, list) and key not in _POSITIONS}
+
+    def description(self) -> dict[str, Any]:
+        """Plain values that say what the networks are. Where they are data, `data` is a digest of it."""
+        return self.values
+
+    def tell(self, point: Any, quiet: bool) -> list[str]:
+        """Say what was read, and return the warnings about it."""
+        return []
+
+    @abstractmethod
+    def point(self, swept: Mapping[str, Any], place: str) -> Any:
+        """The checked settings of one sweep point."""
+
+    @abstractmethod
+    def size(self, point: Any) -> tuple[int, int, int]:
+        """APs, UEs and antennas."""
+
+    @abstractmethod
+    def network(self, point: Any, setup: int, seed: np.random.SeedSequence) -> Network: ...
+
+
+class ModelSource(Source):
+    def __init__(self, values: Mapping[str, Any], folder: Path, place: str) -> None:
+        Deployment.check_keys(values, place, ("file",))
+        self.values = {key: plain(value) for key, value in _with_positions(values, folder).items()}
+
+    def point(self, swept: Mapping[str, Any], place: str) -> Deployment:
+        return Deployment.parse({**self.values, **swept}, place)
+
+    def size(self, point: Deployment) -> tuple[int, int, int]:
+        return point.aps, point.ues, point.antennas
+
+    def network(self, point: Deployment, setup: int, seed: np.random.SeedSequence) -> Network:
+        return draw(point, seed)
+
+
+class FileSource(Source):
+    def __init__(self, values: Mapping[str, Any], folder: Path, place: str) -> None:
+        for key in values:
+            if key in Deployment.model_fields and key not in Overrides.model_fields:
+                raise ValueError(f"{place}: '{key}' belongs to a model, and has no meaning beside 'file'.")
+        Overrides.check_keys(values, place, ("file", *Reading.model_fields))
+        if not isinstance(values["file"], str | Path):
+            raise ValueError(f"{place}: file must be the name of one file, not {values['file']!r}.")
+        self.options = {key: plain(value) for key, value in values.items() if key in Reading.model_fields}
+        self.values = {key: plain(value) for key, value in values.items() if key in Overrides.model_fields}
+        self.file = NetworkFile.read(locate(values["file"], folder), parse_reading(self.options, place))
+        self.stack, self.ue_labels = self.file.setups, self.file.contents.settings.get("ue_labels")
+        self.data = file_digest(self.file.path)
+
+    def description(self) -> dict[str, Any]:
+        return {"file": self.file.path.name, "data": self.data, **self.options, **self.values}
+
+    def tell(self, point: Overrides, quiet: bool) -> list[str]:
+        return self.file.tell([self.file.network(s, point) for s in range(min(self.file.setups, 100))], point, quiet)
+
+    def point(self, swept: Mapping[str, Any], place: str) -> Overrides:
+        overrides = Overrides.parse({**self.values, **swept}, place)
+        self.file.network(0, overrides)
+        return overrides
+
+    def size(self, point: Overrides) -> tuple[int, int, int]:
+        _, aps, ues, *antennas = self.file.contents.values.shape
+        return (
+            aps,
+            ues,
+            antennas[0] if antennas else point.antennas or int(self.file.contents.settings.get("antennas", 1)),
+        )
+
+    def network(self, point: Overrides, setup: int, seed: np.random.SeedSequence) -> Network:
+        return self.file.network(setup % self.file.setups, point, seed)
+
+
+class GivenSource(Source):
+    def __init__(self, networks: Sequence[Network], place: str) -> None:
+        if not networks or not all(isinstance(net, Network) and net.ues == networks[0].ues for net in networks):
+            raise ValueError(
+                f"{place} must be a table of settings, a Network, or a list of Networks with equally many UEs."
+            )
+        self.networks, self.values, self.stack, self.ue_labels = (
+            list(networks),
+            {},
+            len(networks),
+            networks[0].ue_labels,
+        )
+
+    def description(self) -> dict[str, Any]:
+        return {"data": digest(*(getattr(net, name) for net in self.networks for name in ("covariance", *SETTINGS)))}
+
+    def point(self, swept: Mapping[str, Any], place: str) -> None:
+        return None
+
+    def size(self, point: None) -> tuple[int, int, int]:
+        return max(((net.aps, net.ues, net.antennas) for net in self.networks), key=lambda size: size[0] * size[2] ** 2)
+
+    def network(self, point: None, setup: int, seed: np.random.SeedSequence) -> Network:
+        return self.networks[setup % len(self.networks)].replace()  # a copy, so that what is derived from it is freed
+
+
+def make_source(deployment: Any, folder: Path, place: str) -> Source:
+    if isinstance(deployment, Mapping):
+        return (FileSource if "file" in deployment else ModelSource)(deployment, folder, place)
+    return GivenSource(deployment if isinstance(deployment, list | tuple) else [deployment], place)

@@ -1,0 +1,245 @@
+"""A study: which networks, which methods, which settings to sweep. It is checked whole before any work starts."""
+
+import inspect
+import itertools
+import json
+import math
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import Field
+
+from cfmimo import checks, limits, schemes
+from cfmimo.checks import Array
+from cfmimo.deployment.assignment import assign
+from cfmimo.files.cells import decode
+from cfmimo.link.sounding import simulate_sounding
+from cfmimo.network import Network
+from cfmimo.rates.evaluate import rate
+from cfmimo.rates.method import Method, make_method
+from cfmimo.rates.session import Session
+from cfmimo.schema import Count, Schema, plain
+from cfmimo.schemes.base import Scheme, name_of
+from cfmimo.seeds import child
+from cfmimo.studies import presets
+from cfmimo.studies.sources import Source, digest, make_source
+from cfmimo.threads import serial_blas
+
+_DROP, _FADING, _SOUNDING = range(3)
+
+
+class Run(Schema):
+    """The settings at the top of a study."""
+
+    title: str = ""
+    seed: int = Field(0, ge=0)
+    setups: Count | None = Field(None, le=limits.MAX_SETUPS)
+    realizations: Count = Field(1000, ge=2, le=limits.MAX_REALIZATIONS)
+    sounding_blocks: Count | None = Field(None, le=limits.MAX_REALIZATIONS)
+
+
+class Entry(Schema):
+    """One of a study's `[[methods]]`."""
+
+    link: str = "uplink"
+    scheme: Any
+    bound: str | None = None
+    power: str | None = None
+    lsfd: str | None = None
+    weights: list[float] | None = None
+    clustering: Literal["all", "book", "small-cells"] | None = None
+    known_statistics: bool = False
+    label: str | None = Field(None, min_length=1)
+    plot: bool = True
+
+
+@dataclass(frozen=True)
+class Unit:
+    """The result of one setup at one sweep point. `values` is (2, methods, UEs): SE and its standard error."""
+
+    point: int
+    setup: int
+    values: Array
+    notes: list[str]
+
+
+class Study:
+    def __init__(self, description: Mapping[str, Any], place: str = "study", folder: Path = Path()) -> None:
+        Run.check_keys(description, place, ("deployment", "methods"))
+        top = {key: plain(value) for key, value in description.items() if key in Run.model_fields}
+        self.entries, self.methods = _methods(description.get("methods"), place)
+        self.source: Source = make_source(description.get("deployment", {}), folder, f"{place}, [deployment]")
+        swept = {key: value for key, value in top.items() if isinstance(value, list) and key not in ("title", "setups")}
+        self.axes = self.source.axes() | swept
+        self.points: list[tuple[Run, Any]] = []
+        for point in _points(self.axes, place):
+            run = Run.parse(top | {key: point.pop(key) for key in swept}, place)
+            self.points.append((run, self.source.point(point, f"{place}, [deployment]")))
+        self.title, stack = self.points[0][0].title, self.source.stack
+        self.setups = self.points[0][0].setups or stack or 100
+        if stack and 1 < stack < self.setups:
+            raise ValueError(f"{place}: setups is {self.setups}, but the deployment has only {stack}.")
+        sizes = {self.source.size(point) for _, point in self.points}
+        self.ues = max(ues for _, ues, _ in sizes)
+        self.unit_memory = max(limits.network_memory(*size) for size in sizes)
+        self.result_memory = 16 * len(self.methods) * len(self.points) * self.setups * self.ues
+        limits.require_memory(
+            place, self.unit_memory + 4 * self.result_memory, "Use fewer setups, methods or sweep points."
+        )
+        for number, method in enumerate(self.methods, 1):
+            if method.weights is not None and {ues for _, ues, _ in sizes} != {len(method.weights)}:
+                raise ValueError(f"{place}, [[methods]] {number}: weights must have one number for each UE.")
+        self.labels = [describe_method(method, entry) for method, entry in zip(self.methods, self.entries, strict=True)]
+        names = [label["label"] for label in self.labels]
+        if repeated := [name for name in names if names.count(name) > 1]:
+            raise ValueError(f"{place}: two methods are both '{repeated[0]}'. Remove one, or give it a label.")
+        methods = [
+            entry.model_dump(exclude_defaults=True) | {"scheme": name_of(method.scheme)}
+            for entry, method in zip(self.entries, self.methods, strict=True)
+        ]
+        self.description = top | {"setups": self.setups, "deployment": self.source.description(), "methods": methods}
+        self.id = study_id(self.description, self.methods)
+
+    def network(self, point: int, setup: int) -> Network:
+        run, settings = self.points[point]
+        return self.source.network(settings, setup, np.random.SeedSequence(run.seed, spawn_key=(setup, _DROP)))
+
+    def compute(self, point: int, setup: int, threads: int = 1) -> Unit:
+        """The draws depend on the seed and the setup alone: all methods and all sweep points share them."""
+        run = self.points[point][0]
+        seed = np.random.SeedSequence(run.seed, spawn_key=(setup,))
+        with serial_blas():
+            true = self.network(point, setup)
+            measured = (
+                simulate_sounding(true, run.sounding_blocks, seed=child(seed, _SOUNDING))
+                if run.sounding_blocks
+                else true
+            )
+            session, jobs, variants = Session(run.realizations, child(seed, _FADING), threads), [], {}
+            for entry, method in zip(self.entries, self.methods, strict=True):
+                if entry.clustering not in variants:
+                    net = assign(true, clustering=entry.clustering)
+                    variants[entry.clustering] = net, net if measured is true else measured.replace(serving=net.serving)
+                net, design = variants[entry.clustering]
+                jobs.append(rate(session, method, net, net if entry.known_statistics else design))
+            results = session.run(jobs)
+        values = np.array([[result.se for result in results], [result.stderr for result in results]])
+        return Unit(point, setup, values, list(dict.fromkeys(note for result in results for note in result.notes)))
+
+
+def open_study(
+    study: str | Path | Mapping[str, Any],
+    changes: Mapping[str, Any] | None = None,
+    deployment: Mapping[str, Any] | None = None,
+) -> Study:
+    """From a description, a TOML file or a preset's name. `changes` replace settings at its top, and `deployment`
+    those in a file's table of that name."""
+    changes = {key: value for key, value in (changes or {}).items() if value is not None}
+    if isinstance(study, Mapping):
+        return Study({**study, **changes})
+    if not isinstance(study, str | Path):
+        raise ValueError(
+            f"study must be a dict, the path of a TOML file or a preset's name, not {type(study).__name__}."
+        )
+    path = Path(study)
+    if not path.is_file():
+        if str(study) not in presets.names():
+            hint = checks.suggestion(study, presets.names())
+            raise ValueError(
+                f"'{study}' is neither a file nor a preset.{hint} The presets are: {', '.join(presets.names())}."
+            )
+        path = presets.path(str(study))
+    try:
+        limits.require_memory("it", 100 * path.stat().st_size, "Is it a study?")
+        description = tomllib.loads(decode(path.read_bytes(), None)[0])
+    except ValueError as error:
+        raise ValueError(f"{study} is not a valid TOML study: {error}") from None
+    if deployment and isinstance(description.get("deployment", {}), dict):
+        changes["deployment"] = {**description.get("deployment", {}), **deployment}
+    return Study(description | changes, str(study), path.parent)
+
+
+def _methods(given: Any, place: str) -> tuple[list[Entry], list[Method]]:
+    if not isinstance(given, list | tuple) or not given or not all(isinstance(entry, Mapping) for entry in given):
+        raise ValueError(f'{place} needs at least one [[methods]] table, such as scheme = "gmr".')
+    entries, methods = [], []
+    for number, values in enumerate(given, 1):
+        where = f"{place}, [[methods]] {number}"
+        entry = Entry.parse(values, where)
+        try:
+            methods.append(make_method(entry.link, entry.scheme, entry.bound, entry.power, entry.lsfd, entry.weights))
+        except ValueError as error:
+            raise ValueError(f"{where}: {error}") from None
+        entries.append(entry)
+    return entries, methods
+
+
+def _points(axes: dict[str, list[Any]], place: str) -> list[dict[str, Any]]:
+    for key, values in axes.items():
+        if not values or any(isinstance(value, list | dict) for value in values) or len(set(values)) < len(values):
+            raise ValueError(f"{place}: the sweep {key} = {values!r:.60} must list distinct values, at least one.")
+    count = math.prod(map(len, axes.values()))
+    if count > limits.MAX_SWEEP_POINTS:
+        raise ValueError(f"{place}: the sweep has {count:,} points, past the limit of {limits.MAX_SWEEP_POINTS:,}.")
+    return [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
+
+
+def describe_method(method: Method, entry: Entry | None = None) -> dict[str, Any]:
+    """A method's coordinates in a result. Its label names whatever is not the default."""
+    name, default = name_of(method.scheme), make_method(method.link, method.scheme, power=method.power)
+    words = [method.link, name, method.bound]
+    words += [method.power] if method.power != "full" else []
+    words += [f"lsfd={method.lsfd}"] if method.lsfd != default.lsfd else []
+    words += ["weighted"] if method.weights is not None else []
+    words += [f"clustering={entry.clustering}"] if entry and entry.clustering else []
+    words += ["known-statistics"] if entry and entry.known_statistics else []
+    names = {"link": method.link, "scheme": name, "bound": method.bound, "power": method.power, "lsfd": method.lsfd}
+    return names | {"label": (entry and entry.label) or " ".join(words), "plot": entry.plot if entry else True}
+
+
+def study_id(description: Mapping[str, Any], methods: list[Method]) -> str:
+    """What tells one study from another: all that its numbers depend on, but for how many setups it has.
+
+    It hashes what the user wrote and no default, so that a later release with more settings gives the same id.
+    """
+
+    def essence(value: Any) -> Any:
+        if isinstance(value, Mapping):
+            return {
+                key: essence(item)
+                for key, item in value.items()
+                if key not in ("setups", "title", "label", "plot", "file")
+            }
+        if isinstance(value, list):
+            return [essence(item) for item in value]
+        return int(value) if isinstance(value, float) and value.is_integer() else value
+
+    # The order of the swept keys numbers the points, so it counts; that of the others does not.
+    order = [
+        key
+        for part in (description.get("deployment", {}), description)
+        for key, value in part.items()
+        if isinstance(value, list) and key != "methods"
+    ]
+    own = [_fingerprint(method.scheme) for method in methods if method.scheme not in schemes.SCHEMES.values()]
+    return "s" + digest(json.dumps([essence(description), order, own], sort_keys=True))
+
+
+def _fingerprint(scheme: Scheme) -> str:
+    """A user's scheme by its code and its attributes, so that an edited one does not resume the old one's work."""
+    try:
+        code: Any = inspect.getsource(type(scheme))
+    except (OSError, TypeError):
+        compiled = getattr(scheme.combiners, "__code__", None)
+        code = compiled and (
+            compiled.co_code,
+            compiled.co_names,
+            [c for c in compiled.co_consts if not inspect.iscode(c)],
+        )
+    simple = bool | int | float | complex | str | tuple | list | dict | np.ndarray | np.generic
+    attributes = {name: getattr(scheme, name) for name in dir(scheme) if not name.startswith("_")} | vars(scheme)
+    return digest(code, *(part for item in sorted(attributes.items()) if isinstance(item[1], simple) for part in item))

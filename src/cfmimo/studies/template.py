@@ -1,0 +1,61 @@
+"""A preset with every setting that it could have, explained."""
+
+import json
+import tomllib
+from typing import Any
+
+from cfmimo import names
+from cfmimo.deployment.settings import MODELS, Deployment
+from cfmimo.studies import presets
+
+_TOP = {
+    "title": "printed above the results",
+    "seed": "the same seed gives the same numbers",
+    "setups": "random drops; raising it later reuses those that are done",
+    "realizations": "of the fading in each drop, where no closed form exists",
+    "sounding_blocks": "design for statistics measured in this many blocks",
+}
+_EXAMPLES = {
+    "ap_positions": "aps.csv",
+    "ue_positions": "ues.csv",
+    "gain_at_1m_db": -30.5,
+    "path_loss_exponent": 3.67,
+    "cluster_size": 10,
+    "pilot_power_mw": 100,
+}
+_METHODS = f"""\
+# Each [[methods]] is one curve. All of them see the same drops and the same fading.
+#   link        {", ".join(names.BOUNDS)}
+#   scheme      {", ".join(names.SCHEMES)}
+#   bound       uplink: {", ".join(names.BOUNDS["uplink"])}; downlink: {", ".join(names.BOUNDS["downlink"])}
+#   power       uplink: {", ".join(names.POWER_RULES["uplink"])}
+#               downlink: {", ".join(names.POWER_RULES["downlink"])}
+#   lsfd        {", ".join(names.LSFD)}
+#   weights     a priority for each UE, under max-min or sum-se
+#   clustering  all, book or small-cells, in place of the deployment's
+#   known_statistics = true ignores sounding_blocks; label names the curve; plot = false keeps it out of figures
+"""
+
+
+def commented(preset: str) -> str:
+    text = presets.text(preset)
+    study = tomllib.loads(text)
+    given, fields = study["deployment"], Deployment.model_fields
+    defaults = {key: field.default for key, field in fields.items()} | MODELS[given["model"]] | _EXAMPLES
+
+    def line(key: str, chosen: dict[str, Any], default: Any, remark: str | None) -> str:
+        setting = f"{key} = {json.dumps(chosen[key])}" if key in chosen else f"# {key} = {json.dumps(default)}"
+        return f"{setting:<34}  # {remark}"
+
+    lines = [
+        text.partition("\n")[0],
+        "# A list in place of a value is an axis to sweep, as in aps = [50, 100, 200].",
+        "",
+        *(line(key, study, 100, remark) for key, remark in _TOP.items()),
+        "",
+        '# For your own network, replace these settings by file = "gains.csv" and flags such as quantity = "gain-db".',
+        "[deployment]",
+        *(line(key, given, defaults[key], field.description) for key, field in fields.items()),
+        "",
+    ]
+    return "\n".join(lines) + "\n" + _METHODS + text[text.index("\n[[methods]]") :]
