@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import special
 
 from cfmimo import checks, limits, linalg
 from cfmimo.checks import Array
@@ -83,16 +84,33 @@ def simulate_sounding(net: Network, blocks: int, *, seed: Seed = 0) -> Network:
 
 
 def _covariance(sample: Array, blocks: int, energy: Array) -> Array:
-    """R from the sample covariance of y, whose mean is energy × R + I.
-
-    A sample covariance's eigenvalues spread more than the true ones. Each is drawn towards the others by Stein's rule
-    for a complex Wishart matrix, in a bounded form: a pair exchanges power only in so far as the blocks cannot tell
-    them apart. Unlike shrinking the whole matrix towards the identity, this keeps the deep nulls of a singular channel.
-    """
+    """R from the sample covariance of y, whose mean is energy × R + I."""
     values, vectors = np.linalg.eigh(sample)
-    values = np.maximum(values, 0)
-    a, b = values[..., :, None], values[..., None, :]
-    width = 2 * a * b / blocks
-    values = values - linalg.ratio(a * b * (a - b), blocks * ((a - b) ** 2 + width) + 2 * a * b).sum(axis=-1)
+    if values.shape[-1] > 1:
+        values = _shrunk(np.maximum(values, 0), blocks)
     values = linalg.ratio(np.maximum(values - 1, 0), energy[:, None])
     return (vectors * values[..., None, :]) @ linalg.adjoint(vectors)
+
+
+def _shrunk(values: Array, blocks: int) -> Array:
+    """The eigenvalues of S shrunk to those of S + λ I / blocks, at the same trace.
+
+    That is the posterior mean under an inverse-Wishart prior of scale λ I and ν degrees of freedom (empirical Bayes).
+    For each ν of a grid, λ maximizes the likelihood of the blocks, and the results are averaged by that likelihood.
+    The small eigenvalues set λ. So white channels are shrunk almost fully, while a singular one keeps its deep nulls,
+    which a rule that minimizes the squared error would fill.
+    """
+    n, mean = values.shape[-1], values.mean(axis=-1, keepdims=True)
+    shape, antennas = np.maximum(linalg.ratio(values, mean), 1e-18), np.arange(n)
+    estimates, likelihoods = [], []
+    for freedom in n + blocks * np.array([0, 0.25, 1, 4, 16, 64]):
+        prior, degrees = np.full_like(mean, freedom), freedom + blocks
+        for _ in range(12):  # Newton's method in log λ on mean(λ / (λ + blocks × value)) = ν / (ν + blocks)
+            share = prior / (prior + blocks * shape)
+            slope = (share * (1 - share)).mean(axis=-1, keepdims=True) + 1e-12
+            prior *= np.exp(np.clip((freedom / degrees - share.mean(axis=-1, keepdims=True)) / slope, -3, 1))
+        posterior = prior + blocks * shape
+        constant = (special.gammaln(degrees - antennas) - special.gammaln(freedom - antennas)).sum()
+        likelihoods.append(constant + (freedom * np.log(prior) - degrees * np.log(posterior)).sum(axis=-1, keepdims=True))
+        estimates.append(posterior / posterior.mean(axis=-1, keepdims=True))
+    return mean * (special.softmax(likelihoods, axis=0) * estimates).sum(axis=0)

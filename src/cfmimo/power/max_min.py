@@ -44,6 +44,12 @@ def fixed(problem: PowerProblem, weights: Array) -> Solution[None]:
         coupling, problem.floor * w, load, levels.min(), levels.max(), np.empty_like(coupling), x.copy(), x
     )
     x = problem.fit(x)
+    # Where noise hardly limits the weakest UEs, that last scaling is large and lifts the others above the level.
+    for _ in range(200):
+        levels = problem.sinr(x) / w
+        if levels.max() <= levels.min() * (1 + 1e-8):
+            break
+        x = problem.fit(x * levels.min() / levels)
     value = float((problem.sinr(x) / w).min())
     return Solution(None, problem.powers(x), value, max(float(bound), value))
 
@@ -55,7 +61,7 @@ def joint_uplink(family: Family[T], budget: Array, aps: int, weights: Array) -> 
     """
     noise, powers, bound = np.ones(aps), budget, np.inf
     combiners, moments = family(powers, noise)
-    value = -1.0
+    value, last = -1.0, np.inf
     for _ in range(MAX_ITERATIONS):
         problem = PowerProblem.uplink(moments, budget)
         powers = fixed(problem, weights).powers
@@ -63,7 +69,8 @@ def joint_uplink(family: Family[T], budget: Array, aps: int, weights: Array) -> 
         levels = (moments.uplink_sinr(powers) / weights)[problem.active]
         if not len(levels):
             return Solution(combiners, powers, 0.0, 0.0)
-        stalled, value, bound = levels.min() <= value, float(levels.min()), min(bound, float(levels.max()))
+        stalled = levels.min() <= value and levels.max() >= last
+        value, last, bound = float(levels.min()), levels.max(), min(bound, float(levels.max()))
         if stalled or bound <= value * (1 + 1e-9):
             break
     return Solution(combiners, powers, value, max(bound, value))

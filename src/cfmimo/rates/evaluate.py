@@ -164,5 +164,5 @@ def _mean_of_logs(session: Session, method: Method, plan: Plan, net: Network) ->
     if len(tallies) == 1:
         return mean, error
     base, moved, sizes = tallies[0].group_means(), tallies[1].group_means(), layout.sizes[:, None]
-    replicates = (mean * sizes.sum() - base * sizes) / (sizes.sum() - sizes) + moved - base
+    replicates = (mean * sizes.sum() - base * sizes) / (sizes.sum() - sizes) + np.roll(moved - base, -1, axis=0)
     return mean, standard_error(Estimate(mean, replicates.__getitem__, layout.sizes))

@@ -74,14 +74,15 @@ def _weights(method: Method, net: Network, source: Source) -> Weights:
 
 
 def link_scales(plan: Plan) -> list[Array | None]:
-    """The `scale` of the tallies that evaluate a plan. If its weights are estimates, a second one gives each group the
-    weights estimated without that group; the difference on the same draws shows what their error does."""
+    """The `scale` of the tallies that evaluate a plan. If its weights are estimates, a second one gives group g + 1
+    the weights estimated without group g; the difference on the same draws shows what their error does."""
     net, weights = plan.combiner.net, plan.weights
     if weights.value.link is None and weights.value.ue is None:
         return [None]
     scales: list[Array | None] = [weights.value.dense(net)[net.serving]]
     if weights.sizes is not None:
-        scales.append(np.array([weights.without(g).dense(net)[net.serving] for g in range(len(weights.sizes))]))
+        left_out = np.roll(np.arange(len(weights.sizes)), 1)
+        scales.append(np.array([weights.without(group).dense(net)[net.serving] for group in left_out]))
     return scales
 
 
@@ -98,10 +99,8 @@ def plan_moments(session: Session, plan: Plan, truth: Network, stream: int) -> J
     estimate = tallies[0].estimate().map(Weights().apply)
 
     def without(group: int) -> Moments:
-        rest, base, moved = (
-            estimate.without(group),
-            *(Weights().apply(t.of_group(group)) for t in (tallies[0], tallies[-1])),
-        )
+        rest, following = estimate.without(group), (group + 1) % tallies[0].layout.groups
+        base, moved = (Weights().apply(tally.of_group(following)) for tally in (tallies[0], tallies[-1]))
         interference = np.maximum(rest.interference + moved.interference - base.interference, 0)
         return Moments(rest.signal + moved.signal - base.signal, interference, rest.norm)
 

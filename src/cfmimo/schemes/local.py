@@ -1,9 +1,8 @@
 """L-MMSE and LP-MMSE: the MMSE formula at each AP alone."""
 
 import numpy as np
-from scipy import special
 
-from cfmimo import linalg
+from cfmimo import limits, linalg
 from cfmimo.checks import Array
 from cfmimo.estimation import estimation, plus_noise
 from cfmimo.network import Network
@@ -12,7 +11,7 @@ from cfmimo.schemes.links import links
 from cfmimo.schemes.mmse import MmseCombiner, mmse_combiners, ridge_multiplications
 from cfmimo.schemes.moments import FactoredMoments
 
-_NODES, _WEIGHTS = special.roots_laguerre(64)
+_STEP = 0.25
 
 
 class Local(Scheme):
@@ -42,34 +41,51 @@ class LocalCombiner(MmseCombiner):
         return solved * (root * self.net.serving)[..., None]
 
     def exact_moments(self) -> FactoredMoments | None:
-        """With one antenna and one pilot, v_lk = w_lk u / (1 + r_l |u|²), and |u|² is exponential."""
+        """With one antenna, v_lk = w_lk u_t(k) / (1 + Σ_t r_t |u_t|²), and the |u_t|² are independent exponentials.
+
+        Sampling would do badly here: for a strong UE, fades too rare to be drawn make up most of the variance.
+        """
         net, truth = self.net, estimation(self.truth)
-        if net.antennas > 1 or len(truth.used) > 1:
+        if net.antennas > 1:
             return None
-        own, true, error = self.seen(estimation(net).table)[..., 0], truth.table[..., 0], truth.error[..., 0]
-        power, z = net.ue_power_mw[:, None], self.whitener**-2
-        weight = power * own / z * net.serving[..., None]
-        r = (power * own**2 * self.considered[..., None]).sum(axis=1, keepdims=True) / z
-        mean, variance, norm = _exponential_moments(r)
-        spread = true**2 * variance + error * norm
-        return FactoredMoments(links(net), weight, true * mean, weight**2, spread, (weight**2 * norm)[..., 0])
+        on_pilot = truth.slot[:, None] == np.arange(len(truth.used))
+        limits.require_memory("the moments of local MMSE", 48 * net.aps * on_pilot.size, "Use fewer APs, UEs or pilots.")
+        own, true, error = (table[..., 0, 0] for table in (self.seen(estimation(net).table), truth.table, truth.error))
+        scaled = net.ue_power_mw * own * self.whitener[:, 0] ** 2
+        mean, variance, norm = exponential_moments((scaled * own * self.considered) @ on_pilot)
+        weight = (scaled * net.serving)[..., None]
+        spread = true[..., None] ** 2 * variance[:, truth.slot] + error[..., None] * norm[:, None]
+        means, norms = (true * mean[:, truth.slot])[..., None], weight[..., 0] ** 2 * norm[:, truth.slot]
+        return FactoredMoments(links(net), weight, means, weight**2 * on_pilot, spread, norms)
 
     def multiplications(self) -> int:
         n, counted, wanted = self.net.antennas, self.counted.sum(axis=1), self.wanted.sum(axis=1)
         return int(counted.sum() + wanted.sum()) * n**2 + ridge_multiplications(self.sizes * n, counted, wanted)
 
 
-def _exponential_moments(r: Array) -> tuple[Array, Array, Array]:
-    """For x ~ Exp(1) and f = x / (1 + r x): E{f}, var(f) and E{f / (1 + r x)}.
+def exponential_moments(r: Array) -> tuple[Array, Array, Array]:
+    """For each row of r (L, T), with x_t ~ Exp(1) and D = 1 + Σ r_t x_t: E{x_t / D}, then E{x_s x_t / D²} less the
+    squared mean on its diagonal, then E{x_t / D²}.
 
-    They are exponential integrals in c = 1 / r. Those overflow and cancel for large c, where the integrand is smooth
-    and 64-point Gauss-Laguerre quadrature is accurate to rounding.
+    Since 1 / D = ∫ exp(−w D) dw, each is one integral over w > 0 of φ = exp(−w) Π a_t, where a_t = 1 / (1 + w r_t),
+    times some of the a_t and w. For T = 1 they are exponential integrals. The trapezoid rule in log w converges
+    geometrically, and is exact to rounding at this step.
     """
-    f = _NODES / (1 + r[..., None] * _NODES)
-    mean = f @ _WEIGHTS
-    smooth = mean, (f - mean[..., None]) ** 2 @ _WEIGHTS, f**2 / _NODES @ _WEIGHTS
-    c = 1 / np.maximum(r, 0.5)
-    j = np.exp(c) * special.exp1(c)
-    closed = c * (1 - c * j), c**3 * (1 - c * j * (1 + j)), c**2 * ((1 + c) * j - 1)
-    first, second, third = (np.where(r > 0.5, *pair) for pair in zip(closed, smooth, strict=True))
-    return first, second, third
+    w = np.exp(np.arange(3.75, -37 - np.log1p(r.sum(axis=1).max()), -_STEP))
+    batch, parts = max(1, 2**16 // (len(w) * r.shape[1])), []
+    for first in range(0, len(r), batch):
+        rates = r[first : first + batch]
+        a = 1 / (1 + rates[..., None] * w)
+        phi = _STEP * w * np.exp(-w) * a.prod(axis=1, keepdims=True)
+        once = a * phi
+        mean, second = once.sum(axis=2), (once * w) @ a.swapaxes(1, 2)
+        # Where one pilot makes up most of D, its variance would cancel; that of the rest's share of D does not.
+        dominant = rates * mean > 0.5
+        others = (rates * ~dominant)[..., None] * a
+        rest = 1 + others.sum(axis=1)
+        share, square = (phi[:, 0] * rest).sum(axis=1), (phi[:, 0] * (rest**2 + (others**2).sum(axis=1))) @ w
+        diagonal = np.einsum("ltt->lt", second)
+        diagonal[:] = np.where(dominant, linalg.ratio((square - share**2)[:, None], rates**2 * dominant), 2 * diagonal - mean**2)
+        parts.append((mean, second, once @ w))
+    mean, second, norm = map(np.concatenate, zip(*parts, strict=True))
+    return mean, second, norm
