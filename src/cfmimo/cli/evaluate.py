@@ -65,6 +65,7 @@ def command(
     root = Session(realizations, seed).seed
     source, overrides = open_file(file, file_options)
     networks, labels = source.networks(overrides, root), [describe_method(method) for method in methods]
+    methods[0].weights_for(networks[0].ues)
     if out:
         deployment = {"file": source.path.name, "data": file_digest(source.path), **file_options}
         described = [label | {"weights": options.parse_weights(weights)} for label in labels]

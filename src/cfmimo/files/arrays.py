@@ -39,7 +39,7 @@ def read_arrays(variables: dict[str, Variable], kind: str, reading: Reading) -> 
     beside = {key.removeprefix(prefix): variable for key, variable in variables.items() if key.startswith(prefix)}
     book = name in _BOOK_GAINS or (name == "R" and any(key in beside for key in (*_BOOK_GAINS, "pilotIndex", "tau_p")))
     ours = name == "covariance" or (name == "gain" and (kind == "npz" or any(key in beside for key in SETTINGS)))
-    named = words.quantity_of(name) or words.quantity_of(name + chosen.units)
+    named = words.quantity_of(name + chosen.units) or words.quantity_of(name)
     contents = Contents(values, False, f"'{chosen.name}'", named or ("gain-over-noise" if book or ours else None))
     if ours and reading.quantity is None and not named:
         checks.numeric(name, values, complex_allowed=True)

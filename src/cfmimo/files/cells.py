@@ -5,7 +5,7 @@ import csv
 import functools
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -14,7 +14,7 @@ from cfmimo.checks import Array
 from cfmimo.files.options import Reading
 
 _NO_LINK = frozenset(["", "nan", "-nan", "na", "n/a", "#n/a", "n.a.", "<na>", "null", "none", "-", "--"])
-_NUMBER = re.compile(r"[-+]?(?:(?:\d[\d.,' ]*|[.,]\d+)(?:[ed][-+]?\d+)?|inf|infinity)", re.ASCII)
+_NUMBER = re.compile(r"[-+]?(?:(?:\d[\d.,' ]*(?<![, ])|[.,]\d+)(?:[ed][-+]?\d+)?|inf|infinity)", re.ASCII)
 _DASHES = str.maketrans(dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\u2014", "-") | {"\u221e": "inf", "\u2019": "'"})
 _INVISIBLE = dict.fromkeys([0xFEFF, 0x200B, 0x200E, 0x200F, 0x2060])
 
@@ -48,6 +48,7 @@ def tidy(cell: str) -> str:
 @functools.lru_cache(maxsize=4096)
 def _spelling(cell: str) -> str:
     cell = unicodedata.normalize("NFKC", tidy(cell).translate(_DASHES)).lower().removeprefix("'")
+    cell = re.sub(r"^\((\d[^()]*)\)$|^(\d[\d.,]*)-$", r"-\1\2", cell)  # negative numbers as accountants write them
     return re.sub(r"(?<=\d)\s*db$", "", re.sub(r"^([-+])\s+", r"\1", cell))
 
 
@@ -166,7 +167,7 @@ def from_text(data: bytes, reading: Reading) -> Sheet:
     text, notices = decode(data, reading.encoding)
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
     lines, numbered, comments, declared = [], [], [], None
-    for number, line in enumerate(text.split("\n"), 1):
+    for number, line in _lines(text):
         start = line.lstrip()
         if not lines and (match := re.fullmatch(r'"?sep=(.)"?', line.strip(" "), re.IGNORECASE)):
             declared = match[1]
@@ -181,6 +182,17 @@ def from_text(data: bytes, reading: Reading) -> Sheet:
     separator = declared or _separator(lines, numbered, reading)
     rows = [_split(line, separator) for line in lines]
     return Sheet(rows, numbered, comments=[_split(line, separator) for line in comments], notices=notices)
+
+
+def _lines(text: str) -> Iterator[tuple[int, str]]:
+    """Numbered lines. A quoted cell may go on over a few of them, as a wrapped heading does."""
+    lines, i = text.split("\n"), 0
+    while i < len(lines):
+        stop = i + 1
+        if lines[i].count('"') % 2 and re.search(r'(?:^|[,;\t|])"[^"]*$', lines[i]):
+            stop = next((j + 1 for j in range(i + 1, min(i + 4, len(lines))) if lines[j].count('"') % 2), stop)
+        yield i + 1, " ".join(lines[i:stop])
+        i = stop
 
 
 def _split(line: str, separator: str) -> list[str]:
@@ -201,6 +213,9 @@ def _separator(lines: list[str], numbered: list[int], reading: Reading) -> str:
         rows = [row for row in (_split(line, separator)[:300] for line in sample) if any(map(is_number, row))]
         words = sum(is_word(cell) or " " in _spelling(cell) for row in rows for cell in row[1:])
         words += sum(is_number(row[0]) and bool(re.search(r"\d \d|,.*,|\..*\.", tidy(row[0]))) for row in rows)
+        # A cell that still holds a surer separator, or a label that ends in a whole number of its own, was cut wrongly.
+        words += sum(2 * len(re.findall(r"[;|\t]", cell.strip())) for row in rows for cell in row)
+        words += sum(2 for row in rows if separator == "," and len(row) == 2 and re.search(r"\S\s+[-+]?\d+$", row[0]))
         return len(rows), -words, any(len(row) > 1 for row in rows)
 
     quoted = any('"' in line for line in sample)

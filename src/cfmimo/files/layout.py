@@ -151,6 +151,8 @@ def _width(sheet: Sheet, body: list[int], header: list[str] | None, usual: int) 
             and (_counts(first) or not any(map(is_number, first)))
         )
         allowed = _extent(header) + (unheaded_labels and usual > len(header))
+        if width == len(header) == allowed + 1 and _has_words([rows[r][-1] for r in body], Reading.parse({}, "")):
+            allowed = width  # labels or remarks on the right, with no heading
         if width > allowed:
             raise ValueError(
                 f"{sheet.place(widest)} has {width} cells, but the header has {_extent(header)}. Give each column a "

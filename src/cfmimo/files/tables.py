@@ -84,6 +84,10 @@ def _long(sheet: Sheet, layout: Layout, axes: dict[str, int], reading: Reading) 
     contents.settings = {"ap_labels": labels["ap"], "ue_labels": labels["ue"]}
     if unused := [f"'{header[c]}'" for c in others if c != choices[0]]:
         contents.notices.append(f"Not used: the column(s) {', '.join(unused)}.")
+    for role in "ap", "ue":
+        series = words.common_stem(labels[role])
+        if odd := [label for label in labels[role] if series is not None and words.stem(label) != series]:
+            contents.warnings.append(f"'{odd[0]}' is not named like the other {role.upper()}s, and counts as one of its own.")
     if reading.transpose:
         contents.warnings.append("--transpose has no effect: the columns say which are APs and which are UEs.")
     return contents
@@ -95,16 +99,7 @@ def _wide(sheet: Sheet, layout: Layout, axes: dict[str, int], reading: Reading) 
             f"--variable '{reading.variable}' has no meaning for a table with a row for each AP or UE. Leave it out."
         )
     header, stacked = layout.header, "setup" in axes and layout.header is not None
-    label_column = axes.get("ap", axes.get("ue", 0 if layout.labelled and axes.get("setup") != 0 else None))
-    if reading.labels in ("none", "columns"):
-        label_column = None
-    skipped = {label_column, axes.get("setup") if stacked else None, 0 if layout.labelled else None}
-    ignored = set(map(words.natural, reading.ignore))
-    columns = [
-        c for c in range(layout.width) if c not in skipped and not (header and words.natural(header[c]) in ignored)
-    ]
-    if header:
-        columns = [c for c in columns if header[c] or any(_column(sheet, layout, c))]
+    label_column, columns = _wide_columns(sheet, layout, axes, reading)
     if not columns:
         raise ValueError("there is no column of values in it.")
     corner = header[label_column] if header and label_column is not None else ""
@@ -117,11 +112,12 @@ def _wide(sheet: Sheet, layout: Layout, axes: dict[str, int], reading: Reading) 
     named = words.quantity_of(corner)
     values = numbers(sheet, layout.body, columns, reading, _in_db(reading, named))
     if across:
-        index, across = _distinct(across, ordered=False)
-        again = lambda a, b: (
-            f"'{header and header[columns[a]]}' heads both column {columns[a] + 1} and column {columns[b] + 1}"
-        )  # noqa: E731
-        values = _merge(values.T, index, len(across), reading, again).T
+        index, names = _distinct(across, ordered=False)
+
+        def twice(first: int, second: int) -> str:
+            return f"'{names[index[first]]}' heads both column {columns[first] + 1} and column {columns[second] + 1}"
+
+        values, across = _merge(values.T, index, len(names), reading, twice).T, names
     values, down = _by_setup(sheet, layout, values, down, axes["setup"] if stacked else None, reading)
     contents = Contents(values, stacked, "the table" if sheet.name is None else f"sheet '{sheet.name}'", named)
     rows_are = [*words.axes_of_corner(corner), None][0]
@@ -134,6 +130,28 @@ def _wide(sheet: Sheet, layout: Layout, axes: dict[str, int], reading: Reading) 
         reading,
     )
     return contents
+
+
+def _wide_columns(sheet: Sheet, layout: Layout, axes: dict[str, int], reading: Reading) -> tuple[int | None, list[int]]:
+    """The column of labels, if there is one, and the columns of values."""
+    header, ignored = layout.header, set(map(words.natural, reading.ignore))
+    labels = axes.get("ap", axes.get("ue", 0 if layout.labelled and axes.get("setup") != 0 else None))
+    labels = None if reading.labels in ("none", "columns") else labels
+    skipped = {labels, axes.get("setup") if header else None, 0 if layout.labelled else None}
+    columns = [c for c in range(layout.width) if c not in skipped and not (header and words.natural(header[c]) in ignored)]
+    series = words.common_stem([header[c] for c in columns]) if header else None
+    for c in [c for c in columns if header and (series is None or words.stem(header[c]) != series)]:
+        if header is None or any(is_number(sheet.rows[r][c]) for r in layout.body):
+            continue
+        cells = _column(sheet, layout, c)
+        if labels is None and words.axis_of_labels(cells):
+            labels = c
+        elif header[c] and series is None and not any(is_word(cell, reading) for cell in cells):
+            continue  # a UE that nobody hears
+        elif any(cells) or header[c]:
+            sheet.notices.append(f"Column {c + sheet.offset + 1} ('{header[c]}') holds no numbers and was skipped.")
+        columns.remove(c)
+    return labels, columns
 
 
 def _by_setup(

@@ -88,12 +88,13 @@ def _curves(result: xr.Dataset, along: str | None) -> list[tuple[str, dict[str, 
     details = [
         part["method"].item().removeprefix(prefix).split(" ") for part, prefix in zip(parts, prefixes, strict=True)
     ]
+    automatic = [words for words, part, prefix in zip(details, parts, prefixes, strict=True) if part["method"].item().startswith(prefix)]
     one_link = len({part["link"].item() for part in parts}) == 1
     labels, variants = [], []
     for part, scheme, prefix, words in zip(parts, schemes, prefixes, details, strict=True):
         point = [f"{axis} = {part[axis].item()}" for axis in others]
         if part["method"].item().startswith(prefix):
-            told = [word for word in words if not all(word in other for other in details)]
+            told = [word for word in words if not all(word in other for other in automatic)]
             told = ([] if one_link else [part["link"].item()]) + (
                 told or ([part["power"].item()] if len(set(schemes)) < len(schemes) else [])
             )

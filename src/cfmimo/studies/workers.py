@@ -21,6 +21,7 @@ Work = list[tuple[int, int]]  # (point, setup)
 Batches = Generator[list[Unit], None, None]
 _BATCH_SECONDS = 0.1
 _CONNECT_SECONDS = 4
+_CAN_FORK = sys.platform == "linux"  # elsewhere it is unsafe; threads then share the kernels, which release the GIL
 _forked_study: Study | None = None
 
 
@@ -65,7 +66,7 @@ def local(study: Study, work: Iterator[tuple[int, int]], workers: int, processes
         yield [study.compute(*item, workers)]
     if processes == 1:
         return
-    if sys.platform != "linux":  # where forking is unsafe; threads share the kernels, which release the GIL
+    if not _CAN_FORK:
         with futures.ThreadPoolExecutor(processes) as threads:
             yield from _pump(work, functools.partial(threads.submit, _compute, study), _first_done, lambda: processes)
         return
@@ -138,16 +139,14 @@ def cluster(study: Study, work: Iterator[tuple[int, int]], client: Any) -> Batch
         return client.submit(_compute, shared, batch, 1, __version__, pure=False)
 
     def wait(running: set[Any]) -> Any:
-        told = False
-        while not (done := [future for future in running if future.done()]):
-            with contextlib.suppress(TimeoutError):
-                distributed.wait(running, timeout=2, return_when="FIRST_COMPLETED")
+        for polls in itertools.count():
+            if done := [future for future in running if future.done()]:
+                return done
             if client.status != "running":
-                raise ConnectionError
-            if not told and not client.nthreads():
+                raise ConnectionError("the connection to the scheduler was lost")
+            if polls == 300 and not client.nthreads():
                 logging.getLogger("cfmimo").warning("cfmimo: the scheduler has no workers. Waiting for `dask worker`.")
-                told = True
-        return done
+            time.sleep(0.01)
 
     try:
         yield from _pump(work, submit, wait, slots)

@@ -1,0 +1,36 @@
+"""Prints the tables of docs/performance.md. Exits with 1 if a target is missed."""
+
+import platform
+import sys
+
+import numba
+import numpy as np
+from threadpoolctl import threadpool_info
+
+from benchmarks import link, measure, power, rates, scaling, studies
+from cfmimo.threads import cores
+
+SECTIONS = {
+    function.__name__.replace("_", "-"): function
+    for function in (
+        rates.mmse,
+        rates.clusters,
+        scaling.aps,
+        scaling.memory,
+        scaling.large,
+        studies.reproduce,
+        studies.runner,
+        studies.reading,
+        link.combiners,
+        link.combine,
+        power.max_min,
+    )
+}
+
+if unknown := set(sys.argv[1:]) - SECTIONS.keys():
+    sys.exit(f"unknown section(s) {', '.join(unknown)}. Choose from: {', '.join(SECTIONS)}.")
+blas = next(f"{pool['internal_api']} {pool['version']} ({pool.get('architecture')})" for pool in threadpool_info())
+print(f"{cores()} cores, Python {platform.python_version()}, NumPy {np.__version__} with {blas}, Numba {numba.__version__}")
+for name in sys.argv[1:] or SECTIONS:
+    SECTIONS[name]()
+sys.exit(1 if measure.missed else 0)

@@ -1,0 +1,43 @@
+"""How time and memory grow."""
+
+import functools
+
+import numpy as np
+
+import cfmimo as cf
+from benchmarks.measure import heading, peak_memory, race, row
+
+_LARGE = "cf.deploy('book', aps=1000, ues=400, side_m=1000 * 10**0.5)"
+
+
+def aps() -> None:
+    heading("Time against the APs (K = 20, one pilot, 1,000 realizations, the scheme's statistics included)")
+    sizes = 1000, 10_000, 100_000
+    nets = [cf.deploy("letter", aps=size, side_m=25 * size**0.5) for size in sizes]
+    for scheme, bound in ("mmse", "csi"), ("rc-mmse", "csi"), ("gmr", "csi"), ("gmr", "uatf"):
+        times = race(*(functools.partial(cf.uplink, net, scheme, bound) for net in nets), rounds=3)
+        slope = np.polyfit(np.log(sizes), np.log(times), 1)[0]
+        measured = f"{', '.join(f'{time * 1e3:,.1f}' for time in times)} ms: exponent {slope:.2f}"
+        row(f"`{scheme}` under `{bound}`, L = 1,000, 10,000, 100,000", measured, "near 1", slope < 1.2)
+
+
+def memory() -> None:
+    heading("Peak memory of a whole process")
+    for bound in "csi", "uatf":
+        few, many = (peak_memory(f"cf.uplink(cf.deploy(), 'mmse', '{bound}', realizations={n})") for n in (10**5, 10**6 * 3))
+        row(f"`mmse` under `{bound}`, 100,000 and 3,000,000 realizations", f"{few:.0f} and {many:.0f} MB", "flat", many < 1.1 * few)
+    for pilots in 1, 20:
+        code = f"net = cf.deploy(aps=10_000, ues=200, side_m=2500, pilot_length={pilots})\n"
+        runs = "cf.uplink(net, s, 'csi', realizations=256), cf.uplink(net, s, realizations=256), cf.downlink(net, s, realizations=256)"
+        peak = peak_memory(f"{code}for s in 'mmse', 'rc-mmse', 'gmr', 'mr':\n    {runs}")
+        row(f"L = 10,000, K = 200, τ = {pilots}: the letter's four schemes, both links", f"{peak:.0f} MB", "< 1,000 MB", peak < 1000)
+
+
+def large() -> None:
+    heading("Ten times the book's clustered network (L = 1,000, N = 4, K = 400; 256 realizations)")
+    nets = cf.deploy("book"), eval(_LARGE)
+    for scheme, bound in ("p-mmse", "csi"), ("lp-mmse", "uatf"):
+        small, big = race(*(functools.partial(cf.uplink, net, scheme, bound, realizations=256) for net in nets), rounds=1)
+        peak = peak_memory(f"cf.uplink({_LARGE}, '{scheme}', '{bound}', realizations=256)")
+        measured = f"{peak:,.0f} MB; {big:.1f} s, which is {big / small:.0f} times the book's network"
+        row(f"`{scheme}` under `{bound}`", measured, "< 2,000 MB", peak < 2000)

@@ -1,0 +1,89 @@
+"""Whole commands, the study runner and the CSV reader."""
+
+import itertools
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import pandas as pd
+from numpy.random import default_rng
+
+import cfmimo as cf
+from benchmarks.measure import heading, peak_memory, race, row, seconds
+
+
+def _cfmimo(*arguments: object) -> None:
+    subprocess.run([sys.executable, "-m", "cfmimo", *map(str, arguments)], check=True, capture_output=True)
+
+
+def reproduce() -> None:
+    heading("Commands, from start to exit")
+    with tempfile.TemporaryDirectory() as folder:
+        (time,) = race(lambda: _cfmimo("reproduce", "--out", folder), rounds=1)
+    row("`cfmimo reproduce`: 500 drops of 1,000 realizations for each CDF, and the sweep", f"{time:.0f} s", "seconds", time < 60)
+    (time,) = race(lambda: _cfmimo("evaluate", "munich"), rounds=3)
+    row("`cfmimo evaluate munich`", f"{time:.1f} s")
+
+
+def runner() -> None:
+    heading("Studies (`letter-uplink` with 1,000 drops)")
+    with tempfile.TemporaryDirectory() as folder:
+        outputs = (Path(folder) / f"{number}.nc" for number in itertools.count())
+
+        def study(workers: int, setups: int = 1000) -> None:
+            cf.run("letter-uplink", next(outputs), workers=workers, setups=setups)
+
+        one, two, tenth = race(lambda: study(1), lambda: study(2), lambda: study(2, 100), rounds=3)
+        row("two workers against one", f"{two:.1f} s against {one:.1f} s: **{one / two:.2f}×**", "≥ 1.7×", one / two >= 1.7)
+        share = _bookkeeping(next(outputs))
+        row("checkpoints and bookkeeping", f"{share:.1%} of the two workers' time", "< 15%", share < 0.15)
+        row("1,000 drops against 100", f"{two:.1f} s against {tenth:.2f} s: {two / tenth:.1f} times", "near 10", 7 < two / tenth < 12)
+        small = "{'deployment': {'aps': 10}, 'methods': [{'scheme': 'gmr'}, {'scheme': 'mr'}]}"
+        few, many = (peak_memory(f"cf.run({small}, {str(next(outputs))!r}, setups={n})") for n in (5000, 50_000))
+        results = 45_000 * 2 * 20 * 16 / 1e6
+        measured = f"{few:.0f} and {many:.0f} MB; the results grow by {results:.0f} MB"
+        row("peak memory, 5,000 and 50,000 small drops", measured, "the results, and a copy to write", many - few < 2.5 * results)
+
+
+def _bookkeeping(out: Path) -> float:
+    """The share of the workers' wall time that is not spent computing setups."""
+    from cfmimo.studies import workers
+
+    pump, busy = workers._pump, []
+
+    def watched(work: object, submit: object, wait: object, slots: object) -> object:
+        def timed(running: set) -> set:
+            done = wait(running)
+            busy.extend(future.result()[1] for future in done)
+            return done
+
+        return pump(work, submit, timed, slots)
+
+    workers._pump = watched
+    try:
+        wall = seconds(lambda: cf.run("letter-uplink", out, workers=2, setups=1000))
+    finally:
+        workers._pump = pump
+    return 1 - sum(busy) / (2 * wall)
+
+
+def reading() -> None:
+    heading("A 10,000 × 200 CSV into a `Network`, against `pandas.read_csv`")
+    rng = default_rng(0)
+    frame = pd.DataFrame(rng.uniform(-140, -70, (10_000, 200))).add_prefix("UE").add_prefix("AP", axis=0)
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "gains.csv"
+        for case, table, options in (
+            ("two decimals", frame.round(2), {}),
+            ("all digits", frame, {}),
+            ("70% of the cells empty", frame.round(2).mask(rng.random(frame.shape) < 0.7), {}),
+            ("semicolons and decimal commas", frame.round(2), {"sep": ";", "decimal": ","}),
+        ):
+            table.to_csv(path, **options)
+            ours, theirs = race(
+                lambda: cf.load(path, quantity="gain-db", quiet=True),
+                lambda options=options: pd.read_csv(path, **options),
+                rounds=5,
+            )
+            row(case, f"{ours:.2f} s against {theirs:.2f} s: {ours / theirs:.1f} times", "≤ 3", ours <= 3 * theirs)

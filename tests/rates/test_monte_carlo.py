@@ -1,0 +1,91 @@
+import numpy as np
+import pytest
+
+import cfmimo as cf
+from cfmimo.rates.draws import Layout
+from cfmimo.rates.evaluate import evaluate
+from cfmimo.rates.method import make_method
+from cfmimo.rates.session import Session
+from support import assert_agree, quiet, random_network, rate
+from twin import Twin, draw
+
+METHODS = [
+    ("uplink", "mmse", "csi", "full"),
+    ("uplink", "mmse", "uatf", "full"),
+    ("uplink", "l-mmse", "uatf", "full"),
+    ("uplink", "lp-mmse", "genie", "full"),
+    ("uplink", "gmr", "csi", "fractional"),
+    ("downlink", "p-mmse", "hardening", "fractional"),
+    ("downlink", "mmse", "hardening", "duality"),
+    ("downlink", "mmse", "hardening", "per-ap"),
+    ("downlink", "lp-mmse", "hardening", "per-ap"),
+    ("downlink", "p-rzf", "genie", "equal"),
+]
+
+
+@quiet
+@pytest.mark.parametrize(("link", "scheme", "bound", "power"), METHODS)
+def test_the_standard_error_covers(link, scheme, bound, power):
+    net = random_network(11, ues=6, span_db=20)
+    truth = rate(link, net, scheme, bound, power=power, realizations=200_000, seed=1000).se
+    runs = [rate(link, net, scheme, bound, power=power, realizations=600, seed=seed) for seed in range(100)]
+    se, stderr = np.array([run.se for run in runs]), np.array([run.stderr for run in runs])
+    assert 0.90 <= np.mean(np.abs(se - truth) < 1.96 * stderr) <= 0.98
+    assert np.mean(np.sqrt((stderr**2).mean(axis=0)) / se.std(axis=0, ddof=1)) == pytest.approx(1, abs=0.15)
+
+
+@quiet
+@pytest.mark.parametrize("shape", [{"aps": 100, "ues": 20, "antennas": 1, "pilots": 1}, {"aps": 30, "ues": 20}])
+def test_threads_and_company_change_no_bit(shape):
+    net, methods = random_network(0, **shape), [make_method(*method) for method in METHODS]
+    assert len(Layout(net, 3000).tasks) > 1
+    together = evaluate(net, methods, Session(3000, 4, 3))
+    for (link, scheme, bound, power), shared in zip(METHODS, together, strict=True):
+        alone = rate(link, net, scheme, bound, power=power, realizations=3000, seed=4, threads=1)
+        np.testing.assert_array_equal([alone.se, alone.stderr], [shared.se, shared.stderr])
+
+
+@pytest.mark.parametrize("realizations", [2, 7, 8, 33, 257, 1001])
+def test_every_realization_is_counted_once(realizations):
+    layout = Layout(random_network(0), realizations)
+    group, weight = layout.describe(0, layout.chunks)
+    np.testing.assert_array_equal(np.bincount(group, weight.sum(axis=1)), layout.sizes)
+    assert layout.sizes.sum() == realizations
+    assert layout.sizes.min() > 0
+
+
+def test_seeds():
+    net = random_network(0)
+    first, same, other, fresh = (cf.uplink(net, "mmse", "csi", seed=seed).se for seed in (1, 1, 2, None))
+    assert (first == same).all()
+    assert (first != other).all()
+    assert (first != fresh).all()
+
+
+@quiet
+@pytest.mark.parametrize("scheme", ["gmr", "mmse", "l-mmse"])
+@pytest.mark.parametrize("antennas", [1, 2])
+def test_a_design_for_other_statistics_against_drawn_channels(scheme, antennas):
+    true = random_network(1, aps=3, ues=3, antennas=antennas, span_db=10)
+    wrong = true.replace(covariance=true.covariance + random_network(2, aps=3, ues=3, antennas=antennas).covariance)
+    h, pilots = draw(true, 3000, seed=0)
+    twin, p = Twin(wrong), true.ue_power_mw
+    w = twin.weights("gmr")
+    v = np.einsum("lkab,slkb->slka", w, pilots[:, :, true.pilots]) if scheme == "gmr" else np.array([twin.combiners(scheme, y) for y in pilots])
+    g, norm = np.einsum("slka,slia->ski", v.conj(), h), (np.abs(v) ** 2).sum(axis=(1, 3))
+    own, factor = np.einsum("skk->sk", g), 0.5 * 0.99
+    genie = factor * np.log2(1 + p * np.abs(own) ** 2 / (np.abs(g) ** 2 @ p - p * np.abs(own) ** 2 + norm))
+    assert_agree(cf.uplink(true, scheme, "genie", lsfd="none", design=wrong, realizations=20_000), genie.mean(0), genie.std(0) / 3000**0.5)
+    signal = p * np.abs(own.reshape(15, 200, 3).mean(axis=1)) ** 2
+    parts = factor * np.log2(1 + signal / ((np.abs(g) ** 2 @ p + norm).reshape(15, 200, 3).mean(axis=1) - signal))
+    result = cf.uplink(true, scheme, lsfd="none", design=wrong, realizations=20_000)
+    assert_agree(result, parts.mean(axis=0), parts.std(axis=0, ddof=1) / 15**0.5)
+    assert result.se.mean() < cf.uplink(true, scheme, lsfd="none", realizations=20_000).se.mean()
+
+
+def test_a_design_equal_to_the_truth_changes_nothing():
+    net = random_network(3)
+    for scheme, bound in ("gmr", "uatf"), ("mmse", "csi"), ("lp-mmse", "uatf"):
+        np.testing.assert_allclose(cf.uplink(net, scheme, bound, design=net.replace()).se, cf.uplink(net, scheme, bound).se)
+    with pytest.raises(ValueError, match="differ in pilots"):
+        cf.uplink(net, "gmr", design=net.replace(pilots=net.pilots[::-1] * 0))

@@ -1,0 +1,65 @@
+import numpy as np
+import pytest
+
+import cfmimo as cf
+from support import HEURISTICS, assert_agree, quiet, random_network
+
+
+class Matched(cf.Scheme):
+    def combiners(self, net, estimates):
+        return estimates
+
+
+class LocalMatched(Matched):
+    local = True
+
+
+class Borrowed(cf.Scheme):
+    """Its means do not vanish between pilots, and it does not follow the pilot's phase."""
+
+    def combiners(self, net, estimates):
+        return estimates + np.roll(estimates, 1, axis=2) + 0.1
+
+
+@pytest.mark.parametrize("shape", [{"antennas": 1, "pilots": 1}, {}])
+@pytest.mark.parametrize("bound", ["csi", "genie"])
+def test_it_sees_the_draws_of_the_built_in_schemes(bound, shape):
+    net = random_network(0, **shape)
+    np.testing.assert_allclose(cf.uplink(net, Matched(), bound).se, cf.uplink(net, "mr", bound).se, rtol=1e-10)
+
+
+@quiet
+@pytest.mark.parametrize("scheme", [Matched(), LocalMatched()])
+def test_it_works_with_every_moment_bound_and_power_rule(scheme):
+    net = random_network(1)
+    assert_agree(cf.uplink(net, scheme, realizations=4000), cf.uplink(net, "mr").se)
+    for power in HEURISTICS:
+        assert_agree(cf.downlink(net, scheme, power=power, realizations=4000), cf.downlink(net, "mr", power=power).se)
+    tuned = cf.downlink(net, scheme, power="max-min", realizations=4000)
+    assert tuned.optimum.value == pytest.approx(cf.downlink(net, "mr", power="max-min").optimum.value, rel=0.1)
+
+
+def test_a_local_one_takes_lsfd():
+    net = random_network(2)
+    assert_agree(cf.uplink(net, LocalMatched(), lsfd="optimal", realizations=4000), cf.uplink(net, "mr", lsfd="optimal").se)
+
+
+def test_moments_by_link_do_not_assume_that_means_vanish_between_pilots():
+    net, local = random_network(3), Borrowed()
+    local.local = True
+    whole = cf.uplink(net, Borrowed(), realizations=8000)
+    assert_agree(cf.uplink(net, local, realizations=8000, seed=1), whole.se, whole.stderr)
+
+
+@pytest.mark.parametrize(
+    ("function", "local", "message"),
+    [
+        (lambda h: h[..., 0], False, "have shape"),
+        (lambda h: h * np.nan, False, "not finite for AP"),
+        (lambda h: h / np.linalg.norm(h, axis=1, keepdims=True), True, "Set local = False"),
+    ],
+)
+def test_a_faulty_scheme_is_refused(function, local, message):
+    faulty = type("Faulty", (cf.Scheme,), {"local": local, "combiners": lambda self, net, h: function(h)})
+    with pytest.raises(ValueError, match=message):
+        cf.uplink(random_network(0), faulty())

@@ -1,0 +1,117 @@
+import tomllib
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import cfmimo as cf
+from cfmimo.studies import presets
+from cfmimo.studies.study import open_study
+from cfmimo.studies.template import commented
+from support import EXPECTED, SAMPLES, quiet, random_network
+
+GMR, MMSE = {"scheme": "gmr"}, {"scheme": "mmse", "bound": "csi"}
+SMALL = {"seed": 3, "setups": 6, "realizations": 40, "deployment": {"aps": [8, 12], "ues": 4}, "methods": [GMR, MMSE]}
+
+
+def test_workers_methods_sweeps_and_setups_change_no_other_number():
+    whole = cf.run(SMALL, workers=1)
+    xr.testing.assert_identical(cf.run(SMALL, workers=3), whole)
+    part = cf.run(SMALL | {"deployment": {"aps": 12, "ues": 4}, "methods": [MMSE]}, setups=2)
+    np.testing.assert_array_equal(part["se"][0], whole["se"].sel({"method": "uplink mmse csi"}).sel(aps=12, setup=[0, 1]))
+
+
+def test_threads_stand_in_where_forking_is_unsafe(monkeypatch):
+    expected = cf.run(SMALL, workers=1)
+    monkeypatch.setattr("cfmimo.studies.workers._CAN_FORK", False)
+    xr.testing.assert_identical(cf.run(SMALL, workers=2), expected)
+
+
+def test_settings_at_the_top_can_be_swept_too():
+    result = cf.run(SMALL | {"deployment": {"aps": 8, "ues": 4, "ue_power_mw": [1, 100.0]}}, realizations=[16, 1600], seed=[1, 2])
+    assert result["se"].dims == ("method", "ue_power_mw", "seed", "realizations", "setup", "ue")
+    errors = result["stderr"].sel({"method": "uplink mmse csi"}).mean(["ue_power_mw", "seed", "setup", "ue"])
+    assert (errors[0] / errors[1]).item() == pytest.approx(10, rel=0.2)
+
+
+def test_a_users_scheme_and_networks():
+    class Matched(cf.Scheme):
+        def combiners(self, net, estimates):
+            return estimates
+
+    nets = [random_network(seed) for seed in range(4)]
+    result = cf.run({"deployment": nets, "methods": [{"scheme": Matched(), "bound": "csi"}, {"scheme": "mr", "bound": "csi"}, GMR]}, workers=2)
+    np.testing.assert_allclose(result["se"][0], result["se"][1])
+    np.testing.assert_allclose(result["se"][2], [cf.uplink(net, "gmr").se for net in nets])
+
+
+def test_a_changed_scheme_is_another_study():
+    class Regular(cf.Scheme):
+        def __init__(self, load):
+            self.load = load
+
+    first, same, other = (open_study(SMALL | {"methods": [{"scheme": Regular(load)}]}).id for load in (1, 1, 2))
+    assert first == same != other
+
+
+def test_a_file_as_the_deployment(tmp_path):
+    (tmp_path / "stack.mat").write_bytes((SAMPLES / "stack.mat").read_bytes())
+    deployment = 'file = "stack.mat"\nvariable = "betas"\nquantity = "gain-over-noise"\npilot_length = [1, 2]'
+    (tmp_path / "s.toml").write_text(f'[deployment]\n{deployment}\n[[methods]]\nscheme = "gmr"', encoding="utf-8-sig")
+    result = cf.run(tmp_path / "s.toml")
+    np.testing.assert_allclose(result["se"].sel(pilot_length=1)[0], EXPECTED["stack.mat"]["se"], atol=1e-9)
+    with pytest.raises(ValueError, match="only 3"):
+        cf.run(tmp_path / "s.toml", setups=4)
+
+
+def test_notes_are_counted_and_labels_kept():
+    study = {"setups": 3, "deployment": {"file": SAMPLES / "munich_gains_db.csv", "quantity": "gain-db"}, "methods": [GMR]}
+    with pytest.warns(UserWarning, match="in 3 of 3 setups.*no AP hears UE 'UE7'") as caught:
+        result = cf.run(study)
+    assert len(caught) == 1
+    assert result["ue_label"][6] == "UE7"
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"setup": 3}, "study: unknown key 'setup'. Did you mean 'setups'"),
+        ({"deployment": {"apps": 3}}, r"\[deployment\]: unknown key 'apps'. Did you mean 'aps'"),
+        ({"methods": [GMR, {"sheme": "mr"}]}, r"\[\[methods\]\] 2: unknown key 'sheme'. Did you mean 'scheme'"),
+        ({"methods": [{"scheme": "gmmr"}]}, r"\[\[methods\]\] 1: unknown scheme 'gmmr'. Did you mean 'gmr'"),
+        ({"methods": [{"link": "uplink"}]}, "'scheme' is missing"),
+        ({"methods": []}, "at least one"),
+        ({"methods": [GMR, GMR]}, "two methods are both"),
+        ({"methods": [GMR | {"power": "max-min", "weights": [1, 2]}]}, "one number for each UE"),
+        ({"deployment": {"aps": []}}, "at least one"),
+        ({"deployment": {"aps": [5, 5]}}, "distinct"),
+        ({"deployment": {"aps": [5, -1]}}, "aps is -1"),
+        ({"deployment": {"aps": "many"}}, "aps is 'many'"),
+        ({"deployment": {"aps": True}}, "aps is True"),
+        ({"deployment": {"file": "munich", "aps": 3}}, "no meaning beside 'file'"),
+        ({"deployment": 3}, "must be a table"),
+        ({"setups": [1, 2]}, "setups is"),
+        ({"setups": 10**9}, "past the limit"),
+        ({"setups": 10**7, "deployment": {"ues": 1000}}, "GiB of memory"),
+        ({"deployment": {key: list(range(1, 100)) for key in ("aps", "ues", "side_m")}}, "past the limit"),
+    ],
+)
+def test_mistakes_have_a_place_and_a_mend(change, message):
+    with pytest.raises(ValueError, match=message):
+        cf.run(SMALL | change)
+
+
+@quiet
+@pytest.mark.parametrize("preset", presets.names())
+def test_every_preset_runs_and_its_template_is_the_same_study(preset):
+    result = cf.run(preset, setups=1, realizations=16)
+    assert np.isfinite(result["se"]).all()
+    assert (result["se"].mean("ue") > 0).all()
+    assert tomllib.loads(commented(preset)) == tomllib.loads(presets.text(preset))
+
+
+def test_more_sounding_blocks_approach_the_known_statistics():
+    result = cf.run("sounding", setups=3, realizations=64, sounding_blocks=[2, 20, 2000])
+    se = result["se"].mean(["setup", "ue"])
+    share = (se.sel({"method": "uplink gmr uatf"}) / se.sel({"method": "uplink gmr uatf known-statistics"})).to_numpy()
+    assert share[0] < share[1] < 0.99 < share[2] < 1

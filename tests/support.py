@@ -1,0 +1,76 @@
+"""Networks and helpers that the tests share."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import strategies as st
+
+import cfmimo as cf
+from cfmimo import names
+
+DATA = Path(__file__).parent / "data"
+SAMPLES = DATA / "samples"
+REFERENCES = ("one_pilot", "clustered", "correlated_one_pilot", "correlated_clustered")
+SCHEMES = tuple(names.SCHEMES)
+LOCAL = ("l-mmse", "lp-mmse", "rc-mmse", "gmr", "mr")
+HEURISTICS = ("equal", "gain-weighted", "per-ap", "duality", "fractional")
+EXPECTED = json.loads((SAMPLES / "expected.json").read_text())
+
+quiet = pytest.mark.filterwarnings("ignore::UserWarning")
+
+
+def reference(name, **settings):
+    with np.load(DATA / "reference" / f"{name}.npz") as arrays:
+        return cf.Network(**arrays, **settings)
+
+
+def reference_results(name):
+    return json.loads((DATA / "reference" / f"{name}.json").read_text())
+
+
+def munich():
+    return cf.load("munich", quiet=True)
+
+
+def normal(rng, *shape):
+    return rng.standard_normal((*shape, 2)).view(complex)[..., 0] / np.sqrt(2)
+
+
+def random_network(seed, aps=6, ues=5, antennas=2, pilots=2, clustered=True, span_db=30, rank=None, blocked=0.0):
+    """Unequal powers, and every UE served by its strongest AP."""
+    rng = np.random.default_rng(seed)
+    gain = 10 ** (rng.uniform(-span_db / 2, span_db / 2, (aps, ues)) / 10 - 1.5) * (rng.random((aps, ues)) >= blocked)
+    factor = normal(rng, aps, ues, antennas, rank or antennas + 1)
+    covariance = gain[..., None, None] * factor @ factor.conj().swapaxes(2, 3) / factor.shape[-1]
+    serving = (rng.random((aps, ues)) < 0.5) | (gain == gain.max(axis=0)) | (not clustered)
+    return cf.Network(
+        covariance=covariance,
+        pilots=rng.permutation(np.arange(ues) % pilots),
+        serving=serving,
+        ue_power_mw=rng.uniform(20, 200, ues),
+        pilot_power_mw=rng.uniform(20, 200, ues),
+    )
+
+
+networks = st.builds(
+    random_network,
+    seed=st.integers(0, 10**6),
+    aps=st.integers(1, 7),
+    ues=st.integers(1, 6),
+    antennas=st.integers(1, 3),
+    pilots=st.integers(1, 3),
+    clustered=st.booleans(),
+    span_db=st.sampled_from([10, 60]),
+    rank=st.sampled_from([None, 1]),
+    blocked=st.sampled_from([0.0, 0.4]),
+)
+
+
+def rate(link, *arguments, **options):
+    return (cf.uplink if link == "uplink" else cf.downlink)(*arguments, **options)
+
+
+def assert_agree(result, expected, stderr=0.0, sigmas=5):
+    np.testing.assert_array_less(np.abs(result.se - expected), sigmas * np.hypot(result.stderr, stderr) + 1e-9)

@@ -1,0 +1,94 @@
+import pickle
+
+import numpy as np
+import pytest
+
+import cfmimo as cf
+from support import normal, random_network
+
+GAIN = np.array([[1.0, 0.1], [0.2, 3.0], [0.5, 0.5]])
+
+
+def matrices(matrix):
+    covariance = np.tile(np.eye(2, dtype=complex), (3, 2, 1, 1))
+    covariance[2, 1] = matrix
+    return covariance
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({}, "either gain"),
+        ({"gain": GAIN, "covariance": matrices(np.eye(2))}, "not both"),
+        ({"gain": GAIN[0]}, r"gain has shape \(2,\)"),
+        ({"gain": np.zeros((0, 3))}, "gain has shape"),
+        ({"gain": [[1, 2], [3]]}, "rows differ"),
+        ({"gain": [["a", "b"]]}, "must hold numbers"),
+        ({"gain": [[1, np.nan]]}, r"gain\[0, 1\] is NaN"),
+        ({"gain": [[np.inf, 1]]}, r"gain\[0, 0\] is inf"),
+        ({"gain": [[1, -80]]}, r"gain\[0, 1\] is -80.*dB"),
+        ({"gain": [[1, 1j]]}, "must be real"),
+        ({"gain": [[1e40]]}, "check the units"),
+        ({"gain": np.ma.masked_less(GAIN, 0.3)}, "masked"),
+        ({"covariance": np.ones((3, 2, 2, 3))}, r"must be \(L, K, N, N\)"),
+        ({"covariance": matrices([[1, 0.5j], [0.5j, 1]])}, r"covariance\[2, 1\].*not Hermitian"),
+        ({"covariance": matrices([[1, 1.001], [1.001, 1]])}, r"covariance\[2, 1\].*not positive semidefinite"),
+        ({"covariance": matrices([[1e-20, 2e-20], [2e-20, 1e-20]])}, "not positive semidefinite"),
+        ({"covariance": -np.ones((1, 1, 1, 1))}, "not positive semidefinite"),
+        ({"covariance": matrices(np.eye(2)), "antennas": 3}, "antennas is 3"),
+        ({"gain": GAIN, "pilots": [0, -1]}, r"pilots\[1\] is -1"),
+        ({"gain": GAIN, "pilots": [0, 0.5]}, "whole number"),
+        ({"gain": GAIN, "pilots": [0, 2], "pilot_length": 2}, "from 0 to 1"),
+        ({"gain": GAIN, "pilots": [0]}, "one pilot for each UE"),
+        ({"gain": GAIN, "pilots": [0, 199]}, "no payload"),
+        ({"gain": GAIN, "serving": np.ones((2, 3))}, "serving has shape"),
+        ({"gain": GAIN, "serving": GAIN}, "True or False"),
+        ({"gain": GAIN, "ue_power_mw": [1, -1]}, r"ue_power_mw\[1\] is -1"),
+        ({"gain": GAIN, "pilot_power_mw": [1, 1, 1]}, "pilot_power_mw has shape"),
+        ({"gain": GAIN, "ap_power_mw": 0}, "must be positive"),
+        ({"gain": GAIN, "uplink_share": 1.5}, "from 0 to 1"),
+        ({"gain": GAIN, "coherence_length": 20.5}, "whole number"),
+        ({"gain": GAIN, "ue_labels": ["a"]}, "list of 2 names"),
+        ({"gain": np.ones((3000, 300)), "antennas": 1000}, "GiB of memory"),
+    ],
+)
+def test_bad_input_names_its_cause(arguments, message):
+    with pytest.raises(ValueError, match=message):
+        cf.Network(**arguments)
+
+
+def test_a_singular_covariance_rounded_to_single_precision_is_mended():
+    a = 1e5 * normal(np.random.default_rng(0), 20, 3, 8, 1)
+    rounded = (a @ a.conj().swapaxes(2, 3)).astype(np.complex64)
+    assert np.linalg.eigvalsh(rounded.astype(complex)).min() < -1
+    net = cf.Network(covariance=rounded)
+    assert np.linalg.eigvalsh(net.covariance).min() > -1e-3
+    assert (cf.uplink(net, "mmse", "csi", realizations=16).se > 0).all()
+
+
+def test_a_network_cannot_change_and_does_not_share_its_input():
+    gain = GAIN.copy()
+    net = cf.Network(gain)
+    gain[0, 0] = 7
+    assert net.gain[0, 0] == 1
+    with pytest.raises(AttributeError, match="replace"):
+        net.ue_power_mw = 3
+    with pytest.raises(ValueError, match="read-only"):
+        pickle.loads(pickle.dumps(net)).gain[0, 0] = 2
+
+
+def test_replace_lets_defaults_follow_and_keeps_what_was_given():
+    followed = cf.Network(GAIN).replace(ue_power_mw=10, pilots=[0, 1])
+    assert (followed.pilot_power_mw.tolist(), followed.pilot_length) == ([10, 10], 2)
+    kept = cf.Network(GAIN, pilot_power_mw=50, pilot_length=4, antennas=2).replace(ue_power_mw=10, gain=2 * GAIN)
+    assert (kept.pilot_power_mw.tolist(), kept.pilot_length, kept.antennas) == ([50, 50], 4, 2)
+    with pytest.raises(ValueError, match="Did you mean 'pilots'"):
+        kept.replace(pilot=[0, 0])
+
+
+def test_removing_an_ap_equals_silencing_it():
+    net = random_network(1)
+    silent = net.replace(covariance=net.covariance * (np.arange(net.aps) != 2)[:, None, None, None])
+    np.testing.assert_allclose(cf.uplink(net.without_aps([2]), "gmr").se, cf.uplink(silent, "gmr").se, rtol=1e-12)
+    with pytest.raises(ValueError, match="from 0 to 5"):
+        net.without_aps([6])
