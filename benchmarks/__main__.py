@@ -29,8 +29,18 @@ SECTIONS = {
 
 if unknown := set(sys.argv[1:]) - SECTIONS.keys():
     sys.exit(f"unknown section(s) {', '.join(unknown)}. Choose from: {', '.join(SECTIONS)}.")
-blas = next(f"{pool['internal_api']} {pool['version']} ({pool.get('architecture')})" for pool in threadpool_info())
-print(f"{cores()} cores, Python {platform.python_version()}, NumPy {np.__version__} with {blas}, Numba {numba.__version__}")
+blas = next(
+    (
+        f"{pool['internal_api']} {pool['version']} ({pool.get('architecture')})"
+        for pool in threadpool_info()
+        if "numpy" in pool["filepath"]
+    ),
+    "its BLAS",
+)
+print(
+    f"{cores()} cores, Python {platform.python_version()}, "
+    f"NumPy {np.__version__} with {blas}, Numba {numba.__version__}"
+)
 for name in sys.argv[1:] or SECTIONS:
     SECTIONS[name]()
 sys.exit(1 if measure.missed else 0)

@@ -39,6 +39,15 @@ def combine() -> None:
     heading("`combine` for `gmr` (L = 100, K = 20, 200 samples, 1,000 blocks), against the bare matrix product")
     rx = cf.Receiver(cf.deploy("letter"), "gmr")
     for dtype in np.complex128, np.complex64:
-        pilots, data, rows = (_samples(*s).astype(dtype) for s in ((1000, 100, 1, 1), (1000, 100, 1, 200), (1000, 20, 100)))
-        ours, bare = race(functools.partial(rx.combine, pilots, data), functools.partial(np.matmul, rows, data[:, :, 0]), rounds=15)
-        row(dtype.__name__, f"{ours * 1e3:.0f} µs per block against {bare * 1e3:.0f} µs: {ours / bare:.2f} times", "≤ 1.3", ours <= 1.3 * bare)
+        pilots, data, rows = (
+            _samples(*s).astype(dtype) for s in ((1000, 100, 1, 1), (1000, 100, 1, 200), (1000, 20, 100))
+        )
+        ours, bare = race(
+            functools.partial(rx.combine, pilots, data), functools.partial(np.matmul, rows, data[:, :, 0]), rounds=15
+        )
+        row(
+            dtype.__name__,
+            f"{ours * 1e3:.0f} µs per block against {bare * 1e3:.0f} µs: {ours / bare:.2f} times",
+            "≤ 1.3",
+            ours <= 1.3 * bare,
+        )

@@ -24,20 +24,36 @@ def aps() -> None:
 def memory() -> None:
     heading("Peak memory of a whole process")
     for bound in "csi", "uatf":
-        few, many = (peak_memory(f"cf.uplink(cf.deploy(), 'mmse', '{bound}', realizations={n})") for n in (10**5, 10**6 * 3))
-        row(f"`mmse` under `{bound}`, 100,000 and 3,000,000 realizations", f"{few:.0f} and {many:.0f} MB", "flat", many < 1.1 * few)
+        few, many = (
+            peak_memory(f"cf.uplink(cf.deploy(), 'mmse', '{bound}', realizations={n})") for n in (10**5, 10**6 * 3)
+        )
+        row(
+            f"`mmse` under `{bound}`, 100,000 and 3,000,000 realizations",
+            f"{few:.0f} and {many:.0f} MB",
+            "flat",
+            many < 1.1 * few,
+        )
     for pilots in 1, 20:
         code = f"net = cf.deploy(aps=10_000, ues=200, side_m=2500, pilot_length={pilots})\n"
-        runs = "cf.uplink(net, s, 'csi', realizations=256), cf.uplink(net, s, realizations=256), cf.downlink(net, s, realizations=256)"
+        runs = ", ".join(
+            f"cf.{call}, realizations=256)" for call in ("uplink(net, s, 'csi'", "uplink(net, s", "downlink(net, s")
+        )
         peak = peak_memory(f"{code}for s in 'mmse', 'rc-mmse', 'gmr', 'mr':\n    {runs}")
-        row(f"L = 10,000, K = 200, τ = {pilots}: the letter's four schemes, both links", f"{peak:.0f} MB", "< 1,000 MB", peak < 1000)
+        row(
+            f"L = 10,000, K = 200, τ = {pilots}: the letter's four schemes, both links",
+            f"{peak:.0f} MB",
+            "< 1,000 MB",
+            peak < 1000,
+        )
 
 
 def large() -> None:
     heading("Ten times the book's clustered network (L = 1,000, N = 4, K = 400; 256 realizations)")
     nets = cf.deploy("book"), eval(_LARGE)
     for scheme, bound in ("p-mmse", "csi"), ("lp-mmse", "uatf"):
-        small, big = race(*(functools.partial(cf.uplink, net, scheme, bound, realizations=256) for net in nets), rounds=1)
+        small, big = race(
+            *(functools.partial(cf.uplink, net, scheme, bound, realizations=256) for net in nets), rounds=1
+        )
         peak = peak_memory(f"cf.uplink({_LARGE}, '{scheme}', '{bound}', realizations=256)")
         measured = f"{peak:,.0f} MB; {big:.1f} s, which is {big / small:.0f} times the book's network"
         row(f"`{scheme}` under `{bound}`", measured, "< 2,000 MB", peak < 2000)

@@ -21,7 +21,12 @@ def reproduce() -> None:
     heading("Commands, from start to exit")
     with tempfile.TemporaryDirectory() as folder:
         (time,) = race(lambda: _cfmimo("reproduce", "--out", folder), rounds=1)
-    row("`cfmimo reproduce`: 500 drops of 1,000 realizations for each CDF, and the sweep", f"{time:.0f} s", "seconds", time < 60)
+    row(
+        "`cfmimo reproduce`: 500 drops of 1,000 realizations for each CDF, and the sweep",
+        f"{time:.0f} s",
+        "seconds",
+        time < 60,
+    )
     (time,) = race(lambda: _cfmimo("evaluate", "munich"), rounds=3)
     row("`cfmimo evaluate munich`", f"{time:.1f} s")
 
@@ -35,15 +40,30 @@ def runner() -> None:
             cf.run("letter-uplink", next(outputs), workers=workers, setups=setups)
 
         one, two, tenth = race(lambda: study(1), lambda: study(2), lambda: study(2, 100), rounds=3)
-        row("two workers against one", f"{two:.1f} s against {one:.1f} s: **{one / two:.2f}×**", "≥ 1.7×", one / two >= 1.7)
+        row(
+            "two workers against one",
+            f"{two:.1f} s against {one:.1f} s: **{one / two:.2f}×**",
+            "≥ 1.7×",
+            one / two >= 1.7,
+        )
         share = _bookkeeping(next(outputs))
         row("checkpoints and bookkeeping", f"{share:.1%} of the two workers' time", "< 15%", share < 0.15)
-        row("1,000 drops against 100", f"{two:.1f} s against {tenth:.2f} s: {two / tenth:.1f} times", "near 10", 7 < two / tenth < 12)
+        row(
+            "1,000 drops against 100",
+            f"{two:.1f} s against {tenth:.2f} s: {two / tenth:.1f} times",
+            "near 10",
+            7 < two / tenth < 12,
+        )
         small = "{'deployment': {'aps': 10}, 'methods': [{'scheme': 'gmr'}, {'scheme': 'mr'}]}"
         few, many = (peak_memory(f"cf.run({small}, {str(next(outputs))!r}, setups={n})") for n in (5000, 50_000))
         results = 45_000 * 2 * 20 * 16 / 1e6
         measured = f"{few:.0f} and {many:.0f} MB; the results grow by {results:.0f} MB"
-        row("peak memory, 5,000 and 50,000 small drops", measured, "the results, and a copy to write", many - few < 2.5 * results)
+        row(
+            "peak memory, 5,000 and 50,000 small drops",
+            measured,
+            "the results, and a copy to write",
+            many - few < 2.5 * results,
+        )
 
 
 def _bookkeeping(out: Path) -> float:

@@ -45,7 +45,9 @@ def joint_downlink(net, weights=None, accuracy=1e-4, low=1e-3, high=1e3):
         else:
             spread = cp.vec(sparse.block_diag([np.kron(r, np.eye(n)) for r in root[:, k] / size]) @ w, order="F")
         rest = cp.norm(cp.hstack([spread, *([coherent[others]] if len(others) else []), np.array([1 / size])]))
-        constraints.append(np.sqrt(weights[k]) * rest <= inverse_root * (cp.real(coherent[k]) if n > 1 else coherent[k]))
+        constraints.append(
+            np.sqrt(weights[k]) * rest <= inverse_root * (cp.real(coherent[k]) if n > 1 else coherent[k])
+        )
     problem = cp.Problem(cp.Minimize(0), constraints)
 
     def feasible(level):
@@ -63,6 +65,8 @@ def fixed_powers(signal, interference, floor, load, weights):
     """The highest common level of x signal / (interference x + floor) with load x ≤ 1: a geometric program."""
     x, level = cp.Variable(len(signal), pos=True), cp.Variable(pos=True)
     terms = lambda row: sum(value * x[i] for i, value in enumerate(row) if value > 0)  # noqa: E731
-    constraints = [level * weights[k] * (terms(interference[k]) + floor[k]) <= signal[k] * x[k] for k in range(len(signal))]
+    constraints = [
+        level * weights[k] * (terms(interference[k]) + floor[k]) <= signal[k] * x[k] for k in range(len(signal))
+    ]
     problem = cp.Problem(cp.Maximize(level), constraints + [terms(row) <= 1 for row in load if row.any()])
     return problem.solve(gp=True, solver=cp.CLARABEL)

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
-
-import cfmimo as cf
 from support import random_network
 from twin import Twin, precise
+
+import cfmimo as cf
 
 
 @pytest.mark.parametrize(("antennas", "rank", "span_db"), [(1, None, 200), (3, None, 200), (3, 1, 30)])

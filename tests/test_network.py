@@ -2,9 +2,9 @@ import pickle
 
 import numpy as np
 import pytest
+from support import normal, random_network
 
 import cfmimo as cf
-from support import normal, random_network
 
 GAIN = np.array([[1.0, 0.1], [0.2, 3.0], [0.5, 0.5]])
 

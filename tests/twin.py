@@ -5,7 +5,6 @@ It shares no code with the package. The same functions run on mpmath's numbers, 
 
 import mpmath
 import numpy as np
-
 from support import normal
 
 mpmath.mp.dps = 80
@@ -16,7 +15,9 @@ def precise(array):
 
 
 def inv(matrix):
-    return np.array((mpmath.matrix(matrix.tolist()) ** -1).tolist()) if matrix.dtype == object else np.linalg.inv(matrix)
+    return (
+        np.array((mpmath.matrix(matrix.tolist()) ** -1).tolist()) if matrix.dtype == object else np.linalg.inv(matrix)
+    )
 
 
 def h_(matrix):
@@ -27,7 +28,9 @@ class Twin:
     def __init__(self, net, convert=np.asarray):
         self.net, self.convert = net, convert
         self.L, self.K, self.N = net.covariance.shape[:3]
-        self.R, self.p, self.q = (convert(a) for a in (net.covariance, net.ue_power_mw, net.pilot_length * net.pilot_power_mw))
+        self.R, self.p, self.q = (
+            convert(a) for a in (net.covariance, net.ue_power_mw, net.pilot_length * net.pilot_power_mw)
+        )
         self.t, self.D, self.eye = net.pilots, net.serving, convert(np.eye(self.N))
         self.sharers = [np.flatnonzero(self.t == t) for t in self.t]
         self.psi = self.each(lambda l, k: sum(self.R[l, i] * self.q[i] for i in self.sharers[k]) + self.eye)
@@ -48,7 +51,10 @@ class Twin:
         w = self.A * 0
         for k, shared in enumerate(self.sharers):
             aps = np.flatnonzero(self.D[:, k])
-            t = [[sum(np.trace(h_(self.A[l, j]) @ x[l] @ self.A[l, i] @ self.psi[l, k]) for l in aps) for i in shared] for j in shared]
+            t = [
+                [sum(np.trace(h_(self.A[l, j]) @ x[l] @ self.A[l, i] @ self.psi[l, k]) for l in aps) for i in shared]
+                for j in shared
+            ]
             a = inv(np.array(t) + np.diag(1 / self.p[shared]))[:, list(shared).index(k)]
             for l in aps:
                 w[l, k] = x[l] @ sum(self.A[l, i] * a_i for a_i, i in zip(a, shared, strict=True))
@@ -59,7 +65,10 @@ class Twin:
         w, sinr = self.weights(scheme), []
         for k in range(self.K):
             outer = [w[l, k] @ self.psi[l, k] @ h_(w[l, k]) for l in range(self.L)]
-            mean = {i: sum(np.trace(h_(w[l, k]) @ self.A[l, i] @ self.psi[l, k]) for l in range(self.L)) for i in self.sharers[k]}
+            mean = {
+                i: sum(np.trace(h_(w[l, k]) @ self.A[l, i] @ self.psi[l, k]) for l in range(self.L))
+                for i in self.sharers[k]
+            }
             rest = sum(np.trace(outer[l] @ self.plus_noise(self.R, l, range(self.K))) for l in range(self.L))
             rest += sum(self.p[i] * abs(mean[i]) ** 2 for i in mean if i != k)
             sinr.append(float(abs(self.p[k] * abs(mean[k]) ** 2 / rest)) if rest else 0.0)
@@ -86,7 +95,9 @@ class Twin:
             cluster = np.flatnonzero(self.D[:, k])
             for aps in [[l] for l in cluster] if scheme.startswith("l") else [cluster]:
                 ues = range(self.K) if scheme in ("mmse", "l-mmse") else np.flatnonzero(self.D[aps].any(axis=0))
-                matrix = self.block_diagonal([self.eye if scheme == "p-rzf" else self.plus_noise(self.C, l, ues) for l in aps])
+                matrix = self.block_diagonal(
+                    [self.eye if scheme == "p-rzf" else self.plus_noise(self.C, l, ues) for l in aps]
+                )
                 for i in ues:
                     matrix = matrix + np.outer(estimates[aps, i].ravel(), estimates[aps, i].ravel().conj()) * self.p[i]
                 v[aps, k] = (inv(matrix) @ estimates[aps, k].ravel() * self.p[k]).reshape(-1, self.N)
@@ -107,6 +118,8 @@ def draw(net, blocks, seed):
     """Channels (blocks, L, K, N) and despread pilots (blocks, L, τ, N)."""
     rng = np.random.default_rng(seed)
     values, vectors = np.linalg.eigh(net.covariance)
-    h = np.einsum("lkab,slkb->slka", vectors * np.sqrt(np.maximum(values, 0))[..., None, :], normal(rng, blocks, *values.shape))
+    h = np.einsum(
+        "lkab,slkb->slka", vectors * np.sqrt(np.maximum(values, 0))[..., None, :], normal(rng, blocks, *values.shape)
+    )
     sent = np.sqrt(net.pilot_length * net.pilot_power_mw) * (np.arange(net.pilot_length)[:, None] == net.pilots)
     return h, np.einsum("tk,slka->slta", sent, h) + normal(rng, blocks, net.aps, net.pilot_length, net.antennas)

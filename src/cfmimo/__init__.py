@@ -9,34 +9,27 @@ from typing import TYPE_CHECKING, Any
 from cfmimo._version import __version__
 
 if TYPE_CHECKING:
-    from cfmimo.link.access_point import AccessPoint
-    from cfmimo.link.costs import Cost
-    from cfmimo.link.simulation import LinkResult
-    from cfmimo.network import Network
-    from cfmimo.power.problem import Optimum
-    from cfmimo.link.receiver import Receiver
-    from cfmimo.rates.result import Result
-    from cfmimo.schemes.base import Scheme
-    from cfmimo.link.transmitter import Transmitter
     from cfmimo.deployment.assignment import assign
-    from cfmimo.link.costs import cost
-    from cfmimo.studies.sources import deploy
-    from cfmimo.rates.evaluate import downlink
     from cfmimo.estimation import error_covariance
-    from cfmimo.link.sounding import estimate_network
-    from cfmimo.files.networks import load
-    from cfmimo.files.networks import load_all
-    from cfmimo.files.results import load_result
-    from cfmimo.plots.results import plot_cdf
+    from cfmimo.files.networks import load, load_all
+    from cfmimo.files.results import load_result, save_result
+    from cfmimo.files.summary import summarize
+    from cfmimo.link.access_point import AccessPoint
+    from cfmimo.link.costs import Cost, cost
+    from cfmimo.link.receiver import Receiver
+    from cfmimo.link.simulation import LinkResult, simulate_link
+    from cfmimo.link.sounding import estimate_network, simulate_sounding
+    from cfmimo.link.transmitter import Transmitter
+    from cfmimo.network import Network
     from cfmimo.plots.constellation import plot_constellation
     from cfmimo.plots.map import plot_map
-    from cfmimo.plots.results import plot_sweep
+    from cfmimo.plots.results import plot_cdf, plot_sweep
+    from cfmimo.power.problem import Optimum
+    from cfmimo.rates.evaluate import downlink, uplink
+    from cfmimo.rates.result import Result
+    from cfmimo.schemes.base import Scheme
     from cfmimo.studies.runner import run
-    from cfmimo.files.results import save_result
-    from cfmimo.link.simulation import simulate_link
-    from cfmimo.link.sounding import simulate_sounding
-    from cfmimo.files.summary import summarize
-    from cfmimo.rates.evaluate import uplink
+    from cfmimo.studies.sources import deploy
 
 _HOMES = {
     "AccessPoint": "link.access_point",
@@ -78,6 +71,7 @@ __all__ = [
     "Result",
     "Scheme",
     "Transmitter",
+    "__version__",
     "assign",
     "cost",
     "deploy",
@@ -97,7 +91,6 @@ __all__ = [
     "simulate_sounding",
     "summarize",
     "uplink",
-    "__version__",
 ]
 
 

@@ -104,7 +104,7 @@ class Network:
         pilot_power = power if pilot_power_mw is None else checks.one_each("pilot_power_mw", pilot_power_mw, ues, "UE")
         budget = checks.one_each("ap_power_mw", ap_power_mw, aps, "AP")
         checks.reject("ap_power_mw", budget, budget == 0, "it must be positive; `serving` switches an AP off")
-        gain = linalg.trace(matrices) / antennas
+        gain = matrices[..., 0, 0] if antennas == 1 else linalg.trace(matrices) / antennas
         too_strong = gain > _MAX_SNR / max(power.max(), pilot_power.max(), budget.max(), 1.0)
         checks.reject("gain", gain, too_strong, "that is an SNR above 300 dB; check the units of gains and powers")
         self._set(
@@ -230,7 +230,11 @@ def _channel_statistics(gain: Any, covariance: Any, antennas: int | None) -> Arr
             )
         checks.reject("gain", gain, gain < 0, "a gain cannot be negative; if these are dB, give 10 ** (dB / 10)")
         limits.check_network_size(len(gain), gain.shape[1], antennas or 1)
-        return gain[..., None, None] * np.eye(antennas or 1, dtype=complex if (antennas or 1) > 1 else float)
+        return (
+            gain[..., None, None] * np.eye(antennas, dtype=complex)
+            if antennas and antennas > 1
+            else gain[..., None, None]
+        )
     covariance = checks.numeric("covariance", covariance, complex_allowed=True)
     shape = covariance.shape
     if len(shape) != 4 or shape[2] != shape[3] or not covariance.size:

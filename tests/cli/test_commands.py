@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from support import EXPECTED, SAMPLES, munich, quiet
+from twin import draw
 
 import cfmimo as cf
 from cfmimo import names
-from support import EXPECTED, SAMPLES, munich, quiet
-from twin import draw
 
 GAINS = (SAMPLES / "gains_db.csv", "--quantity", "gain-db")
 pytestmark = pytest.mark.filterwarnings("always::UserWarning")
@@ -49,7 +49,9 @@ def test_reproduce_agrees_with_the_reference_tables(command):
 
 @pytest.mark.parametrize("name", EXPECTED)
 def test_every_sample_gives_its_value(command, name):
-    printed = command("evaluate", SAMPLES / name, *EXPECTED[name]["flags"], "--scheme", "gmr", "--bound", "uatf", "--json")
+    printed = command(
+        "evaluate", SAMPLES / name, *EXPECTED[name]["flags"], "--scheme", "gmr", "--bound", "uatf", "--json"
+    )
     (result,) = json.loads(printed.out)["results"]
     np.testing.assert_allclose(result["se"], EXPECTED[name]["se"], rtol=0, atol=1e-9)
     assert np.shape(result["stderr"]) == np.shape(result["se"])
@@ -60,9 +62,13 @@ def test_every_sample_gives_its_value(command, name):
 @quiet
 def test_the_default_table_compares_the_letters_schemes(command):
     rows = [line.split() for line in command("evaluate", "munich", "--seed", 3).out.splitlines()[3:]]
-    assert [row[:2] for row in rows] == [[scheme, bound] for bound in ("csi", "uatf") for scheme in names.LETTER_SCHEMES]
+    assert [row[:2] for row in rows] == [
+        [scheme, bound] for bound in ("csi", "uatf") for scheme in names.LETTER_SCHEMES
+    ]
     se, cost = cf.uplink(munich(), "mmse", "csi", seed=3).se, cf.cost(munich(), "mmse")
-    assert [rows[0][i] for i in (5, 7, 8)] == [f"{value:.3f}" for value in (se.mean(), np.median(se), np.percentile(se, 5))]
+    assert [rows[0][i] for i in (5, 7, 8)] == [
+        f"{value:.3f}" for value in (se.mean(), np.median(se), np.percentile(se, 5))
+    ]
     assert rows[0][-1] == f"{cost.fronthaul_scalars:,}"
 
 
@@ -70,7 +76,9 @@ def test_power_control_and_lsfd_from_the_command(command):
     flags = "--link", "downlink", "--scheme", "l-mmse", "--lsfd", "none", "--power", "max-min", "--weights", "1,2,1,1"
     (result,) = json.loads(command("evaluate", *GAINS, *flags, "--pilot-length", 2, "--json").out)["results"]
     net = cf.load(GAINS[0], quantity="gain-db", pilot_length=2)
-    np.testing.assert_allclose(result["se"], cf.downlink(net, "l-mmse", lsfd="none", power="max-min", weights=[1, 2, 1, 1]).se)
+    np.testing.assert_allclose(
+        result["se"], cf.downlink(net, "l-mmse", lsfd="none", power="max-min", weights=[1, 2, 1, 1]).se
+    )
     assert result["optimum"]["gap"] < 1e-3
     assert max(result["ap_power_mw"]) == pytest.approx(200)
     table = command("evaluate", *GAINS, "--power", "max-min", "--power", "sum-se").out
@@ -107,19 +115,25 @@ def test_link(command):
     assert "not served" in table
     assert "nan" not in table
     assert Path("points.png").exists()
-    preset = json.loads(command("link", "letter-uplink", "--link", "downlink", "--pilot-length", 4, "--blocks", 20, "--json").out)
+    preset = json.loads(
+        command("link", "letter-uplink", "--link", "downlink", "--pilot-length", 4, "--blocks", 20, "--json").out
+    )
     assert (preset["bound"], preset["samples"], np.shape(preset["bit_error_interval"])) == ("hardening", 98, (20, 2))
     h, _ = draw(cf.load(GAINS[0], quantity="gain-db"), 30, seed=0)
     np.save("h.npy", h)
     np.savez("absolute.npz", h=h[..., 0] * 1e-5)
     own = json.loads(command("link", *GAINS, "--channels", "h.npy", "--json").out)
-    absolute = json.loads(command("link", *GAINS, "--channels", "absolute.npz", "--channel-noise-dbm", -100, "--json").out)
+    absolute = json.loads(
+        command("link", *GAINS, "--channels", "absolute.npz", "--channel-noise-dbm", -100, "--json").out
+    )
     assert own["blocks"] == 30
     np.testing.assert_allclose(own["sinr"], absolute["sinr"])
 
 
 def test_list(command):
-    assert {"letter-uplink", "munich", *names.SCHEMES, *names.POWER_RULES["downlink"]} <= set(command("list").out.split())
+    assert {"letter-uplink", "munich", *names.SCHEMES, *names.POWER_RULES["downlink"]} <= set(
+        command("list").out.split()
+    )
 
 
 @pytest.mark.parametrize(
@@ -161,7 +175,9 @@ def test_help(command, name):
 
 
 def test_importing_and_help_load_nothing_heavy():
-    run = subprocess.run([sys.executable, "-X", "importtime", "-m", "cfmimo", "--help"], capture_output=True, text=True, check=True)
+    run = subprocess.run(
+        [sys.executable, "-X", "importtime", "-m", "cfmimo", "--help"], capture_output=True, text=True, check=True
+    )
     loaded = {line.split("|")[-1].strip() for line in run.stderr.splitlines()}
     assert "cfmimo.cli" in loaded
     assert not loaded & {"numpy", "scipy", "numba", "pandas", "xarray", "matplotlib", "pydantic", "distributed"}

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
+from support import REFERENCES, reference, reference_results
 
 import cfmimo as cf
 from cfmimo.deployment.scattering import local_scattering
-from support import REFERENCES, reference, reference_results
 
 NOISE = -174 + 10 * np.log10(20e6) + 7
 
@@ -15,23 +15,31 @@ def decibels(net):
 @pytest.mark.parametrize("name", REFERENCES)
 def test_the_books_covariances_pilots_and_clusters(name):
     book, stored = reference(name), reference_results(name)
-    ours = cf.deploy("book", ap_positions=stored["ap_xy_m"], ue_positions=stored["ue_xy_m"], antennas=book.antennas, shadowing_db=0)
+    ours = cf.deploy(
+        "book", ap_positions=stored["ap_xy_m"], ue_positions=stored["ue_xy_m"], antennas=book.antennas, shadowing_db=0
+    )
     shape = lambda net: net.covariance / net.gain[..., None, None]  # noqa: E731
     np.testing.assert_allclose(shape(ours), shape(book), atol=1e-6)
     shadowing = decibels(book) - 20 - decibels(ours)
     assert abs(shadowing.mean()) < 4 * 4 / np.sqrt(shadowing.size)
     assert 2.5 < shadowing.std() < 5.5
-    assigned = cf.assign(cf.Network(book.gain), pilot_length=book.pilot_length, clustering="book" if "clustered" in name else "all")
+    assigned = cf.assign(
+        cf.Network(book.gain), pilot_length=book.pilot_length, clustering="book" if "clustered" in name else "all"
+    )
     np.testing.assert_array_equal(assigned.pilots, book.pilots)
     np.testing.assert_array_equal(assigned.serving, book.serving)
 
 
-@pytest.mark.parametrize(("antennas", "spreads"), [(4, (0.26, 0.26)), (16, (0.1, 0.02)), (64, (0.0, 0.0)), (8, (0.5, 0.0))])
+@pytest.mark.parametrize(
+    ("antennas", "spreads"), [(4, (0.26, 0.26)), (16, (0.1, 0.02)), (64, (0.0, 0.0)), (8, (0.5, 0.0))]
+)
 def test_the_bessel_series_against_integration(antennas, spreads):
     nodes, weights = np.polynomial.hermite_e.hermegauss(300)
     phase = np.sin(2.2 + spreads[0] * nodes)[:, None] * np.cos(0.4 + spreads[1] * nodes)
     lags = [weights @ np.exp(1j * np.pi * lag * phase) @ weights / (2 * np.pi) for lag in range(antennas)]
-    np.testing.assert_allclose(local_scattering(np.array([2.2]), np.array([0.4]), antennas, *spreads)[0, 0], lags, atol=1e-11)
+    np.testing.assert_allclose(
+        local_scattering(np.array([2.2]), np.array([0.4]), antennas, *spreads)[0, 0], lags, atol=1e-11
+    )
 
 
 @pytest.mark.parametrize(
@@ -79,10 +87,20 @@ def test_pilots_and_clusters():
     np.testing.assert_array_equal(net.serving, net.gain >= np.sort(net.gain, axis=0)[-3])
     assert not cf.assign(net, pilot_assignment="one").pilots.any()
     second_best = net.replace(serving=net.gain < net.gain.max(axis=0))
-    np.testing.assert_array_equal(cf.assign(second_best, clustering="small-cells").serving, net.gain == np.sort(net.gain, axis=0)[-2])
+    np.testing.assert_array_equal(
+        cf.assign(second_best, clustering="small-cells").serving, net.gain == np.sort(net.gain, axis=0)[-2]
+    )
 
 
-@pytest.mark.parametrize("text", ["1,2\n30,40\n", "name;y (m);z;x (m)\nA;2,0;9;1,0\nB;40,0;9;30,0\n", "AP1 1 2\nAP2 30 40\n", "id,x,y\n1,1,2\n2,30,40\n"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "1,2\n30,40\n",
+        "name;y (m);z;x (m)\nA;2,0;9;1,0\nB;40,0;9;30,0\n",
+        "AP1 1 2\nAP2 30 40\n",
+        "id,x,y\n1,1,2\n2,30,40\n",
+    ],
+)
 def test_positions_from_a_file(text, tmp_path):
     (tmp_path / "aps.csv").write_text(text.replace("1,2\n30,40", "1.0,2\n30,40.0"))
     np.testing.assert_array_equal(cf.deploy(ap_positions=tmp_path / "aps.csv").ap_xy_m, [[1, 2], [30, 40]])

@@ -8,10 +8,10 @@ import pytest
 import xarray as xr
 from scipy import sparse
 from scipy.io import savemat
+from support import SAMPLES, random_network
 
 import cfmimo as cf
 from cfmimo.network import SETTINGS
-from support import SAMPLES, random_network
 
 NET = random_network(0, aps=6, ues=4, antennas=2)
 DB = 10 * np.log10(NET.gain)
@@ -35,13 +35,19 @@ def savemat73(path, variables):
 
 
 def test_an_npz_with_networks_own_names_needs_no_flag():
-    net = NET.replace(ue_labels=list("abcd"), ap_power_mw=np.arange(1, 7), uplink_share=1, coherence_length=50, pilot_length=3)
-    np.savez("net.npz", covariance=net.covariance, **{key: getattr(net, key) for key in SETTINGS if getattr(net, key) is not None})
+    net = NET.replace(
+        ue_labels=list("abcd"), ap_power_mw=np.arange(1, 7), uplink_share=1, coherence_length=50, pilot_length=3
+    )
+    np.savez(
+        "net.npz",
+        covariance=net.covariance,
+        **{key: getattr(net, key) for key in SETTINGS if getattr(net, key) is not None},
+    )
     loaded = cf.load("net.npz")
     for key in "covariance", *SETTINGS:
         np.testing.assert_array_equal(getattr(loaded, key), getattr(net, key))
     np.savez("gain.npz", gain=NET.gain, pilot=NET.pilots)
-    with pytest.warns(UserWarning, match="'pilot' was not used. Did you mean 'pilots'"):
+    with pytest.warns(UserWarning, match=r"'pilot' was not used. Did you mean 'pilots'"):
         np.testing.assert_array_equal(cf.load("gain.npz").gain, NET.gain)
 
 
@@ -64,13 +70,27 @@ def test_workspaces_of_the_books_package(save, aps, ues, antennas, setups):
             "gainOverNoisedB": last(10 * np.log10(net.gain) for net in nets),
             "D": last(net.serving for net in nets),
             "pilotIndex": last(net.pilots + 1 for net in nets),
-            **{"p": 70, "rho_tot": 300, "tau_c": 100, "tau_p": 5, "N": antennas, "L": aps, "K": ues, "Hhat": np.ones((8, 9, 4))},
+            **{
+                "p": 70,
+                "rho_tot": 300,
+                "tau_c": 100,
+                "tau_p": 5,
+                "N": antennas,
+                "L": aps,
+                "K": ues,
+                "Hhat": np.ones((8, 9, 4)),
+            },
         },
     )
     for loaded, net in zip(cf.load_all("workspace.mat"), nets, strict=True):
         for key in "covariance", "serving", "pilots":
             np.testing.assert_allclose(getattr(loaded, key), getattr(net, key))
-        assert (loaded.ue_power_mw[0], loaded.ap_power_mw[0], loaded.coherence_length, loaded.pilot_length) == (70, 300, 100, 5)
+        assert (loaded.ue_power_mw[0], loaded.ap_power_mw[0], loaded.coherence_length, loaded.pilot_length) == (
+            70,
+            300,
+            100,
+            5,
+        )
 
 
 @pytest.mark.parametrize(
@@ -87,7 +107,7 @@ def test_workspaces_of_the_books_package(save, aps, ues, antennas, setups):
 def test_the_six_quantities(quantity, values):
     np.save("values.npy", np.asfortranarray(values))
     np.testing.assert_allclose(cf.load("values.npy", quantity=quantity).gain, NET.gain)
-    with pytest.raises(ValueError, match="range from.*--quantity"):
+    with pytest.raises(ValueError, match=r"range from.*--quantity"):
         cf.load("values.npy")
     if "over-noise" in quantity:
         with pytest.raises(ValueError, match="--noise-dbm has no effect"):
@@ -103,8 +123,12 @@ def test_small_unsigned_integers_do_not_wrap():
 
 @pytest.mark.parametrize("engine", ["h5netcdf", "scipy"])
 def test_netcdf_by_the_names_of_its_axes(engine):
-    values = xr.DataArray(np.stack([DB.T, DB.T - 1], axis=1), dims=("user", "drop", "ap"), coords={"user": list("abcd")})
-    xr.Dataset({"gain_over_noise": values.assign_attrs(units="dB"), "pilots": ("user", NET.pilots.astype("i4"))}).to_netcdf("net.nc", engine=engine)
+    values = xr.DataArray(
+        np.stack([DB.T, DB.T - 1], axis=1), dims=("user", "drop", "ap"), coords={"user": list("abcd")}
+    )
+    xr.Dataset(
+        {"gain_over_noise": values.assign_attrs(units="dB"), "pilots": ("user", NET.pilots.astype("i4"))}
+    ).to_netcdf("net.nc", engine=engine)
     first, second = cf.load_all("net.nc")
     np.testing.assert_allclose([first.gain, second.gain], [NET.gain, NET.gain / 10**0.1])
     assert (first.ue_labels, first.pilots.tolist()) == (tuple("abcd"), NET.pilots.tolist())
@@ -112,10 +136,12 @@ def test_netcdf_by_the_names_of_its_axes(engine):
 
 def test_stacks_structs_and_sparse_matrices():
     savemat("last.mat", {"betas": np.stack([NET.gain, 2 * NET.gain], axis=-1)})
-    np.testing.assert_allclose(cf.load("last.mat", quantity="gain-over-noise", setup_axis="last", setup=1).gain, 2 * NET.gain)
+    np.testing.assert_allclose(
+        cf.load("last.mat", quantity="gain-over-noise", setup_axis="last", setup=1).gain, 2 * NET.gain
+    )
     savemat("struct.mat", {"run": {"gainOverNoise": sparse.csc_array(NET.gain), "note": "x"}})
     np.testing.assert_allclose(cf.load("struct.mat").gain, NET.gain)
-    with pytest.raises(ValueError, match="--variable.*'betas'.*'rates'"):
+    with pytest.raises(ValueError, match=r"--variable.*'betas'.*'rates'"):
         cf.load_all(SAMPLES / "stack.mat", quantity="gain-over-noise")
     with pytest.raises(ValueError, match="Did you mean 'betas'"):
         cf.load_all(SAMPLES / "stack.mat", variable="beta")
@@ -123,11 +149,20 @@ def test_stacks_structs_and_sparse_matrices():
 
 def test_flags_make_a_network_of_bare_gains(capsys):
     options = {"ue_power_mw": 10, "pilot_power_mw": 20, "ap_power_mw": 30, "coherence_length": 40, "uplink_share": 1}
-    net = cf.load(SAMPLES / "missing_links.csv", quantity="gain-db", antennas=2, pilot_length=2, cluster_size=3, **options)
+    net = cf.load(
+        SAMPLES / "missing_links.csv", quantity="gain-db", antennas=2, pilot_length=2, cluster_size=3, **options
+    )
     assert all(np.all(getattr(net, key) == value) for key, value in options.items())
     assert (net.antennas, net.pilots[:2].tolist(), net.serving.sum()) == (2, [0, 1], 12)
     told = capsys.readouterr().err
-    for fact in "12 APs with 2 antenna", "4 UEs", "2 pilot", "gain-db", "Missing links: 3 of 48", "best SNR: 14.8 to 33.5 dB":
+    for fact in (
+        "12 APs with 2 antenna",
+        "4 UEs",
+        "2 pilot",
+        "gain-db",
+        "Missing links: 3 of 48",
+        "best SNR: 14.8 to 33.5 dB",
+    ):
         assert fact in told
     with pytest.raises(ValueError, match="--pilot-assignment"):
         cf.load("munich", pilot_length=2)

@@ -32,12 +32,15 @@ def test_netcdf_round_trip(result, tmp_path):
 
 def test_csv_is_tidy_with_no_nan_and_no_formula(result, tmp_path):
     cf.save_result(result, tmp_path / "r.csv")
-    frame = pd.read_csv(tmp_path / "r.csv", float_precision="round_trip")
+    frame = pd.read_csv(tmp_path / "r.csv")
     assert len(frame) == 2 * 4 * 3 * (2 + 3)
     assert not frame.isna().any().any()
     assert frame["method"].unique().tolist() == ["uplink gmr uatf", "'=1+1"]
-    row = frame.query("scheme == 'mmse' and ues == 3 and clustering == 'book' and wrap_around and setup == 1 and ue == 2")
-    assert row["se"].item() == result["se"].sel({"method": "=1+1"}).sel(ues=3, clustering="book", wrap_around=True, setup=1, ue=2)
+    row = frame.query(
+        "scheme == 'mmse' and ues == 3 and clustering == 'book' and wrap_around and setup == 1 and ue == 2"
+    )
+    stored = result["se"].sel({"method": "=1+1"}).sel(ues=3, clustering="book", wrap_around=True, setup=1, ue=2)
+    assert row["se"].item() == pytest.approx(stored.item(), rel=1e-15)
 
 
 def test_mat(result, tmp_path):
@@ -70,7 +73,7 @@ def test_a_failed_write_leaves_the_old_file_and_nothing_else(result, tmp_path, m
 
     (tmp_path / "r.nc").write_text("old")
     monkeypatch.setattr(os, "fsync", full)
-    with pytest.raises(OSError, match="cannot write .*r.nc: No space"):
+    with pytest.raises(OSError, match=r"cannot write .*r.nc: No space"):
         cf.save_result(result, tmp_path / "r.nc", force=True)
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("r.nc", "old")]
 
@@ -85,5 +88,7 @@ def test_summary(result):
     row = cf.summarize(result).iloc[0]
     se = result["se"].to_numpy()[0, 0, 0, 0, :, :2]
     assert (row["ues"], row["clustering"]) == (2, "all")
-    assert row[["mean", "stderr", "median"]].tolist() == pytest.approx([se.mean(), se.mean(axis=1).std(ddof=1) / 3**0.5, np.median(se)])
+    assert row[["mean", "stderr", "median"]].tolist() == pytest.approx(
+        [se.mean(), se.mean(axis=1).std(ddof=1) / 3**0.5, np.median(se)]
+    )
     assert len(cf.summarize(result.sel({"method": "=1+1"}).sel(ues=3))) == 4

@@ -4,9 +4,10 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from support import SAMPLES, quiet
 
 import cfmimo as cf
-from support import SAMPLES, quiet
+from cfmimo.files.tables import bulk
 
 CLEAN = (SAMPLES / "gains_db.csv").read_text()
 FRAME = pd.read_csv(SAMPLES / "gains_db.csv", index_col=0)
@@ -18,8 +19,13 @@ def over_noise(decibels):
     return np.nan_to_num(10 ** ((decibels + 174 - 10 * np.log10(20e6) - 7) / 10))
 
 
-@pytest.fixture
-def read(tmp_path):
+@pytest.fixture(params=["careful", "bulk"])
+def read(request, tmp_path, monkeypatch):
+    """Each test also runs with the fast path for long files taking over after five lines."""
+    if request.param == "bulk":
+        monkeypatch.setattr(bulk, "HEAD_LINES", 5)
+        monkeypatch.setattr(bulk, "SMALLEST_BYTES", 0)
+
     def load(content, **options):
         path = tmp_path / "table.csv"
         path.write_bytes(content.encode() if isinstance(content, str) else content)
@@ -37,6 +43,9 @@ SPELLINGS = {
     "title with a year": "Survey,2024\n" + CLEAN,
     "preamble": "Frequency (GHz);2,4\nOperator;Smith\n;;;;\n" + FRAME.to_csv(sep=";", decimal=","),
     "title over bare numbers": "Gains in hall 3\n" + bare(),
+    "a comment among the rows": CLEAN.replace("AP11,", "#AP99,-1,-1,-1,-1\nAP11,"),
+    "an empty row among the rows": CLEAN.replace("AP11,", ",,,,\nAP11,"),
+    "an empty row among bare rows": bare().replace("-122.39,", ",,,\n-122.39,"),
     "footer": CLEAN + "\nSource: a survey of 2024\n",
     "footer with separators": CLEAN + "End of report,,,,\n",
     "units row": CLEAN.replace("\nAP1,", "\n,dB,dB,dB,dB\nAP1,"),
@@ -52,7 +61,10 @@ SPELLINGS = {
     "bare spaces and decimal commas": bare(" ", decimal=","),
     "aligned columns": FRAME.rename_axis(None).to_string(),
     "as R writes it": FRAME.to_csv(index_label=False, quoting=2),
-    "Markdown": "".join(f"| {line.replace(',', ' | ')} |\n" for line in CLEAN.replace("\nAP1,", "\n---,---,---,---,---\nAP1,").splitlines()),
+    "Markdown": "".join(
+        f"| {line.replace(',', ' | ')} |\n"
+        for line in CLEAN.replace("\nAP1,", "\n---,---,---,---,---\nAP1,").splitlines()
+    ),
     "typographic minus": CLEAN.replace("-", "\u2212"),
     "accountants' minus": FRAME.map(lambda value: f"({-value})").to_csv(),
     "Fortran": FRAME.map(lambda value: f"{value:.6E}".replace("E", "D")).to_csv(),
@@ -61,21 +73,27 @@ SPELLINGS = {
     "pandas' numbers as the first column": pd.DataFrame(DB).to_csv(header=False),
     "numbers under named axes": pd.DataFrame(DB, range(101, 113), [7, 9, 12, 30]).to_csv(index_label="AP\\UE"),
     "numbers under a foreign heading": FRAME.set_axis(range(101, 113)).to_csv(index_label="Standort"),
-    "names": FRAME.set_axis(["Anna", "Bert", "Cleo", "Dan"], axis=1).set_axis([f"hall {c}" for c in "abcdefghijkl"]).to_csv(),
+    "names": FRAME.set_axis(["Anna", "Bert", "Cleo", "Dan"], axis=1)
+    .set_axis([f"hall {c}" for c in "abcdefghijkl"])
+    .to_csv(),
     "NumPy's header": "# UE1,UE2,UE3,UE4\n" + bare(),
     "UEs in rows, by NumPy's header": "# " + FRAME.T.to_csv(index=False),
-    "UEs in rows, by the corner": FRAME.T.set_axis(list("abcd")).set_axis(list("ABCDEFGHIJKL"), axis=1).to_csv(index_label="user"),
+    "UEs in rows, by the corner": FRAME.T.set_axis(list("abcd"))
+    .set_axis(list("ABCDEFGHIJKL"), axis=1)
+    .to_csv(index_label="user"),
     "labels on the right": FRAME.assign(**{"": FRAME.index}).to_csv(index=False),
     "remarks": FRAME.assign(Remarks="checked").to_csv(),
     "long": LONG.sample(frac=1, random_state=0).to_csv(index=False),
     "long, with pandas' index": LONG.to_csv(),
     "long, semicolons": LONG.to_csv(index=False, sep=";", decimal=","),
     "long, spaces": LONG.to_csv(index=False, sep=" ", decimal=","),
-    "long, numbered": LONG.replace({"AP": {f"AP{i}": i for i in range(13)}, "UE": {f"UE{i}": i for i in range(5)}}).rename(columns={"AP": "ap_id", "UE": "User"}).to_csv(index=False),
+    "long, numbered": LONG.replace({"AP": {f"AP{i}": i for i in range(13)}, "UE": {f"UE{i}": i for i in range(5)}})
+    .rename(columns={"AP": "ap_id", "UE": "User"})
+    .to_csv(index=False),
     "long, no header": LONG.to_csv(index=False, header=False),
     "long, mixed case": LONG.to_csv(index=False).replace("AP1,UE2", "ap1,ue 2"),
     "long, more columns": LONG.assign(distance=50.5, note="x").to_csv(index=False),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("spelling", SPELLINGS)
@@ -84,7 +102,9 @@ def test_spellings_of_one_table(read, spelling):
 
 
 @given(
-    encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252", "mac_roman", "cp850"]),
+    encoding=st.sampled_from(
+        ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252", "mac_roman", "cp850"]
+    ),
     marks=st.sampled_from([",.", ";.", ";,", "\t.", "\t,", "|.", "|,", " .", ",,"]),
     ending=st.sampled_from(["\n", "\r\n", "\r", "\n\n"]),
     case=st.sampled_from([str.lower, str.upper, str]),
@@ -92,9 +112,13 @@ def test_spellings_of_one_table(read, spelling):
     frame=st.sampled_from([FRAME, FRAME.T, LONG.set_index("UE")]),
 )
 def test_any_mix_of_encoding_separator_and_case(tmp_path, encoding, marks, ending, case, title, frame):
-    text = case(title + frame.to_csv(sep=marks[0], decimal=marks[1], index_label=frame.index.name or "ue")).replace("\n", ending)
+    text = case(title + frame.to_csv(sep=marks[0], decimal=marks[1], index_label=frame.index.name or "ue")).replace(
+        "\n", ending
+    )
     (tmp_path / "mix.txt").write_bytes(text.encode(encoding))
-    np.testing.assert_allclose(cf.load(tmp_path / "mix.txt", quantity="gain-db", quiet=True).gain, over_noise(DB), rtol=1e-12)
+    np.testing.assert_allclose(
+        cf.load(tmp_path / "mix.txt", quantity="gain-db", quiet=True).gain, over_noise(DB), rtol=1e-12
+    )
 
 
 @pytest.mark.parametrize("labels", [FRAME, SPELLINGS["names"]], ids=["numbered", "named"])
@@ -114,30 +138,70 @@ def test_a_missing_first_link_is_not_a_corner(read):
 
 
 @pytest.mark.parametrize("part", [np.s_[:1], np.s_[:, :1], np.s_[:1, :1], np.s_[:2, :2]])
-@pytest.mark.parametrize("write", [pd.DataFrame.to_csv, lambda frame: bare(frame=frame), lambda frame: frame.to_csv(sep=";", decimal=",")])
+@pytest.mark.parametrize(
+    "write", [pd.DataFrame.to_csv, lambda frame: bare(frame=frame), lambda frame: frame.to_csv(sep=";", decimal=",")]
+)
 def test_one_ap_or_one_ue(read, part, write):
     np.testing.assert_allclose(read(write(FRAME.iloc[part])).gain, over_noise(DB[part]), rtol=1e-12)
 
 
 def test_whole_decibels(read):
-    np.testing.assert_allclose(read(bare(frame=-FRAME.round().astype(int)), quantity="path-loss-db").gain, over_noise(DB.round()))
+    np.testing.assert_allclose(
+        read(bare(frame=-FRAME.round().astype(int)), quantity="path-loss-db").gain, over_noise(DB.round())
+    )
 
 
 WITH_GAP = DB.copy()
 WITH_GAP[0, 1] = np.nan
 AMBIGUOUS = {
     "units": (CLEAN, {"quantity": None}, r"range from -129\.05 to -70\.5.*--quantity gain-db", {}, DB),
-    "a stray word": (CLEAN.replace("-99.24", "blocked"), {}, "line 2, column 3: 'blocked'.*--missing", {"missing": "blocked"}, WITH_GAP),
+    "a stray word": (
+        CLEAN.replace("-99.24", "blocked"),
+        {},
+        "line 2, column 3: 'blocked'.*--missing",
+        {"missing": "blocked"},
+        WITH_GAP,
+    ),
     "a zero": (CLEAN.replace("-99.24", "0"), {}, "'AP1'.*'UE2'.*--missing 0", {"missing": 0}, WITH_GAP),
-    "a link twice": (LONG.to_csv(index=False) + "AP1,UE1,-50\n", {}, "'AP1' and 'UE1'.*line 2 and line 50.*--duplicates", {"duplicates": "first"}, DB),
-    "an AP twice": (CLEAN.replace("\nAP1,", "\nAP1,-1,-1,-1,-1\nAP1,"), {}, "'AP1' is listed twice.*--duplicates", {"duplicates": "last"}, DB),
-    "a UE twice": (pd.concat([FRAME - 1, FRAME + 1], axis=1).to_csv(), {}, "'UE1' heads both.*--duplicates", {"duplicates": "mean"}, DB),
-    "two columns": (LONG.rename(columns={"gain_db": "a"}).assign(b=1).to_csv(index=False), {}, "--variable.*'a', 'b'", {"variable": "A"}, DB),
+    "a link twice": (
+        LONG.to_csv(index=False) + "AP1,UE1,-50\n",
+        {},
+        "'AP1' and 'UE1'.*line 2 and line 50.*--duplicates",
+        {"duplicates": "first"},
+        DB,
+    ),
+    "an AP twice": (
+        CLEAN.replace("\nAP1,", "\nAP1,-1,-1,-1,-1\nAP1,"),
+        {},
+        "'AP1' is listed twice.*--duplicates",
+        {"duplicates": "last"},
+        DB,
+    ),
+    "a UE twice": (
+        pd.concat([FRAME - 1, FRAME + 1], axis=1).to_csv(),
+        {},
+        "'UE1' heads both.*--duplicates",
+        {"duplicates": "mean"},
+        DB,
+    ),
+    "two columns": (
+        LONG.rename(columns={"gain_db": "a"}).assign(b=1).to_csv(index=False),
+        {},
+        "--variable.*'a', 'b'",
+        {"variable": "A"},
+        DB,
+    ),
     "a total": (CLEAN + "Total,-1,-1,-1,-1\n", {}, "line 14: 'Total'.*--ignore", {"ignore": "total"}, DB),
     "coordinates": (FRAME.assign(east=3.5).to_csv(), {}, "column 6: 'east'.*--ignore", {"ignore": ["east"]}, DB),
-    "ids or values": (pd.DataFrame(DB, range(60, 72)).to_csv(header=False), {}, "first column.*--labels", {"labels": "rows"}, DB),
+    "ids or values": (
+        pd.DataFrame(DB, range(60, 72)).to_csv(header=False),
+        {},
+        "first column.*--labels",
+        {"labels": "rows"},
+        DB,
+    ),
     "one comma": ("-110,02\n-121,55\n", {}, "line 1.*--decimal", {"decimal": "comma"}, DB[:2, :1]),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("case", AMBIGUOUS)
@@ -166,6 +230,9 @@ def test_a_comma_before_three_digits_in_linear_values(read):
         (bare()[8:], "line 1 has 3 cell"),
         (CLEAN.replace("-99.93", "-99.93,-1"), "line 2 has 6 cells"),
         (CLEAN.replace(".", ","), "decimal mark is a comma"),
+        (CLEAN.replace(",-106.11", ""), "line 11 has 4 cell"),
+        (CLEAN.replace("-106.11", "-106.11,-1"), "line 11 has 6 cells"),
+        (CLEAN.replace("-106.11", "True"), "line 11, column 5"),
         (CLEAN + CLEAN, "line 14, column 2: 'UE1'"),
         ("oops" + bare()[7:], "line 1, column 1: 'oops'"),
         ("ap,UE1\nAP1,oops\nAP2,-90\nAP3,-91\n", "line 2, column 2: 'oops'"),
@@ -203,6 +270,17 @@ def test_stacks(tmp_path, frame):
         cf.load(tmp_path / "stack.csv", quantity="gain-db")
 
 
+@pytest.mark.parametrize(
+    "options", [{}, {"sep": ";", "decimal": ","}, {"header": False, "index": False, "sep": " ", "na_rep": "-Inf"}]
+)
+def test_a_long_plain_file_takes_the_fast_path(tmp_path, monkeypatch, options):
+    rng = np.random.default_rng(0)
+    values = np.where(rng.random((2000, 40)) < 0.3, np.nan, rng.uniform(-130, -80, (2000, 40)).round(2))
+    pd.DataFrame(values).add_prefix("UE").add_prefix("AP", axis=0).to_csv(tmp_path / "long.csv", **options)
+    monkeypatch.delattr("cfmimo.files.tables.reader.read_sheet")
+    np.testing.assert_allclose(cf.load(tmp_path / "long.csv", quantity="gain-db").gain, over_noise(values), rtol=1e-12)
+
+
 def test_labels_in_another_code_page(read):
     text = CLEAN.replace("UE", "Абонент").encode("cp1251")
     assert read(text, encoding="cp1251").ue_labels[0] == "Абонент1"
@@ -215,7 +293,7 @@ def test_workbooks(tmp_path):
         pd.DataFrame({"About": ["a survey"]}).to_excel(writer, sheet_name="notes", index=False)
         FRAME.to_excel(writer, sheet_name="day 1", startrow=2, startcol=1)
         (FRAME - 3).T.to_excel(writer, sheet_name="day 2")
-    with pytest.raises(ValueError, match="'day 1', 'day 2'.*--sheet"):
+    with pytest.raises(ValueError, match=r"'day 1', 'day 2'.*--sheet"):
         cf.load(path, quantity="gain-db")
     np.testing.assert_allclose(cf.load(path, quantity="gain-db", sheet="day 1").gain, over_noise(DB))
     np.testing.assert_allclose(cf.load(path, quantity="gain-db", variable="day 2").gain, over_noise(DB - 3))

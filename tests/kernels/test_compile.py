@@ -29,7 +29,9 @@ print("agreed")
 
 
 def python(script, **environment):
-    return subprocess.run([sys.executable, "-c", script], env=os.environ | environment, capture_output=True, text=True, check=True)
+    return subprocess.run(
+        [sys.executable, "-c", script], env=os.environ | environment, capture_output=True, text=True, check=True
+    )
 
 
 def test_compilation_is_announced_once_and_then_cached(tmp_path):
@@ -39,4 +41,7 @@ def test_compilation_is_announced_once_and_then_cached(tmp_path):
 
 
 def test_the_product_is_right_on_a_processor_without_wide_vectors(tmp_path):
-    assert python(GRAM, NUMBA_CACHE_DIR=str(tmp_path), NUMBA_CPU_NAME="generic", NUMBA_CPU_FEATURES="").stdout == "agreed\n"
+    assert (
+        python(GRAM, NUMBA_CACHE_DIR=str(tmp_path), NUMBA_CPU_NAME="generic", NUMBA_CPU_FEATURES="").stdout
+        == "agreed\n"
+    )

@@ -20,7 +20,9 @@ def test_sizes_and_phases_are_the_box_muller_transform_of_numpys_generator():
     random.add_phases(random.new_state(seed), sizes.reshape(-1), values.reshape(-1))
     uniforms = numpy_uniforms(seed, count)
     np.testing.assert_allclose(sizes, np.sqrt(-np.log(uniforms)), rtol=1e-15)
-    np.testing.assert_allclose(lanes.unpack(values) / sizes.ravel(), np.exp(2j * np.pi * (uniforms.ravel() - 0.5)), atol=3e-15)
+    np.testing.assert_allclose(
+        lanes.unpack(values) / sizes.ravel(), np.exp(2j * np.pi * (uniforms.ravel() - 0.5)), atol=3e-15
+    )
 
 
 def test_pack_and_unpack_are_inverses():

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 from scipy import special
+from support import munich, quiet, random_network, reference
+from twin import draw
 
 import cfmimo as cf
 from cfmimo.link.modulation import Qam
-from support import munich, quiet, random_network, reference
-from twin import draw
 
 pytestmark = quiet
 
@@ -26,7 +26,9 @@ pytestmark = quiet
 )
 def test_measured_sinr_equals_the_bounds(make, link, scheme, power):
     net = make()
-    result = cf.simulate_link(net, scheme, link=link, power=power, blocks=2000, samples=4, modulation="16qam", realizations=4000)
+    result = cf.simulate_link(
+        net, scheme, link=link, power=power, blocks=2000, samples=4, modulation="16qam", realizations=4000
+    )
     bound, served = result.bound, result.bound.se > 0
     error = np.log(result.sinr_interval[served, 1] / result.sinr[served]) / 1.96
     bound_error = bound.stderr[served] / bound.se[served] * np.log1p(bound.sinr[served]) * (1 + 1 / bound.sinr[served])
@@ -47,7 +49,10 @@ def test_the_centralized_receiver_lies_between_csi_and_genie():
 def test_mr_floors_and_gmr_keeps_falling_with_four_ues_on_one_pilot():
     gain = np.random.default_rng(0).uniform(0.01, 1, (400, 4))
     rates = {
-        scheme: [cf.simulate_link(cf.Network(gain[:aps]), scheme, blocks=1500, samples=8).bit_error_rate.mean() for aps in (25, 100, 400)]
+        scheme: [
+            cf.simulate_link(cf.Network(gain[:aps]), scheme, blocks=1500, samples=8).bit_error_rate.mean()
+            for aps in (25, 100, 400)
+        ]
         for scheme in ("mr", "gmr")
     }
     # With MR each of the three others keeps 3/4 of the wanted amplitude, so a bit is lost whenever all oppose it.
@@ -58,7 +63,9 @@ def test_mr_floors_and_gmr_keeps_falling_with_four_ues_on_one_pilot():
 @pytest.mark.parametrize(("modulation", "snr"), [("qpsk", 5), ("16qam", 30), ("64qam", 120)])
 def test_error_rates_on_a_fixed_channel_are_the_textbooks(modulation, snr):
     net, qam = cf.Network([[1.0]], ue_power_mw=snr, pilot_power_mw=1e12), Qam(modulation)
-    result = cf.simulate_link(net, "mr", "centralized", modulation=modulation, channels=np.ones((1000, 1, 1)), samples=200)
+    result = cf.simulate_link(
+        net, "mr", "centralized", modulation=modulation, channels=np.ones((1000, 1, 1)), samples=200
+    )
     level_error = (1 - 1 / qam.levels) * special.erfc(np.sqrt(1.5 * snr / (qam.levels**2 - 1)))
     assert result.symbol_error_rate[0] == pytest.approx(1 - (1 - level_error) ** 2, rel=0.06)
     assert result.bit_error_rate[0] == pytest.approx(2 * level_error / qam.bits, rel=0.06)
@@ -69,7 +76,11 @@ def test_the_intervals_cover_although_errors_come_in_bursts():
     net = cf.Network(np.random.default_rng(1).uniform(0.01, 1, (12, 3)) ** 2, pilots=[0, 1, 0])
     truth = cf.simulate_link(net, "gmr", blocks=100_000, samples=4, seed=999)
     runs = [cf.simulate_link(net, "gmr", blocks=300, samples=50, seed=seed) for seed in range(60)]
-    for name, value in ("bit_error", truth.bit_error_rate), ("symbol_error", truth.symbol_error_rate), ("sinr", truth.bound.sinr):
+    for name, value in (
+        ("bit_error", truth.bit_error_rate),
+        ("symbol_error", truth.symbol_error_rate),
+        ("sinr", truth.bound.sinr),
+    ):
         intervals = np.array([getattr(run, f"{name}_interval") for run in runs])
         assert 0.88 <= np.mean((intervals[..., 0] < value) & (value < intervals[..., 1])) <= 0.995
 

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
-
-import cfmimo as cf
 from support import munich, normal, quiet, random_network
 from twin import draw
+
+import cfmimo as cf
 
 
 def sounding(net, blocks, seed, power=100.0):
@@ -41,13 +41,18 @@ def test_shrinking_beats_the_sample_covariance_on_white_channels():
     samples = sounding(net, 8, 0)
     y = np.fft.ifft(samples, norm="ortho")
     plain = (np.einsum("slak,slbk->lkab", y, y.conj()) / 8 - np.eye(4)) / 400
-    assert error(cf.estimate_network(samples), net) < 0.5 * np.linalg.norm(plain - net.covariance) / np.linalg.norm(net.covariance)
+    assert error(cf.estimate_network(samples), net) < 0.5 * np.linalg.norm(plain - net.covariance) / np.linalg.norm(
+        net.covariance
+    )
 
 
 @quiet
 def test_shrinking_keeps_the_nulls_of_singular_channels():
     net = munich()
-    known, measured = (cf.uplink(net, "mmse", "csi", design=design, realizations=100).se.mean() for design in (net, cf.simulate_sounding(net, 30)))
+    known, measured = (
+        cf.uplink(net, "mmse", "csi", design=design, realizations=100).se.mean()
+        for design in (net, cf.simulate_sounding(net, 30))
+    )
     assert 0.99 * known < measured < known
 
 
@@ -66,7 +71,10 @@ def test_costs_counted_by_hand():
     assert cf.cost(net, "gmr") == cf.Cost(despreading + estimates, 2000 * payload, 2000 * payload)
     assert cf.cost(net, "rc-mmse", "centralized").fronthaul_scalars == 100 * (1 + payload)
     gram, cholesky, solves, product, unwhitening = 100 * 210, (20**3 - 20) // 6, 20 * 20**2, 100 * 20 * 20, 2000
-    assert cf.cost(net, "mmse").combiner_multiplications == despreading + estimates + gram + cholesky + solves + product + unwhitening
+    assert (
+        cf.cost(net, "mmse").combiner_multiplications
+        == despreading + estimates + gram + cholesky + solves + product + unwhitening
+    )
     assert cf.cost(net.replace(uplink_share=0.25), "gmr", link="downlink").data_multiplications == 2000 * 150
     with pytest.raises(ValueError, match="is centralized"):
         cf.cost(net, "mmse", "distributed")

@@ -21,7 +21,11 @@ def test_cdf_draws_the_data_on_the_given_axes_and_keeps_labels_as_text(result):
     x, y = ax.lines[0].get_data()
     np.testing.assert_array_equal(x[1:], np.sort(part["se"][0, :, :2].to_numpy(), axis=None))
     np.testing.assert_allclose(y, np.arange(11) / 10)
-    assert [text.get_text() for text in ax.get_legend().get_texts()] == ["GMR, full", "GMR, max-min", LABEL.replace("$", r"\$")]
+    assert [text.get_text() for text in ax.get_legend().get_texts()] == [
+        "GMR, full",
+        "GMR, max-min",
+        LABEL.replace("$", r"\$"),
+    ]
     assert len({(line.get_marker(), line.get_linestyle()) for line in ax.lines}) == 3
     ax.figure.savefig(io.BytesIO())
 
@@ -31,7 +35,9 @@ def test_sweep_draws_means_with_bands(result):
     summary = cf.summarize(result)[:2]
     assert (len(ax.lines), len(ax.collections), ax.get_xscale()) == (6, 6, "log")
     np.testing.assert_allclose(ax.lines[0].get_ydata(), summary["mean"])
-    assert ax.collections[0].get_paths()[0].vertices[:, 1].max() == pytest.approx((summary["mean"] + 1.96 * summary["stderr"]).max())
+    assert ax.collections[0].get_paths()[0].vertices[:, 1].max() == pytest.approx(
+        (summary["mean"] + 1.96 * summary["stderr"]).max()
+    )
     with pytest.raises(ValueError, match="no swept setting"):
         cf.plot_sweep(result.sel(aps=5, ues=2))
 
@@ -40,7 +46,9 @@ def test_map_shows_pilots_and_clusters():
     net = cf.deploy("book", aps=16, ues=6, pilot_length=3)
     ax = cf.plot_map(net, Figure().subplots(), ues=[4])
     assert [text.get_text() for text in ax.texts] == list(map(str, net.pilots))
-    np.testing.assert_array_equal([segment[0] for segment in ax.collections[0].get_segments()], net.ap_xy_m[net.serving[:, 4]])
+    np.testing.assert_array_equal(
+        [segment[0] for segment in ax.collections[0].get_segments()], net.ap_xy_m[net.serving[:, 4]]
+    )
     with pytest.raises(ValueError, match="no positions"):
         cf.plot_map(cf.Network([[1.0]]))
 

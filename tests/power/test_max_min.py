@@ -1,14 +1,14 @@
+import cone
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import optimize
-
-import cfmimo as cf
-import cone
-from cfmimo.power import max_min
 from support import HEURISTICS, SCHEMES, munich, networks, quiet, random_network, rate
 from twin import Twin, h_
+
+import cfmimo as cf
+from cfmimo.power import max_min
 
 SMALL = {
     "the letter's kind": {"antennas": 1, "pilots": 1, "clustered": False, "aps": 8, "ues": 4},
@@ -39,14 +39,18 @@ def test_fixed_combiners_against_a_geometric_program(scheme, link):
     twin = Twin(net)
     w = twin.weights(scheme)
     outer = twin.each(lambda l, k: w[l, k] @ twin.psi[l, k] @ h_(w[l, k]))
-    coherent = np.abs(np.einsum("lkba,libc,lkca->ki", w.conj(), twin.A, twin.psi)) ** 2 * (net.pilots[:, None] == net.pilots)
+    coherent = np.abs(np.einsum("lkba,libc,lkca->ki", w.conj(), twin.A, twin.psi)) ** 2 * (
+        net.pilots[:, None] == net.pilots
+    )
     signal, norm = coherent.diagonal(), np.einsum("lkaa->lk", outer).real
     interference = np.einsum("lkab,liba->ki", outer, net.covariance).real + coherent - np.diag(signal)
     if link == "uplink":
         optimum = cone.fixed_powers(signal, interference, norm.sum(axis=0), np.diag(1 / net.ue_power_mw), weights)
     else:
         optimum = cone.fixed_powers(signal, interference.T, np.ones(4), norm / 200, weights)
-    assert (rate(link, net, scheme, power="max-min", weights=weights).sinr / weights).min() == pytest.approx(optimum, rel=1e-5)
+    assert (rate(link, net, scheme, power="max-min", weights=weights).sinr / weights).min() == pytest.approx(
+        optimum, rel=1e-5
+    )
 
 
 def test_the_joint_uplink_optimum_against_a_general_solver():

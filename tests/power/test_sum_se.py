@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from support import HEURISTICS, SCHEMES, networks, quiet, random_network, rate
 
 import cfmimo as cf
 from cfmimo.power import sum_se
 from cfmimo.power.problem import PowerProblem
 from cfmimo.schemes import SCHEMES as BY_NAME
-from support import HEURISTICS, SCHEMES, networks, quiet, random_network, rate
 
 
 @quiet
@@ -31,14 +31,18 @@ def test_no_nearby_uplink_powers_are_better(scheme):
     assert result.se.sum() > cf.uplink(net, scheme).se.sum() * 1.005
     for _ in range(100):
         powers = np.clip(result.ue_power_mw * np.exp(0.05 * rng.standard_normal(8)) + 1e-4 * rng.random(8), 0, 100)
-        assert cf.uplink(net.replace(ue_power_mw=powers, pilot_power_mw=100), scheme).se.sum() <= result.se.sum() * (1 + 1e-7)
+        assert cf.uplink(net.replace(ue_power_mw=powers, pilot_power_mw=100), scheme).se.sum() <= result.se.sum() * (
+            1 + 1e-7
+        )
 
 
 def test_two_downlink_ues_against_a_grid():
     net = random_network(3, ues=2, aps=3)
     problem = PowerProblem.downlink(BY_NAME["mr"]._prepare(net).exact_moments().combine(), net.ap_power_mw)
     weights = np.array([1.0, 1.5])
-    grid = [weights @ np.log1p(problem.sinr(problem.fit(np.array([1, ratio])))) for ratio in np.geomspace(1e-6, 1e6, 5000)]
+    grid = [
+        weights @ np.log1p(problem.sinr(problem.fit(np.array([1, ratio])))) for ratio in np.geomspace(1e-6, 1e6, 5000)
+    ]
     _, value, converged = sum_se.maximize(problem, weights, np.ones(2))
     assert converged
     assert value == pytest.approx(max(grid), rel=1e-5)

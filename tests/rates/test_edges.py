@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
+from support import HEURISTICS, LOCAL, SCHEMES, munich, quiet, random_network, rate
 
 import cfmimo as cf
 from cfmimo import names
-from support import HEURISTICS, LOCAL, SCHEMES, munich, quiet, random_network, rate
 
 EVERY_RULE = [(link, power) for link, rules in names.POWER_RULES.items() for power in rules]
 
@@ -36,7 +36,9 @@ ODD = {
     "one AP, more UEs than antennas": lambda: random_network(0, aps=1, ues=7),
     "nobody heard": lambda: cf.Network(np.zeros((3, 2))),
     "nobody served": lambda: cf.Network(np.ones((3, 2)), antennas=2, serving=np.zeros((3, 2))),
-    "an idle AP and an idle pilot": lambda: cf.Network(np.ones((3, 2)), pilots=[0, 3], serving=[[1, 1], [0, 0], [0, 1]]),
+    "an idle AP and an idle pilot": lambda: cf.Network(
+        np.ones((3, 2)), pilots=[0, 3], serving=[[1, 1], [0, 0], [0, 1]]
+    ),
     "silent UEs": lambda: random_network(0, ues=3).replace(ue_power_mw=[0, 1, 1], pilot_power_mw=[1, 0, 1]),
     "very weak": lambda: cf.Network([[1e-25, 1e-22], [1e-30, 1e-21]]),
     "200 dB": lambda: random_network(0, span_db=200, blocked=0.2),
@@ -71,7 +73,9 @@ def test_a_ue_that_nobody_hears_spoils_nobody(scheme, link, power):
     )
     result = rate(link, widened, scheme, power=power, realizations=64)
     assert "no AP hears UE 'c' (index 2)" in result.notes[0]
-    np.testing.assert_allclose(result.se, np.insert(rate(link, net, scheme, power=power, realizations=64).se, 2, 0), atol=1e-5)
+    np.testing.assert_allclose(
+        result.se, np.insert(rate(link, net, scheme, power=power, realizations=64).se, 2, 0), atol=1e-5
+    )
 
 
 @pytest.mark.parametrize(

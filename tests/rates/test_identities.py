@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from support import SCHEMES, networks, normal, quiet, random_network
 
 import cfmimo as cf
 from cfmimo.estimation import estimation
 from cfmimo.schemes import SCHEMES as BY_NAME
 from cfmimo.schemes.statistical import LinearCombiner
-from support import SCHEMES, networks, normal, quiet, random_network
 
 pytestmark = quiet
 
@@ -61,7 +61,9 @@ def test_relabelling_permutes_the_result_and_a_deaf_ap_changes_nothing(net, sche
         pilot_power_mw=net.pilot_power_mw[ues],
     )
     np.testing.assert_allclose(cf.uplink(other, scheme).se, cf.uplink(net, scheme).se[ues], rtol=1e-8)
-    np.testing.assert_allclose(cf.downlink(other, scheme, power=power).se, cf.downlink(net, scheme, power=power).se[ues], rtol=1e-8)
+    np.testing.assert_allclose(
+        cf.downlink(other, scheme, power=power).se, cf.downlink(net, scheme, power=power).se[ues], rtol=1e-8
+    )
 
 
 def test_gmr_has_its_closed_form_sinr():
@@ -77,7 +79,9 @@ GROWING = [("mmse", "csi"), ("rc-mmse", "csi"), ("gmr", "csi"), ("gmr", "uatf"),
 
 def growth(gain, scheme, bound):
     """The SINR with all APs over that with a tenth of them."""
-    few, many = (cf.uplink(cf.Network(part), scheme, bound, realizations=1024).sinr for part in (gain[: len(gain) // 10], gain))
+    few, many = (
+        cf.uplink(cf.Network(part), scheme, bound, realizations=1024).sinr for part in (gain[: len(gain) // 10], gain)
+    )
     return many / few
 
 

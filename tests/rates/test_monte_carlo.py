@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
+from support import assert_agree, quiet, random_network, rate
+from twin import Twin, draw
 
 import cfmimo as cf
 from cfmimo.rates.draws import Layout
 from cfmimo.rates.evaluate import evaluate
 from cfmimo.rates.method import make_method
 from cfmimo.rates.session import Session
-from support import assert_agree, quiet, random_network, rate
-from twin import Twin, draw
 
 METHODS = [
     ("uplink", "mmse", "csi", "full"),
@@ -71,11 +71,19 @@ def test_a_design_for_other_statistics_against_drawn_channels(scheme, antennas):
     h, pilots = draw(true, 3000, seed=0)
     twin, p = Twin(wrong), true.ue_power_mw
     w = twin.weights("gmr")
-    v = np.einsum("lkab,slkb->slka", w, pilots[:, :, true.pilots]) if scheme == "gmr" else np.array([twin.combiners(scheme, y) for y in pilots])
+    v = (
+        np.einsum("lkab,slkb->slka", w, pilots[:, :, true.pilots])
+        if scheme == "gmr"
+        else np.array([twin.combiners(scheme, y) for y in pilots])
+    )
     g, norm = np.einsum("slka,slia->ski", v.conj(), h), (np.abs(v) ** 2).sum(axis=(1, 3))
     own, factor = np.einsum("skk->sk", g), 0.5 * 0.99
     genie = factor * np.log2(1 + p * np.abs(own) ** 2 / (np.abs(g) ** 2 @ p - p * np.abs(own) ** 2 + norm))
-    assert_agree(cf.uplink(true, scheme, "genie", lsfd="none", design=wrong, realizations=20_000), genie.mean(0), genie.std(0) / 3000**0.5)
+    assert_agree(
+        cf.uplink(true, scheme, "genie", lsfd="none", design=wrong, realizations=20_000),
+        genie.mean(0),
+        genie.std(0) / 3000**0.5,
+    )
     signal = p * np.abs(own.reshape(15, 200, 3).mean(axis=1)) ** 2
     parts = factor * np.log2(1 + signal / ((np.abs(g) ** 2 @ p + norm).reshape(15, 200, 3).mean(axis=1) - signal))
     result = cf.uplink(true, scheme, lsfd="none", design=wrong, realizations=20_000)
@@ -86,6 +94,8 @@ def test_a_design_for_other_statistics_against_drawn_channels(scheme, antennas):
 def test_a_design_equal_to_the_truth_changes_nothing():
     net = random_network(3)
     for scheme, bound in ("gmr", "uatf"), ("mmse", "csi"), ("lp-mmse", "uatf"):
-        np.testing.assert_allclose(cf.uplink(net, scheme, bound, design=net.replace()).se, cf.uplink(net, scheme, bound).se)
+        np.testing.assert_allclose(
+            cf.uplink(net, scheme, bound, design=net.replace()).se, cf.uplink(net, scheme, bound).se
+        )
     with pytest.raises(ValueError, match="differ in pilots"):
         cf.uplink(net, "gmr", design=net.replace(pilots=net.pilots[::-1] * 0))

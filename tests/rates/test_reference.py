@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
+from support import REFERENCES, rate, reference, reference_results
 
 import cfmimo as cf
-from support import REFERENCES, rate, reference, reference_results
 
 ROWS = [(name, row) for name in REFERENCES for row in reference_results(name)["results"]]
 
@@ -32,4 +32,6 @@ def test_there_are_24_results_for_each_network():
 def test_gmr_is_the_books_mr_with_lsfd_for_one_antenna_and_one_pilot():
     rows = reference_results("one_pilot")["results"]
     (row,) = (row for row in rows if (row["scheme"], row["bound"], row.get("lsfd")) == ("mr", "uatf", "scalable"))
-    np.testing.assert_allclose(cf.uplink(reference("one_pilot", uplink_share=1), "gmr").se, row["se"], rtol=0, atol=1e-9)
+    np.testing.assert_allclose(
+        cf.uplink(reference("one_pilot", uplink_share=1), "gmr").se, row["se"], rtol=0, atol=1e-9
+    )

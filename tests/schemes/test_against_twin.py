@@ -2,6 +2,8 @@
 
 import numpy as np
 import pytest
+from support import LOCAL, SCHEMES, quiet, random_network
+from twin import Twin, draw, precise
 
 import cfmimo as cf
 from cfmimo.estimation import estimation
@@ -10,8 +12,6 @@ from cfmimo.kernels.space import Scratch
 from cfmimo.rates.draws import Layout, Streams, blocks
 from cfmimo.schemes import SCHEMES as BY_NAME
 from cfmimo.schemes import mmse
-from support import LOCAL, SCHEMES, quiet, random_network
-from twin import Twin, draw, precise
 
 SHAPES = {
     "scalar": {"antennas": 1, "pilots": 1, "clustered": False, "aps": 37, "ues": 9},
@@ -92,7 +92,10 @@ def test_sampled_lsfd_with_the_full_matrices(scheme, lsfd):
     mean, p, sinr = mean * (net.pilots[:, None] == net.pilots), net.ue_power_mw, []
     for k in range(net.ues):
         aps = net.serving[:, k]
-        terms = [np.outer(m, m.conj()) + np.diag(s - np.abs(m) ** 2) for m, s in zip(mean[aps, k].T, second[aps, k].T, strict=True)]
+        terms = [
+            np.outer(m, m.conj()) + np.diag(s - np.abs(m) ** 2)
+            for m, s in zip(mean[aps, k].T, second[aps, k].T, strict=True)
+        ]
         counted = net.serving[aps].any(axis=0) | (lsfd == "optimal")
         a = np.linalg.solve(np.tensordot(p * counted, terms, 1) + np.diag(norm[aps, k]), mean[aps, k, k])
         a = np.ones(len(a)) if lsfd == "none" else a
@@ -130,7 +133,9 @@ def test_gains_that_span_200_db_against_80_digits(scheme, shape):
         net = random_network(seed, aps=3, ues=4, span_db=200, clustered=bool(seed), **shape)
         net = net.replace(covariance=net.covariance * 10.0 ** (3 * seed))
         twin = Twin(net, precise)
-        expected = np.mean([se_of(net, twin.csi_sinr(scheme, precise(y))) for y in drawn_pilots(net, 2, seed=0)], axis=0)
+        expected = np.mean(
+            [se_of(net, twin.csi_sinr(scheme, precise(y))) for y in drawn_pilots(net, 2, seed=0)], axis=0
+        )
         np.testing.assert_allclose(cf.uplink(net, scheme, "csi", lsfd="none", realizations=2).se, expected, rtol=1e-6)
         if scheme in ("mr", "rc-mmse", "gmr"):
             np.testing.assert_allclose(cf.uplink(net, scheme).sinr, twin.exact_uatf(scheme), rtol=1e-6)

@@ -1,10 +1,10 @@
 import mpmath
 import numpy as np
 import pytest
+from support import assert_agree, random_network
 
 import cfmimo as cf
 from cfmimo.schemes.local import LocalCombiner, exponential_moments
-from support import assert_agree, random_network
 
 
 @pytest.mark.parametrize("r", [1e-12, 1e-3, 0.7, 40, 1e8, 1e20])

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
+from support import HEURISTICS, assert_agree, quiet, random_network
 
 import cfmimo as cf
-from support import HEURISTICS, assert_agree, quiet, random_network
 
 
 class Matched(cf.Scheme):
@@ -41,7 +41,9 @@ def test_it_works_with_every_moment_bound_and_power_rule(scheme):
 
 def test_a_local_one_takes_lsfd():
     net = random_network(2)
-    assert_agree(cf.uplink(net, LocalMatched(), lsfd="optimal", realizations=4000), cf.uplink(net, "mr", lsfd="optimal").se)
+    assert_agree(
+        cf.uplink(net, LocalMatched(), lsfd="optimal", realizations=4000), cf.uplink(net, "mr", lsfd="optimal").se
+    )
 
 
 def test_moments_by_link_do_not_assume_that_means_vanish_between_pilots():

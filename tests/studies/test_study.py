@@ -3,12 +3,12 @@ import tomllib
 import numpy as np
 import pytest
 import xarray as xr
+from support import EXPECTED, SAMPLES, quiet, random_network
 
 import cfmimo as cf
 from cfmimo.studies import presets
 from cfmimo.studies.study import open_study
 from cfmimo.studies.template import commented
-from support import EXPECTED, SAMPLES, quiet, random_network
 
 GMR, MMSE = {"scheme": "gmr"}, {"scheme": "mmse", "bound": "csi"}
 SMALL = {"seed": 3, "setups": 6, "realizations": 40, "deployment": {"aps": [8, 12], "ues": 4}, "methods": [GMR, MMSE]}
@@ -18,7 +18,9 @@ def test_workers_methods_sweeps_and_setups_change_no_other_number():
     whole = cf.run(SMALL, workers=1)
     xr.testing.assert_identical(cf.run(SMALL, workers=3), whole)
     part = cf.run(SMALL | {"deployment": {"aps": 12, "ues": 4}, "methods": [MMSE]}, setups=2)
-    np.testing.assert_array_equal(part["se"][0], whole["se"].sel({"method": "uplink mmse csi"}).sel(aps=12, setup=[0, 1]))
+    np.testing.assert_array_equal(
+        part["se"][0], whole["se"].sel({"method": "uplink mmse csi"}).sel(aps=12, setup=[0, 1])
+    )
 
 
 def test_threads_stand_in_where_forking_is_unsafe(monkeypatch):
@@ -28,7 +30,9 @@ def test_threads_stand_in_where_forking_is_unsafe(monkeypatch):
 
 
 def test_settings_at_the_top_can_be_swept_too():
-    result = cf.run(SMALL | {"deployment": {"aps": 8, "ues": 4, "ue_power_mw": [1, 100.0]}}, realizations=[16, 1600], seed=[1, 2])
+    result = cf.run(
+        SMALL | {"deployment": {"aps": 8, "ues": 4, "ue_power_mw": [1, 100.0]}}, realizations=[16, 1600], seed=[1, 2]
+    )
     assert result["se"].dims == ("method", "ue_power_mw", "seed", "realizations", "setup", "ue")
     errors = result["stderr"].sel({"method": "uplink mmse csi"}).mean(["ue_power_mw", "seed", "setup", "ue"])
     assert (errors[0] / errors[1]).item() == pytest.approx(10, rel=0.2)
@@ -40,7 +44,10 @@ def test_a_users_scheme_and_networks():
             return estimates
 
     nets = [random_network(seed) for seed in range(4)]
-    result = cf.run({"deployment": nets, "methods": [{"scheme": Matched(), "bound": "csi"}, {"scheme": "mr", "bound": "csi"}, GMR]}, workers=2)
+    result = cf.run(
+        {"deployment": nets, "methods": [{"scheme": Matched(), "bound": "csi"}, {"scheme": "mr", "bound": "csi"}, GMR]},
+        workers=2,
+    )
     np.testing.assert_allclose(result["se"][0], result["se"][1])
     np.testing.assert_allclose(result["se"][2], [cf.uplink(net, "gmr").se for net in nets])
 
@@ -65,8 +72,12 @@ def test_a_file_as_the_deployment(tmp_path):
 
 
 def test_notes_are_counted_and_labels_kept():
-    study = {"setups": 3, "deployment": {"file": SAMPLES / "munich_gains_db.csv", "quantity": "gain-db"}, "methods": [GMR]}
-    with pytest.warns(UserWarning, match="in 3 of 3 setups.*no AP hears UE 'UE7'") as caught:
+    study = {
+        "setups": 3,
+        "deployment": {"file": SAMPLES / "munich_gains_db.csv", "quantity": "gain-db"},
+        "methods": [GMR],
+    }
+    with pytest.warns(UserWarning, match=r"in 3 of 3 setups.*no AP hears UE 'UE7'") as caught:
         result = cf.run(study)
     assert len(caught) == 1
     assert result["ue_label"][6] == "UE7"

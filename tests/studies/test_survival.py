@@ -42,7 +42,11 @@ def start(tmp_path, monkeypatch, expected):
     started = []
 
     def popen(arguments, **options):
-        started.append(subprocess.Popen(arguments, **{"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True} | options))
+        started.append(
+            subprocess.Popen(
+                arguments, **{"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True} | options
+            )
+        )
         return started[-1]
 
     yield popen
@@ -84,7 +88,9 @@ def test_it_goes_on_after_an_interruption_and_leaves_no_worker(stop, start, comm
 
 
 def test_it_goes_on_after_a_full_disk(start, command, expected):
-    run = start([*RUN, "--workers", "1"], preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (70_000, 70_000)))
+    run = start(
+        [*RUN, "--workers", "1"], preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (70_000, 70_000))
+    )
     _, errors = run.communicate(timeout=120)
     assert run.returncode == 1
     assert "cannot write" in errors
@@ -114,7 +120,9 @@ def test_a_second_run_on_the_same_output_is_refused(start, command, expected, tm
 def test_raising_setups_computes_only_the_new_ones(start, expected, monkeypatch):
     cf.run("study.toml", "r.csv", setups=3)
     computed, compute = [], Study.compute
-    monkeypatch.setattr(Study, "compute", lambda self, point, setup, threads: computed.append(setup) or compute(self, point, setup))
+    monkeypatch.setattr(
+        Study, "compute", lambda self, point, setup, threads: computed.append(setup) or compute(self, point, setup)
+    )
     xr.testing.assert_equal(cf.run("study.toml", "r.csv", setups=5, workers=1), expected.isel(setup=slice(5)))
     assert computed == [3, 4]
 
@@ -122,7 +130,7 @@ def test_raising_setups_computes_only_the_new_ones(start, expected, monkeypatch)
 def test_a_checkpoint_of_another_study_or_format_is_refused(start, tmp_path):
     cf.run("study.toml", "r.nc", setups=2)
     (tmp_path / "r.nc").unlink()
-    with pytest.raises(ValueError, match="belongs to a different study.*--force"):
+    with pytest.raises(ValueError, match=r"belongs to a different study.*--force"):
         cf.run("study.toml", "r.nc", setups=2, seed=9)
     with contextlib.closing(sqlite3.connect("r.nc.checkpoint")) as db, db:
         db.execute("UPDATE study SET format_version = 99")
@@ -131,12 +139,22 @@ def test_a_checkpoint_of_another_study_or_format_is_refused(start, tmp_path):
     (tmp_path / "r.nc.checkpoint").write_text("something else " * 99)
     with pytest.raises(ValueError, match="damaged"):
         cf.run("study.toml", "r.nc", setups=2)
-    xr.testing.assert_identical(cf.run("study.toml", "r.nc", setups=2, seed=9, force=True), cf.run("study.toml", setups=2, seed=9))
+    xr.testing.assert_identical(
+        cf.run("study.toml", "r.nc", setups=2, seed=9, force=True), cf.run("study.toml", setups=2, seed=9)
+    )
 
 
 def test_a_cluster_that_loses_a_worker_gives_the_local_numbers(start, expected, tmp_path):
     dask, quiet = [sys.executable, "-m", "dask"], {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-    loopback = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0", "--scheduler-file", "scheduler.json"]
+    loopback = [
+        "--host",
+        "127.0.0.1",
+        "--no-dashboard",
+        "--dashboard-address",
+        "127.0.0.1:0",
+        "--scheduler-file",
+        "scheduler.json",
+    ]
     start([*dask, "scheduler", "--port", "0", *loopback], **quiet)
     options = ["--no-nanny", "--nthreads", "1", "--local-directory", str(tmp_path)]
     workers = [start([*dask, "worker", *loopback, *options], **quiet) for _ in range(2)]
@@ -162,6 +180,8 @@ def test_an_unreachable_scheduler_and_a_missing_extra(start, command, monkeypatc
     with socket.socket() as ours:
         ours.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{ours.getsockname()[1]}"
-        assert f"cannot reach a Dask scheduler at '{address}'" in command(*RUN[3:], "--scheduler", address, status=2).err
+        assert (
+            f"cannot reach a Dask scheduler at '{address}'" in command(*RUN[3:], "--scheduler", address, status=2).err
+        )
         monkeypatch.setitem(sys.modules, "distributed", None)
         assert "extra 'cluster'" in command(*RUN[3:], "--scheduler", address, status=2).err

@@ -53,7 +53,10 @@ def progress_bar(name: str) -> Iterator[Callable[[int, int], None]]:
         bar.update(bar.tasks[0].id, completed=done)
         if time.monotonic() - drawn > (0.1 if console.is_terminal else 60):
             drawn = time.monotonic()
-            _ = bar.refresh() if console.is_terminal else console.print(bar)
+            if console.is_terminal:
+                bar.refresh()
+            else:
+                console.print(bar)
 
     try:
         yield show

@@ -187,7 +187,8 @@ def _print(by_method: list[tuple["Result", ...]], costs: list[dict[str, int]]) -
         "mult. data",
         "fronthaul",
     ]
-    title = f"{by_method[0][0].link.capitalize()} SE per UE in bit/s/Hz; multiplications and fronthaul scalars per coherence block"
+    link = by_method[0][0].link.capitalize()
+    title = f"{link} SE per UE in bit/s/Hz; multiplications and fronthaul scalars per coherence block"
     print_table(title, headings, rows, 5)
     for found in by_method:
         if found[0].optimum and len(found) == 1:

@@ -89,7 +89,7 @@ def command(
         seed=seed,
     )
     labels = list(net.ue_labels or (f"UE {k}" for k in range(net.ues)))
-    _ = _print_json(result, labels) if as_json else _print(result, labels)
+    (_print_json if as_json else _print)(result, labels)
     if out:
         style.save_figure(constellation.constellation_figure(result, labels), out)
         print(f"Wrote {out}.", file=sys.stderr)

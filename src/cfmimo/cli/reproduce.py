@@ -61,7 +61,9 @@ def command(
     print("The letter's claims, and the mean SE per UE in bit/s/Hz that bears on each")
     for claim, measured in _claims(summary):
         print(
-            f"\n{textwrap.fill(claim, 100)}\n{textwrap.fill(measured, 100, initial_indent='  -> ', subsequent_indent='     ')}"
+            f"\n{textwrap.fill(claim, 100)}",
+            textwrap.fill(measured, 100, initial_indent="  -> ", subsequent_indent="     "),
+            sep="\n",
         )
     print(f"\nWrote the figures (PNG, PDF), their data (netCDF, CSV) and summary.csv to {out}.", file=sys.stderr)
 
@@ -83,7 +85,8 @@ def _claims(summary: "pd.DataFrame") -> list[tuple[str, str]]:
         return f"{scheme} {', '.join(f'{mean:.2f}' for mean in means)}"
 
     def work(scheme: str) -> str:
-        return f"{scheme} {' and '.join(f'{cost(deploy(aps=aps), scheme).combiner_multiplications:,}' for aps in (100, 1000))}"
+        few, many = (cost(deploy(aps=aps), scheme).combiner_multiplications for aps in (100, 1000))
+        return f"{scheme} {few:,} and {many:,}"
 
     sizes, best = "with 100, 1,000 and 10,000 APs:", up("mmse", "csi")
     return [
@@ -102,13 +105,15 @@ def _claims(summary: "pd.DataFrame") -> list[tuple[str, str]]:
         ),
         (
             "RC-MMSE outperforms L-MMSE under full pilot reuse, and a distributed network should use GMR.",
-            f"l-mmse with optimal LSFD, which is distributed, has {up('l-mmse', 'uatf'):.2f}, against centralized rc-mmse's "
-            f"{up('rc-mmse', 'csi'):.2f}, distributed rc-mmse's {up('rc-mmse', 'uatf'):.2f} and gmr's {up('gmr', 'uatf'):.2f}",
+            f"l-mmse with optimal LSFD, which is distributed, has {up('l-mmse', 'uatf'):.2f}, against "
+            f"centralized rc-mmse's {up('rc-mmse', 'csi'):.2f}, "
+            f"distributed rc-mmse's {up('rc-mmse', 'uatf'):.2f} and gmr's {up('gmr', 'uatf'):.2f}",
         ),
         (
             "The downlink performs nearly as the uplink does under UatF.",
             f"downlink against uplink: mmse {down('mmse', 'equal'):.2f} and {up('mmse', 'uatf'):.2f}, rc-mmse "
-            f"{down('rc-mmse', 'equal'):.2f} and {up('rc-mmse', 'uatf'):.2f}, gmr {down('gmr', 'gain-weighted'):.2f} and "
+            f"{down('rc-mmse', 'equal'):.2f} and {up('rc-mmse', 'uatf'):.2f}, "
+            f"gmr {down('gmr', 'gain-weighted'):.2f} and "
             f"{up('gmr', 'uatf'):.2f} (gain-weighted; {down('gmr', 'per-ap'):.2f} with per-ap power)",
         ),
         (
@@ -122,6 +127,7 @@ def _claims(summary: "pd.DataFrame") -> list[tuple[str, str]]:
         ("RC-MMSE is not adequate where only statistics are known.", f"uatf {sizes} {growth('rc-mmse', 'uatf')}"),
         (
             "RC-MMSE and GMR cost in proportion to the APs, where MMSE costs their cube.",
-            f"multiplications per block with 100 and 1,000 APs: {work('gmr')}; {work('rc-mmse')}; {work('mmse')} in its efficient form",
+            f"multiplications per block with 100 and 1,000 APs: {work('gmr')}; {work('rc-mmse')}; "
+            f"{work('mmse')} in its efficient form",
         ),
     ]

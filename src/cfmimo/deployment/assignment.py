@@ -51,7 +51,7 @@ def choose_pilots(gain: Array, length: int, rule: str, rng: np.random.Generator)
     if checks.choice("pilot_assignment", rule, names.PILOT_ASSIGNMENTS) == "one" or length == 1:
         return np.zeros(ues, int)
     if rule == "random":
-        return rng.integers(length, size=ues)
+        return np.asarray(rng.integers(length, size=ues))
     pilots, strongest = np.arange(ues), gain.argmax(axis=0)
     for k in range(length, ues):
         pilots[k] = np.bincount(pilots[:k], gain[strongest[k], :k]).argmin()

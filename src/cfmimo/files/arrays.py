@@ -9,7 +9,7 @@ from cfmimo.checks import Array
 from cfmimo.files import words
 from cfmimo.files.containers import Variable
 from cfmimo.files.options import Contents, Reading
-from cfmimo.files.tables import orient
+from cfmimo.files.orientation import orient
 from cfmimo.network import SETTINGS
 
 _OURS = (*SETTINGS, "antennas")
@@ -26,6 +26,7 @@ _BOOK = {
     "UEpositions": "ue_xy_m",
 }
 _BOOK_GAINS = ("gainOverNoisedB", "gainOverNoise")
+_BOOK_SIGNS = (*_BOOK_GAINS, "pilotIndex", "tau_p")
 
 
 def read_arrays(variables: dict[str, Variable], kind: str, reading: Reading) -> Contents:
@@ -37,7 +38,7 @@ def read_arrays(variables: dict[str, Variable], kind: str, reading: Reading) -> 
         )
     prefix = chosen.name.removesuffix(name)
     beside = {key.removeprefix(prefix): variable for key, variable in variables.items() if key.startswith(prefix)}
-    book = name in _BOOK_GAINS or (name == "R" and any(key in beside for key in (*_BOOK_GAINS, "pilotIndex", "tau_p")))
+    book = name in _BOOK_GAINS or (name == "R" and any(key in beside for key in _BOOK_SIGNS))
     ours = name == "covariance" or (name == "gain" and (kind == "npz" or any(key in beside for key in SETTINGS)))
     named = words.quantity_of(name + chosen.units) or words.quantity_of(name)
     contents = Contents(values, False, f"'{chosen.name}'", named or ("gain-over-noise" if book or ours else None))
@@ -70,9 +71,9 @@ def _choose(variables: dict[str, Variable], reading: Reading) -> Variable:
         raise ValueError("it has both 'gain' and 'covariance'. Choose one with --variable.")
     for name, variable in variables.items():
         prefix, _, last = name.rpartition(".")
-        if last == "R" and len(variable.shape) > 1 and variable.shape[0] == variable.shape[1]:
-            if any(f"{prefix}.{key}".lstrip(".") in variables for key in (*_BOOK_GAINS, "pilotIndex", "tau_p")):
-                return variable
+        in_workspace = any(f"{prefix}.{key}".lstrip(".") in variables for key in _BOOK_SIGNS)
+        if last == "R" and len(variable.shape) > 1 and variable.shape[0] == variable.shape[1] and in_workspace:
+            return variable
     for name in "covariance", "gain", *_BOOK_GAINS:
         rivals = [key for key in variables if key != name and key not in _BOOK_GAINS and words.quantity_of(key)]
         if name in variables and not rivals:
@@ -130,7 +131,8 @@ def _arrange_covariance(contents: Contents, name: str, book: bool, reading: Read
     values = contents.values
     if not book and values.ndim < 4:
         raise ValueError(
-            f"'{name}' has shape {values.shape}: covariances are (L, K, N, N) or (N, N, L, K). Rename it if it holds gains."
+            f"'{name}' has shape {values.shape}: covariances are (L, K, N, N) or (N, N, L, K). "
+            "Rename it if it holds gains."
         )
     values = values.reshape(values.shape + (1,) * (4 - values.ndim))  # MATLAB drops axes of length 1 at the end
 
@@ -148,7 +150,7 @@ def _arrange_covariance(contents: Contents, name: str, book: bool, reading: Read
     if matlab and values.ndim == 5:
         contents.values = np.moveaxis(contents.values, 2, 0)
     _setups_first(contents, 4, False)
-    if contents.values.shape[3] != contents.values.shape[4]:
+    if len(set(contents.values.shape[3:])) > 1:
         raise ValueError(
             f"{contents.source} has shape {values.shape}: it must be {'(N, N, L, K)' if matlab else '(L, K, N, N)'}."
         )

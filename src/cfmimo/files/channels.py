@@ -9,7 +9,7 @@ from cfmimo.files import containers
 
 
 def read_channels(path: Path, noise_dbm: float | None) -> Array:
-    """The array named 'channels', or the only one with three or four axes. With `noise_dbm` it is scaled by that noise."""
+    """The array named 'channels', or the only one with three or four axes. `noise_dbm` scales it, if given."""
     with containers.reading_errors(path):
         kind = containers.format_of(path)
         if kind in ("text", "xlsx"):

@@ -210,7 +210,7 @@ def open_netcdf(stream: IO[bytes]) -> Any:
     engine: dict[str, Any] = {"engine": "scipy"} if classic else {"engine": "h5netcdf", "phony_dims": "sort"}
     return xarray.open_dataset(
         stream, decode_times=False, decode_timedelta=False, create_default_indexes=False, **engine
-    )  # type: ignore[arg-type]
+    )
 
 
 def _netcdf(stream: IO[bytes], stack: contextlib.ExitStack) -> Iterator[Variable]:

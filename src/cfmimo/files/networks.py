@@ -11,13 +11,14 @@ from cfmimo import checks, limits
 from cfmimo.checks import Array
 from cfmimo.deployment.assignment import assign
 from cfmimo.deployment.propagation import noise_dbm
-from cfmimo.files import cells, containers
+from cfmimo.files import containers
 from cfmimo.files.arrays import read_arrays
 from cfmimo.files.options import Contents, Overrides, Reading
-from cfmimo.files.tables import read_table
-from cfmimo.files.workbook import from_workbook, sheet_names
+from cfmimo.files.quantities import settle_quantity, to_linear
+from cfmimo.files.tables import cells
+from cfmimo.files.tables.reader import read_table
 from cfmimo.names import EXAMPLES, QUANTITIES
-from cfmimo.network import Network, describe
+from cfmimo.network import Network
 from cfmimo.seeds import Seed
 
 _ASSIGNED = ("pilot_length", "pilot_assignment", "clustering", "cluster_size")
@@ -80,13 +81,6 @@ def locate(path: str | Path, folder: Path = Path()) -> Path:
     return Path(__file__).parents[1] / "examples" / f"{path}.npz" if path in EXAMPLES and not found.is_file() else found
 
 
-def read_sheet(path: Path, kind: str, reading: Reading) -> cells.Sheet:
-    if kind == "xlsx":
-        return from_workbook(path, reading.sheet)
-    limits.require_memory("reading it", 25 * path.stat().st_size, "Save it as .npy or .npz.")
-    return cells.from_text(path.read_bytes(), reading)
-
-
 @dataclass
 class NetworkFile:
     """A file's contents as linear power gains or covariances, with 0 for a missing link."""
@@ -100,19 +94,17 @@ class NetworkFile:
     def read(cls, path: Path, reading: Reading) -> "NetworkFile":
         with containers.reading_errors(path):
             kind = containers.format_of(path)
-            if kind == "xlsx" and reading.variable and not reading.sheet and reading.variable in sheet_names(path):
-                reading = reading.model_copy(update={"sheet": reading.variable, "variable": None})
             if kind in ("text", "xlsx"):
-                contents = read_table(read_sheet(path, kind, reading), reading)
+                contents = read_table(path, kind, reading)
             else:
                 with containers.open_variables(path, kind) as variables:
                     contents = read_arrays(variables, kind, reading)
-            values = np.array(contents.values, np.result_type(contents.values, float), order="C")
+            values = np.require(contents.values, np.result_type(contents.values, float), ["C", "W"])
             for word in filter(cells.is_number, reading.missing):
                 values[values == float(word.replace(",", "."))] = np.nan
             contents.values = values
-            quantity = _quantity(contents, reading)
-            contents.values = _linear(contents, quantity)
+            quantity = settle_quantity(contents, reading)
+            contents.values = to_linear(contents, quantity)
         links = contents.values if values.ndim == 3 else contents.values.any(axis=(3, 4))
         return cls(path, contents, quantity, links.size - int(np.count_nonzero(links)))
 
@@ -141,8 +133,8 @@ class NetworkFile:
                 )
             settings["pilot_length"] = chosen.pop("pilot_length")
         try:
-            values = contents.values[setup] / 10 ** ((self.noise_dbm(overrides) or 0) / 10)
-            net = Network(**{"gain" if values.ndim == 2 else "covariance": values}, **settings)  # type: ignore[arg-type]
+            values = contents.values[setup] * 10 ** (-(self.noise_dbm(overrides) or 0) / 10)
+            net = Network(**{"gain" if values.ndim == 2 else "covariance": values}, **settings)
             return assign(net, **chosen, seed=seed)
         except ValueError as error:
             raise ValueError(f"{self.path}{f', setup {setup}' if contents.stacked else ''}: {error}") from None
@@ -155,7 +147,7 @@ class NetworkFile:
     def tell(self, networks: list[Network], overrides: Overrides, quiet: bool = False) -> list[str]:
         """Print what was understood to standard error, and return the warnings."""
         net, contents, noise = networks[0], self.contents, self.noise_dbm(overrides)
-        best = np.concatenate([(n.gain * n.ue_power_mw).max(axis=0) for n in networks])
+        best = np.concatenate([n.gain.max(axis=0) * n.ue_power_mw for n in networks])
         best = 10 * np.log10(best[best > 0])
         served = net.serving.sum(axis=0)
         lines = [
@@ -182,73 +174,3 @@ class NetworkFile:
 
 def _span(values: Array) -> str:
     return f"{values.min():g}" if values.min() == values.max() else f"{values.min():g} to {values.max():g}"
-
-
-def _quantity(contents: Contents, reading: Reading) -> str:
-    values, named = contents.values, contents.named
-    if reading.quantity is not None:
-        if named not in (None, "gain-over-noise", reading.quantity):
-            contents.warnings.append(f"--quantity is '{reading.quantity}', but the file's names say '{named}'.")
-        return reading.quantity
-    known = values[np.isfinite(values)].real if values.ndim == 3 else np.abs(values).max(axis=(3, 4))
-    low, high = (known.min(), known.max()) if known.size else (0, 0)
-    if named is not None and not ((named == "path-loss-db" and high < 0) or (named == "gain-db" and high > 0)):
-        return named
-    if low < 0:
-        likely = "gain-db" if high < -20 else "gain-over-noise-db"
-    else:
-        likely = (
-            "path-loss-db"
-            if low > 30 and high < 400
-            else "gain"
-            if high < 1e-4 and low < 1e-8
-            else "amplitude"
-            if high < 1e-2
-            else "gain-over-noise"
-        )
-    cause = (
-        "nothing says what the values are" if named is None else f"its names say '{named}', but the sign does not fit"
-    )
-    raise ValueError(
-        f"{cause}. They range from {low:.6g} to {high:.6g}, which would suit --quantity {likely}. "
-        f"Give --quantity as one of: {', '.join(QUANTITIES)}."
-    )
-
-
-def _linear(contents: Contents, quantity: str) -> Array:
-    values = contents.values
-    if values.ndim == 5:
-        if quantity not in ("gain", "gain-over-noise"):
-            raise ValueError(f"covariances are linear: --quantity must be gain-over-noise or gain, not {quantity}.")
-        return values
-
-    def refuse(wrong: Array, fault: str) -> None:
-        if wrong.any():
-            setup, l, k = np.argwhere(wrong)[0]
-            ap, ue = (
-                describe(kind, [i], contents.settings.get(f"{kind.lower()}_labels"))
-                for kind, i in (("AP", l), ("UE", k))
-            )
-            raise ValueError(
-                f"the value {values[setup, l, k]:g} of {ap} and {ue}{f' in setup {setup}' if contents.stacked else ''} {fault}"
-            )
-
-    if np.iscomplexobj(values):
-        if quantity != "amplitude":
-            refuse(np.nan_to_num(values.imag) != 0, "is complex. Only --quantity amplitude takes complex values.")
-        values = np.abs(values) if quantity == "amplitude" else values.real
-    if not quantity.endswith("db"):
-        refuse(
-            np.isinf(values) & (values > 0),
-            f"is infinite, which '{quantity}' cannot be. Mend it, or give --missing inf.",
-        )
-        refuse(values < 0, f"is negative, which '{quantity}' cannot be. If the values are dB, give another --quantity.")
-        refuse(values > 1e100, "is too large. Check --quantity.")
-        return np.nan_to_num(values) ** (2 if quantity == "amplitude" else 1)
-    if "over-noise" not in quantity and (values == 0).any() and not (np.abs(values[values != 0]) < 30).any():
-        refuse(values == 0, "is 0 dB, far from all others. If that marks a missing link, give --missing 0.")
-    decibels = -values if quantity == "path-loss-db" else values
-    refuse(decibels > 300, f"is no '{quantity}' of a real link. Check --quantity, or give --missing with that value.")
-    gains = np.exp(decibels * (np.log(10) / 10))
-    gains[~(decibels > -900)] = 0  # NaN, −Inf, and stand-ins for it such as −999
-    return gains

@@ -5,10 +5,11 @@ from pathlib import Path
 import numpy as np
 
 from cfmimo import checks
-from cfmimo.files import cells, containers, words
-from cfmimo.files.layout import find_layout
-from cfmimo.files.networks import read_sheet
+from cfmimo.files import containers, words
 from cfmimo.files.options import Reading
+from cfmimo.files.tables import cells
+from cfmimo.files.tables.layout import find_layout
+from cfmimo.files.tables.reader import read_sheet
 
 
 def read_positions(path: Path) -> list[list[float]]:
@@ -24,7 +25,7 @@ def read_positions(path: Path) -> list[list[float]]:
                 raise ValueError("positions must be x and y in metres. Convert them first.")
             columns = [names.index(axis) for axis in "xy"] if {"x", "y"} <= set(names) else list(range(layout.width))
             columns = [c for c in columns if c or not cells.is_word(sheet.rows[layout.body[0]][0])]
-            values = np.hstack([cells.numbers(sheet, layout.body, [c], reading, False) for c in columns])
+            values = np.hstack([cells.numbers(sheet, layout.body, [c], reading, False)[0] for c in columns])
         else:
             with containers.open_variables(path, kind) as variables:
                 if len(variables) != 1:

@@ -1,5 +1,6 @@
 """What the names in a file say: which axis is which, and what the values are."""
 
+import functools
 import re
 import unicodedata
 from collections import Counter
@@ -18,11 +19,13 @@ def squeeze(name: str) -> str:
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", name).casefold())
 
 
+@functools.lru_cache(maxsize=4096)
 def axis_of_heading(name: str) -> str | None:
     """'ap', 'ue' or 'setup' for a heading such as 'AP' or 'user_id', which names an axis and not one of its members."""
     return next((role for role, words in _ROLES.items() if re.fullmatch(f"(?:{words}){_SUFFIX}", squeeze(name))), None)
 
 
+@functools.lru_cache(maxsize=4096)
 def stem(label: str) -> str | None:
     """What stands before the number in a label such as 'UE 12'."""
     match = re.match(r"(\D*)\d", squeeze(label))
@@ -31,7 +34,7 @@ def stem(label: str) -> str | None:
 
 def common_stem(labels: Sequence[str]) -> str | None:
     """The stem that most of the labels have."""
-    sample = labels[:500]
+    sample = labels[:100]
     found, count = Counter(map(stem, sample)).most_common(1)[0] if sample else (None, 0)
     return found if 2 * count > len(sample) else None
 
@@ -40,8 +43,10 @@ def axis_of_labels(labels: Sequence[str] | None) -> str | None:
     """'ap' or 'ue' for labels such as 'AP1', 'AP2' or 'user A', 'user B'."""
     if not labels:
         return None
-    roles = {axis_of_heading(re.split(r"[\W_]+", label.strip())[0]) for label in labels[:500]}
-    return axis_of_heading(common_stem(labels) or "") or (roles.pop() if len(roles) == 1 else None)
+    if role := axis_of_heading(common_stem(labels) or ""):
+        return role
+    roles = {axis_of_heading(re.split(r"[\W_]+", label.strip())[0]) for label in labels[:100]}
+    return roles.pop() if len(roles) == 1 else None
 
 
 def axes_of_corner(corner: str) -> list[str]:

@@ -41,7 +41,7 @@ class Space(NamedTuple):
     solution: Array
     tile: Array
     excess: Array
-    count: Array
+    rows: Array
 
 
 @inner
@@ -82,7 +82,7 @@ def _invert(p: Problems, w: Space, x: Array, c: int, keep: bool) -> bool:
         end, at = min(first + step, stop), (first - start) * p.n * stride if keep else 0
         _fill(p, w, x, first, end, at, columns)
         along = (stride, 1)
-        add_product(w.gram, w.count[:size], stride, w.h, at, along, w.h, at, along, size, (end - first) * p.n, True)
+        add_product(w.gram, w.rows[:size], stride, w.h, at, along, w.h, at, along, size, (end - first) * p.n, True)
     lost = factor(w.gram, stride, size, w.excess)
     clear(w.solution, size * width)
     for m in range(len(wanted)):
@@ -133,7 +133,7 @@ def solve_tall(p: Problems, w: Space, x: Array, out: Array, lost: Array) -> None
                 end, at = min(first + step, stop), (first - start) * n * stride if keep else 0
                 if not keep:
                     _fill(p, w, draws, first, end, at, columns)
-                rows = w.count[: (end - first) * n]
+                rows = w.rows[: (end - first) * n]
                 clear(w.tile, len(rows) * width)
                 add_product(w.tile, rows, width, w.h, at, (1, stride), w.solution, 0, (width, 1), count, size, False)
                 for b in range(first, end):
@@ -153,7 +153,7 @@ def solve_wide(p: Problems, w: Space, x: Array, out: Array, lost: Array) -> None
         for chunk in range(chunks):
             _fill(p, w, x[chunk * x_size :], block, block + 1, 0, columns)
             clear(w.gram, n * n)
-            add_product(w.gram, w.count[:n], n, w.h, 0, along, w.h, 0, along, n, len(columns), True)
+            add_product(w.gram, w.rows[:n], n, w.h, 0, along, w.h, 0, along, n, len(columns), True)
             lost[chunk] |= factor(w.gram, n, n, w.excess)
             for a in range(n):
                 for m in range(count):

@@ -52,7 +52,7 @@ class AccessPoint:
             np.matmul(linalg.adjoint(self._vectors(pilots)), data, out=out)
 
         inputs = {"pilot_samples": (pilots, self.index), "data_samples": (data, self.index)}
-        return in_batches(process, inputs, (len(pilots), len(self.ues), data.shape[2]), out, self.weights.size)  # type: ignore[arg-type]
+        return in_batches(process, inputs, (len(pilots), len(self.ues), data.shape[2]), out, self.weights.size)
 
     def precode(self, pilot_samples: Any, symbols: Any, out: Any = None) -> Array:
         """(blocks, N, τ) and the served UEs' (blocks, len(ues), samples) -> (blocks, N, samples), in √mW."""
@@ -64,7 +64,7 @@ class AccessPoint:
             np.matmul(vectors.conj() if self.conjugate else vectors, symbols, out=out)
 
         inputs = {"pilot_samples": (pilots, self.index), "symbols": (symbols, "served UE")}
-        return in_batches(process, inputs, (*pilots.shape[:2], symbols.shape[2]), out, self.weights.size)  # type: ignore[arg-type]
+        return in_batches(process, inputs, (*pilots.shape[:2], symbols.shape[2]), out, self.weights.size)
 
     def _pilots(self, link: str, samples: Any) -> Any:
         if link != self.link:

@@ -63,6 +63,8 @@ class Receiver(Station):
             self._scale = self._scale * ratio(1.0, np.sqrt(self.ue_power_mw) * self._mean_signal().conj())
         else:
             self._scale = self._scale * self._deviations.mean()  # keeps single precision in its range
+        everywhere = np.flatnonzero(((self._scale != 0) & (net.gain > 0)).all(axis=0))
+        self._witness = slice(everywhere[0], everywhere[0] + 1) if len(everywhere) else slice(None)
         checks.warn(self._notes)
 
     def combine(self, pilot_samples: Any, data_samples: Any, out: Any = None) -> Array:
@@ -77,27 +79,27 @@ class Receiver(Station):
 
         def process(pilots: Array, data: Array, out: Array) -> None:
             stacked = data.reshape(len(data), net.aps * net.antennas, data.shape[3])
-            np.matmul(self._rows(pilots).swapaxes(1, 2), stacked, out=out)
+            np.matmul(self._rows(pilots), stacked, out=out)
 
         inputs = {"pilot_samples": (pilots, "AP"), "data_samples": (data, "AP")}
-        return in_batches(process, inputs, (len(pilots), net.ues, data.shape[3]), out, 4 * net.gain.size * net.antennas)  # type: ignore[arg-type]
+        return in_batches(process, inputs, (len(pilots), net.ues, data.shape[3]), out, self._work, self._witness)
 
     def combiners(self, pilot_samples: Any) -> Array:
         """(blocks, L, N, τ) -> (blocks, L, N, K): the scaled v_lk, with which the output is Σ_l v_lkᴴ y_l."""
         net, pilots = self.net, self._pilots(pilot_samples)
 
         def process(pilots: Array, _: Array, out: Array) -> None:
-            np.conjugate(self._rows(pilots).reshape(out.shape), out=out)
+            np.conjugate(self._rows(pilots).swapaxes(1, 2), out=out.reshape(len(out), -1, net.ues))
 
         inputs = {"pilot_samples": (pilots, "AP"), "the pilots": (pilots, "AP")}
-        return in_batches(process, inputs, (*pilots.shape[:3], net.ues), None, 4 * net.gain.size * net.antennas)  # type: ignore[arg-type]
+        return in_batches(process, inputs, (*pilots.shape[:3], net.ues), None, self._work)
 
     def _rows(self, pilots: Array) -> Array:
         despread = self._despread(pilots)
-        rows = self._conjugate_vectors(despread)
+        rows = self._adjoints(despread)
         if self.operation == "centralized":
             estimator = self._plan.combiner.estimator * self._deviations[:, None, None, None]
             estimates = estimation(self.net).apply(in_precision(estimator, pilots), despread)
-            gains = np.einsum("blak,blka->bk", rows.reshape(*pilots.shape[:3], -1), estimates)
-            rows *= ratio(1.0, gains * in_precision(np.sqrt(self.ue_power_mw), pilots))[:, None]
+            gains = np.einsum("bkla,blka->bk", rows.reshape(*rows.shape[:2], *pilots.shape[1:3]), estimates)
+            rows *= ratio(1.0, gains * in_precision(np.sqrt(self.ue_power_mw), pilots))[..., None]
         return rows

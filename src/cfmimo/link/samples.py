@@ -1,7 +1,7 @@
 """Pilot books, and the checks and batching of recorded samples."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from cfmimo import checks
 from cfmimo.checks import Array
 from cfmimo.linalg import adjoint
 
-_BATCH_VALUES = 2**20
+_BATCH_VALUES = 2**21
 
 
 def pilot_book(book: ArrayLike | None, length: int, count: int) -> Array:
@@ -31,8 +31,9 @@ def pilot_book(book: ArrayLike | None, length: int, count: int) -> Array:
             f"pilot_book is not orthogonal: its rows {a} and {b} have the inner product {gram[a, b] * length:.3g}."
         )
     if (wrong := np.abs(gram.diagonal() - 1) > 1e-5).any():
+        row = wrong.argmax()
         raise ValueError(
-            f"row {wrong.argmax()} of pilot_book has the squared norm {gram.diagonal().real[wrong.argmax()] * length:.4g}, "
+            f"row {row} of pilot_book has the squared norm {gram[row, row].real * length:.4g}, "
             f"not {length}. Scale each pilot to a mean power of 1 per sample."
         )
     return book
@@ -75,15 +76,16 @@ def require_finite(argument: str, batch: Array, first: int, owner: str | int) ->
 
 def in_batches(
     process: Callable[[Array, Array, Array], None],
-    inputs: dict[str, tuple[Any, str | int]],
+    inputs: Mapping[str, tuple[Any, Any]],
     shape: tuple[int, ...],
     out: Any,
     work: int,
+    witness: slice = slice(None),
 ) -> Array:
     """Call `process(pilots, payload, out)` on a few blocks at a time, in the precision of the inputs.
 
     `inputs` maps each argument's name to its samples and their owner. `work` is the values per block that `process`
-    holds besides.
+    holds besides. `witness` are rows of each block's output that every payload sample enters.
     """
     (pilots, _), (payload, _) = inputs.values()
     single = all(a.dtype.kind in "fc" and np.finfo(a.dtype).bits <= 32 for a in (pilots, payload))
@@ -101,9 +103,8 @@ def in_batches(
         require_finite(pilot_name, batch[0], first, pilot_owner)
         with np.errstate(invalid="ignore", over="ignore"):
             process(batch[0], batch[1], target)
-            # Whatever is not finite in the payload reaches the output, which is far smaller to check.
-            sound = np.isfinite(np.vdot(target, target)) or np.isfinite(target).all()
-        if not sound:
+        # Whatever is not finite in the payload reaches the output, which is far smaller to check.
+        if not np.isfinite(target[:, witness]).all():
             require_finite(payload_name, batch[1], first, payload_owner)
             raise ValueError(
                 f"the output overflows in the blocks from {first}. Check noise_power, or use double precision."

@@ -56,7 +56,7 @@ def estimate_network(
     # Despread pilots hold the noise and more, so their mean power cannot be much below it.
     if (mean := linalg.trace(scatter).mean() / (blocks * n)) < 0.5 and blocks * aps * ues * n > 50:
         raise ValueError(
-            f"the sounding samples have {mean:.3g} times the power that their noise alone should have. Check noise_power."
+            f"the sounding samples have {mean:.3g} times the power of their noise alone. Check noise_power."
         )
     return Network(covariance=_covariance(scatter / blocks, blocks, length * power), **settings)
 
@@ -111,6 +111,8 @@ def _shrunk(values: Array, blocks: int) -> Array:
             prior *= np.exp(np.clip((freedom / degrees - share.mean(axis=-1, keepdims=True)) / slope, -3, 1))
         posterior = prior + blocks * shape
         constant = (special.gammaln(degrees - antennas) - special.gammaln(freedom - antennas)).sum()
-        likelihoods.append(constant + (freedom * np.log(prior) - degrees * np.log(posterior)).sum(axis=-1, keepdims=True))
+        likelihoods.append(
+            constant + (freedom * np.log(prior) - degrees * np.log(posterior)).sum(axis=-1, keepdims=True)
+        )
         estimates.append(posterior / posterior.mean(axis=-1, keepdims=True))
     return mean * (special.softmax(likelihoods, axis=0) * estimates).sum(axis=0)

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from cfmimo import checks, names
 from cfmimo.checks import Array
-from cfmimo.estimation import estimation
+from cfmimo.estimation import apply_table, estimation
 from cfmimo.link import samples
 from cfmimo.link.access_point import AccessPoint
 from cfmimo.network import Network
@@ -53,6 +53,7 @@ class Station:
         self.pilot_book = samples.pilot_book(book, net.pilot_length, int(net.pilots.max()) + 1)
         self._deviations = samples.noise_deviations(noise, net.aps)
         self._despreader = samples.despreader(self.pilot_book[estimation(net).used])
+        self._work = 8 * net.gain.size * net.antennas  # the values that one block's combiners take
         self._method, self._session = method, session
         (self._plan,) = session.run([make_plan(session, method, net)])
         self.optimum = self._plan.optimum
@@ -89,25 +90,26 @@ class Station:
 
     def _despread(self, pilots: Array) -> Array:
         """(blocks, L, T, N), with unit noise."""
-        despread = (pilots.reshape(-1, pilots.shape[-1]) @ in_precision(self._despreader, pilots)).reshape(
-            *pilots.shape[:-1], -1
-        )
-        return despread.swapaxes(2, 3) / in_precision(self._deviations, pilots)[:, None, None]
+        flat, despreader = pilots.reshape(-1, pilots.shape[-1]), in_precision(self._despreader, pilots)
+        despread = (flat * despreader if despreader.size == 1 else flat @ despreader).reshape(*pilots.shape[:-1], -1)
+        return despread.swapaxes(2, 3) * in_precision(1 / self._deviations, pilots)[:, None, None]
 
     @cached_property
     def _conjugate_table(self) -> Array:
         assert isinstance(self._plan.combiner, LinearCombiner)
-        return (self._plan.combiner.pilot_weights() * self._scale[..., None, None]).conj().astype(complex)
+        table = self._plan.combiner.pilot_weights() * self._scale[..., None, None]
+        return np.ascontiguousarray(table.swapaxes(0, 1).conj(), complex)
 
-    def _conjugate_vectors(self, despread: Array) -> Array:
-        """(blocks, L N, K): the conjugates of the scaled combiners."""
+    def _adjoints(self, despread: Array) -> Array:
+        """(blocks, K, L N): row k is the scaled v_kᴴ."""
         if isinstance(self._plan.combiner, LinearCombiner):
-            vectors = estimation(self.net).apply(in_precision(self._conjugate_table, despread), despread.conj())
+            pilots = np.ascontiguousarray(despread.swapaxes(1, 2)).conj()
+            by_ue = pilots if pilots.shape[1] == 1 else pilots.take(estimation(self.net).slot, axis=1)
+            rows = apply_table(in_precision(self._conjugate_table, despread), by_ue)
         else:
-            vectors = (
-                self._plan.combiner.from_pilots(despread) * in_precision(self._scale, despread)[..., None]
-            ).conj()
-        return vectors.swapaxes(2, 3).reshape(len(despread), -1, self.net.ues)
+            scale = in_precision(self._scale, despread)[..., None]
+            rows = (self._plan.combiner.from_pilots(despread) * scale).conj().swapaxes(1, 2)
+        return rows.reshape(len(despread), self.net.ues, -1)
 
     @cached_property
     def access_points(self) -> list[AccessPoint]:

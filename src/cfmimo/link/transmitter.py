@@ -65,9 +65,9 @@ class Transmitter(Station):
         symbols = recording("symbols", symbols, {"blocks": len(pilots), "K": net.ues, "samples": None})
 
         def process(pilots: Array, symbols: Array, out: Array) -> None:
-            vectors = self._conjugate_vectors(self._despread(pilots))
+            vectors = self._adjoints(self._despread(pilots)).swapaxes(1, 2)
             stacked = out.reshape(*vectors.shape[:2], symbols.shape[2])
             np.matmul(vectors if self._conjugate else vectors.conj(), symbols, out=stacked)
 
         inputs = {"pilot_samples": (pilots, "AP"), "symbols": (symbols, "UE")}
-        return in_batches(process, inputs, (*pilots.shape[:3], symbols.shape[2]), out, 4 * net.gain.size * net.antennas)  # type: ignore[arg-type]
+        return in_batches(process, inputs, (*pilots.shape[:3], symbols.shape[2]), out, self._work)

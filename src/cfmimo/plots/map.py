@@ -28,9 +28,25 @@ def plot_map(net: Network, ax: Axes | None = None, *, ues: list[int] | None = No
         ax.add_collection(
             LineCollection(segments, colors=colour, linewidths=0.6, alpha=0.6, zorder=1, label=f"cluster of UE {k}")
         )
-    aps = ax.scatter(*net.ap_xy_m.T, s=16 if net.aps < 1000 else 2, marker="^", color="0.35", linewidths=0, label="AP")
+    aps = ax.scatter(
+        net.ap_xy_m[:, 0],
+        net.ap_xy_m[:, 1],
+        s=16 if net.aps < 1000 else 2,
+        marker="^",
+        color="0.35",
+        linewidths=0,
+        label="AP",
+    )
     edges = [style.COLOURS[t % len(style.COLOURS)] for t in net.pilots]
-    users = ax.scatter(*net.ue_xy_m.T, s=90, color="white", edgecolors=edges, zorder=3, label="UE, with its pilot")
+    users = ax.scatter(
+        net.ue_xy_m[:, 0],
+        net.ue_xy_m[:, 1],
+        s=90,
+        color="white",
+        edgecolors=edges,
+        zorder=3,
+        label="UE, with its pilot",
+    )
     for (x, y), pilot in zip(net.ue_xy_m, net.pilots, strict=True):
         ax.text(x, y, str(pilot), ha="center", va="center_baseline", fontsize=6.5, zorder=4)
     ax.set(xlabel="x [m]", ylabel="y [m]", aspect="equal")

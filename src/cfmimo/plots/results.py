@@ -69,7 +69,10 @@ def result_figure(result: xr.Dataset, kind: str, axis: str | None = None, every_
     figure = Figure((style.SIZE[0] * len(links), style.SIZE[1]), layout="constrained")
     for link, ax in zip(links, figure.subplots(1, len(links), squeeze=False)[0], strict=True):
         part = result.isel(method=result["link"].to_numpy() == link)
-        _ = plot_cdf(part, ax) if kind == "cdf" else plot_sweep(part, ax, axis=axis)
+        if kind == "cdf":
+            plot_cdf(part, ax)
+        else:
+            plot_sweep(part, ax, axis=axis)
         if len(links) > 1:
             ax.set_title(link.capitalize(), fontsize=10)
     return figure
@@ -88,7 +91,11 @@ def _curves(result: xr.Dataset, along: str | None) -> list[tuple[str, dict[str, 
     details = [
         part["method"].item().removeprefix(prefix).split(" ") for part, prefix in zip(parts, prefixes, strict=True)
     ]
-    automatic = [words for words, part, prefix in zip(details, parts, prefixes, strict=True) if part["method"].item().startswith(prefix)]
+    automatic = [
+        words
+        for words, part, prefix in zip(details, parts, prefixes, strict=True)
+        if part["method"].item().startswith(prefix)
+    ]
     one_link = len({part["link"].item() for part in parts}) == 1
     labels, variants = [], []
     for part, scheme, prefix, words in zip(parts, schemes, prefixes, details, strict=True):

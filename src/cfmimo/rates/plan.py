@@ -81,7 +81,7 @@ def link_scales(plan: Plan) -> list[Array | None]:
         return [None]
     scales: list[Array | None] = [weights.value.dense(net)[net.serving]]
     if weights.sizes is not None:
-        left_out = np.roll(np.arange(len(weights.sizes)), 1)
+        left_out = [(group - 1) % len(weights.sizes) for group in range(len(weights.sizes))]
         scales.append(np.array([weights.without(group).dense(net)[net.serving] for group in left_out]))
     return scales
 

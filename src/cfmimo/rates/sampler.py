@@ -5,11 +5,12 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
+from cfmimo import limits
 from cfmimo.kernels.space import Scratch
 from cfmimo.rates.draws import Streams, blocks, one_chunk
 from cfmimo.rates.tallies import MomentTally, Tally
 
-_THREADS_BYTES = 2**29  # scratch memory past which no more than two threads are used
+_SCRATCH_BYTES = 4 * 10**8  # for all threads together, or 1/64 of a larger machine's memory
 
 
 def sample(tallies: list[Tally], seed: np.random.SeedSequence, threads: int) -> None:
@@ -42,7 +43,8 @@ def sample(tallies: list[Tally], seed: np.random.SeedSequence, threads: int) -> 
                         tally.add(piece, combiners)
         spare.append(scratch)
 
-    affordable = max(2, _THREADS_BYTES // max(tally.thread_memory() for tally in tallies))
+    allowed = max(_SCRATCH_BYTES, limits.machine_memory() // 64)
+    affordable = max(1, allowed // max(tally.thread_memory() for tally in tallies))
     threads = min(threads, affordable, len(layout.tasks))
     if threads == 1:
         for task in range(len(layout.tasks)):

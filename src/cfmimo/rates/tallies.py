@@ -141,7 +141,7 @@ class DownlinkGenieTally(RateTally):
 
 
 class MomentTally(Tally):
-    """Sums of g − shift, |g − shift|² and ‖v‖². The shift is near the mean, so that small variances keep their digits."""
+    """Sums of g − shift, |g − shift|² and ‖v‖². A shift near the mean keeps the digits of small variances."""
 
     def _allocate(self, first: tuple[int, ...], second: tuple[int, ...]) -> None:
         groups, count = self.layout.groups, len(links(self.net))

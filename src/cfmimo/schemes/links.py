@@ -9,7 +9,7 @@ from cfmimo.network import Network, derived
 
 
 class Links:
-    """`ap` and `ue` are (E,). `index` (L, K) is each link's place among them, and AP l owns [start[l], start[l + 1])."""
+    """`ap` and `ue` are (E,). `index` (L, K) is each link's place among them. AP l owns [start[l], start[l + 1])."""
 
     def __init__(self, net: Network) -> None:
         self.serving, self.pilots = net.serving, net.pilots

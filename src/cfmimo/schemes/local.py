@@ -49,7 +49,9 @@ class LocalCombiner(MmseCombiner):
         if net.antennas > 1:
             return None
         on_pilot = truth.slot[:, None] == np.arange(len(truth.used))
-        limits.require_memory("the moments of local MMSE", 48 * net.aps * on_pilot.size, "Use fewer APs, UEs or pilots.")
+        limits.require_memory(
+            "the moments of local MMSE", 48 * net.aps * on_pilot.size, "Use fewer APs, UEs or pilots."
+        )
         own, true, error = (table[..., 0, 0] for table in (self.seen(estimation(net).table), truth.table, truth.error))
         scaled = net.ue_power_mw * own * self.whitener[:, 0] ** 2
         mean, variance, norm = exponential_moments((scaled * own * self.considered) @ on_pilot)
@@ -85,7 +87,9 @@ def exponential_moments(r: Array) -> tuple[Array, Array, Array]:
         rest = 1 + others.sum(axis=1)
         share, square = (phi[:, 0] * rest).sum(axis=1), (phi[:, 0] * (rest**2 + (others**2).sum(axis=1))) @ w
         diagonal = np.einsum("ltt->lt", second)
-        diagonal[:] = np.where(dominant, linalg.ratio((square - share**2)[:, None], rates**2 * dominant), 2 * diagonal - mean**2)
+        diagonal[:] = np.where(
+            dominant, linalg.ratio((square - share**2)[:, None], rates**2 * dominant), 2 * diagonal - mean**2
+        )
         parts.append((mean, second, once @ w))
     mean, second, norm = map(np.concatenate, zip(*parts, strict=True))
     return mean, second, norm

@@ -47,8 +47,10 @@ class MmseCombiner(Combiner):
 
         if x.dtype not in self._tables:
             self._tables[x.dtype] = self._problems(x.dtype)
-        problems, sizes, count = self._tables[x.dtype]
-        space = ridge.Space(*(scratch.flat(f"ridge {name}", size, x.dtype) for name, size in sizes.items()), count)
+        problems, sizes, rows = self._tables[x.dtype]
+        space = ridge.Space(
+            **{name: scratch.flat(f"ridge {name}", size, x.dtype) for name, size in sizes.items()}, rows=rows
+        )
         lost = np.zeros(len(x), bool)
         kernel(problems, space, x.reshape(-1), out.reshape(-1), lost)
         return lost

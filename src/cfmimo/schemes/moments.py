@@ -76,7 +76,7 @@ class LinkMoments(ABC):
 
 
 class FactoredMoments(LinkMoments):
-    """Closed forms, in which E{g_lki} = ⟨weight_lk, mean_li⟩ on a shared pilot and var(g_lki) = ⟨outer_lk, variance_li⟩.
+    """Closed forms: E{g_lki} = ⟨weight_lk, mean_li⟩ on a shared pilot and var(g_lki) = ⟨outer_lk, variance_li⟩.
 
     Each factor is (L, K, M), and ⟨a, b⟩ = Σ_m conj(a_m) b_m. Nothing of size L K² is formed.
     """

@@ -43,7 +43,8 @@ class Checkpoint:
             db.execute("BEGIN EXCLUSIVE")
             db.execute("CREATE TABLE IF NOT EXISTS study (format_version INTEGER, id TEXT, description TEXT)")
             db.execute(
-                "CREATE TABLE IF NOT EXISTS units (point INTEGER, setup INTEGER, data BLOB, notes TEXT, PRIMARY KEY (point, setup))"
+                "CREATE TABLE IF NOT EXISTS units "
+                "(point INTEGER, setup INTEGER, data BLOB, notes TEXT, PRIMARY KEY (point, setup))"
             )
             version, stored = db.execute("SELECT format_version, id FROM study").fetchone() or (FORMAT_VERSION, None)
             if version > FORMAT_VERSION or stored != self._study.id:
@@ -74,7 +75,8 @@ class Checkpoint:
                 ) from error
             raise OSError(
                 errno.EIO,
-                f"cannot write {self.path}: {error}. Free some space or mend the permissions; the same command then goes on",
+                f"cannot write {self.path}: {error}. "
+                "Free some space or mend the permissions; the same command then goes on",
             ) from error
 
     def finished(self) -> Iterator[Unit]:

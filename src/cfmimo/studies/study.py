@@ -16,7 +16,7 @@ from pydantic import Field
 from cfmimo import checks, limits, schemes
 from cfmimo.checks import Array
 from cfmimo.deployment.assignment import assign
-from cfmimo.files.cells import decode
+from cfmimo.files.tables.text import decode
 from cfmimo.link.sounding import simulate_sounding
 from cfmimo.network import Network
 from cfmimo.rates.evaluate import rate

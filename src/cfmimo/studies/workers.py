@@ -1,7 +1,6 @@
 """Who computes a study's setups: this process, forked copies of it, or a Dask cluster."""
 
 import contextlib
-import functools
 import itertools
 import logging
 import multiprocessing
@@ -68,7 +67,7 @@ def local(study: Study, work: Iterator[tuple[int, int]], workers: int, processes
         return
     if not _CAN_FORK:
         with futures.ThreadPoolExecutor(processes) as threads:
-            yield from _pump(work, functools.partial(threads.submit, _compute, study), _first_done, lambda: processes)
+            yield from _pump(work, lambda batch: threads.submit(_compute, study, batch), _first_done, lambda: processes)
         return
     lifeline, held = os.pipe()
     pool = futures.ProcessPoolExecutor(
@@ -76,7 +75,7 @@ def local(study: Study, work: Iterator[tuple[int, int]], workers: int, processes
     )
     try:
         yield from _pump(
-            work, functools.partial(pool.submit, _in_copy, workers // processes), _first_done, lambda: processes
+            work, lambda batch: pool.submit(_in_copy, workers // processes, batch), _first_done, lambda: processes
         )
         pool.shutdown()
     except futures.BrokenExecutor:
@@ -120,7 +119,8 @@ def connect(address: str) -> Iterator[Any]:
         client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, TimeoutError, AssertionError) as error:
         raise ValueError(
-            f"cannot reach a Dask scheduler at '{address}' ({error}). Check the address, and that `dask scheduler` runs there."
+            f"cannot reach a Dask scheduler at '{address}' ({error}). "
+            "Check the address, and that `dask scheduler` runs there."
         ) from None
     with client:
         yield client

@@ -5,8 +5,8 @@ from collections import Counter
 from dataclasses import dataclass
 
 from cfmimo.files import words
-from cfmimo.files.cells import Sheet, is_blank, is_number, is_word, tidy
 from cfmimo.files.options import Reading
+from cfmimo.files.tables.cells import Sheet, is_blank, is_number, is_word, tidy
 
 _HEAD = 200  # rows in which the header must lie
 _UNIT = re.compile(r"(?:in)?(?:db|dbm|lin|linear|m|mw|units?|)")
@@ -94,12 +94,15 @@ def _header(sheet: Sheet, numeric: list[int], filled: int, reading: Reading) -> 
                 break  # else it may be a line of a preamble, such as 'Frequency, 2.4'
         elif header is not None and named and all(_UNIT.fullmatch(words.squeeze(cell)) for cell in cells):
             header, top = [f"{a} {b}".strip() for a, b in zip(header, cells + [""] * len(header), strict=False)], r + 1
-        elif named > 1 or (named and filled - labelled <= 1 and (not labelled or is_word(cells[-1], reading))):
-            if named >= filled - 1 or (words.axis_of_labels([cell for cell in cells[1:] if cell]) and named > 1):
-                header, top = cells, r + 1
-    if header is not None and not labelled and _extent(header) < filled and not _counts([rows[r][0] for r in numeric]):
-        if words.axis_of_labels([cell for cell in header if cell]) is None:
-            header = None  # a title with separators in it
+        elif _reads_as_header(cells, named, filled, labelled, reading):
+            header, top = cells, r + 1
+    short = header is not None and not labelled and _extent(header) < filled
+    if (
+        short
+        and not _counts([rows[r][0] for r in numeric])
+        and not words.axis_of_labels([cell for cell in header or [] if cell])
+    ):
+        header = None  # a title with separators in it
     if header is None and sheet.comments and not top:  # as NumPy writes a header
         cells = [tidy(cell) for cell in sheet.comments[-1]]
         if len(cells) == len(rows[numeric[-1]]) and (
@@ -107,6 +110,13 @@ def _header(sheet: Sheet, numeric: list[int], filled: int, reading: Reading) -> 
         ):
             header = cells
     return top, header
+
+
+def _reads_as_header(cells: list[str], named: int, filled: int, labelled: bool, reading: Reading) -> bool:
+    """For a row with `named` words and no numbers, above rows of `filled` cells."""
+    if named > 1:
+        return named >= filled - 1 or bool(words.axis_of_labels([cell for cell in cells[1:] if cell]))
+    return named == 1 and filled - labelled <= 1 and (not labelled or is_word(cells[-1], reading))
 
 
 def _body(sheet: Sheet, top: int, numeric: list[int], headed: bool, filled: int, reading: Reading) -> list[int]:

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from cfmimo import checks, limits
-from cfmimo.files.cells import Sheet, is_number
+from cfmimo.files.tables.cells import Sheet, is_number
 
 
 def from_workbook(path: Path, wanted: str | None) -> Sheet:

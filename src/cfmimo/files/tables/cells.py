@@ -1,0 +1,138 @@
+"""Rows of cells, and cells as numbers."""
+
+import functools
+import re
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from cfmimo.checks import Array
+from cfmimo.files.options import Reading
+
+NO_LINK = frozenset(["", "nan", "-nan", "na", "n/a", "#n/a", "n.a.", "<na>", "null", "none", "-", "--"])
+_NUMBER = re.compile(r"[-+]?(?:(?:\d[\d.,' ]*(?<![, ])|[.,]\d+)(?:[ed][-+]?\d+)?|inf|infinity)", re.ASCII)
+_DASHES = str.maketrans(dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\u2014", "-") | {"\u221e": "inf", "\u2019": "'"})
+_INVISIBLE = dict.fromkeys([0xFEFF, 0x200B, 0x200E, 0x200F, 0x2060])
+
+
+@dataclass
+class Sheet:
+    """The rows that are not empty. `lines` has their numbers in the file, from 1."""
+
+    rows: list[list[str]]
+    lines: list[int]
+    name: str | None = None
+    offset: int = 0  # empty columns taken off the left
+    comments: list[list[str]] = field(default_factory=list)  # those above the first row
+    notices: list[str] = field(default_factory=list)
+    separator: str = ""
+    rest: tuple[bytes, int] | None = None  # the file, and where its lines after these rows start
+
+    def place(self, row: int, column: int | None = None) -> str:
+        where = f"line {self.lines[row]}" if self.name is None else f"sheet '{self.name}', row {self.lines[row]}"
+        return where if column is None else f"{where}, column {column + self.offset + 1}"
+
+
+def tidy(cell: str) -> str:
+    """A cell without the padding, quotes and invisible marks that programs put around it."""
+    cell = cell.strip() if cell.isascii() else cell.translate(_INVISIBLE).strip()
+    if cell[:2] == '="':
+        cell = cell[1:]
+    if len(cell) > 1 and cell[0] == cell[-1] and cell[0] in "'\"":
+        cell = cell[1:-1].strip()
+    return cell
+
+
+@functools.lru_cache(maxsize=4096)
+def spelling(cell: str) -> str:
+    cell = unicodedata.normalize("NFKC", tidy(cell).translate(_DASHES)).lower().removeprefix("'")
+    cell = re.sub(r"^\((\d[^()]*)\)$|^(\d[\d.,]*)-$", r"-\1\2", cell)  # negative numbers as accountants write them
+    return re.sub(r"(?<=\d)\s*db$", "", re.sub(r"^([-+])\s+", r"\1", cell))
+
+
+def is_number(cell: str) -> bool:
+    return bool(_NUMBER.fullmatch(cell) or _NUMBER.fullmatch(spelling(cell)))
+
+
+def is_blank(cell: str, reading: Reading | None = None) -> bool:
+    """Whether the cell says that there is no link."""
+    word = spelling(cell)
+    return word in NO_LINK or bool(reading and word in map(spelling, reading.missing))
+
+
+def is_word(cell: str, reading: Reading | None = None) -> bool:
+    return bool(cell) and not is_number(cell) and not is_blank(cell, reading)
+
+
+def numbers(
+    sheet: Sheet, rows: Sequence[int], columns: Sequence[int], reading: Reading, in_db: bool
+) -> tuple[Array, bool]:
+    """These cells as an array, NaN where there is no link, and whether their decimal mark is a comma."""
+    run = slice(columns[0], columns[-1] + 1)
+    whole = run.stop - run.start == len(columns)
+    picked = [sheet.rows[r][run] if whole else [sheet.rows[r][c] for c in columns] for r in rows]
+    text = "\n".join(["\n".join(cells) for cells in picked])
+    comma = (
+        "," in text and _decimal_comma(text, reading, in_db) if reading.decimal is None else reading.decimal == "comma"
+    )
+    if "_" not in text and text.isascii() and not (comma and "." in text):
+        cells = text.replace(",", ".").split("\n") if comma else [cell for row in picked for cell in row]
+        try:
+            values = np.fromiter(map(float, [cell or "nan" for cell in cells] if "" in cells else cells), float)
+            return values.reshape(len(rows), len(columns)), comma
+        except ValueError:
+            pass
+    parse = functools.cache(functools.partial(_parse, comma=comma, reading=reading))
+    values = np.empty((len(rows), len(columns)))
+    for i, cells in enumerate(picked):
+        for j, cell in enumerate(cells):
+            if (value := parse(cell)) is None:
+                raise ValueError(f"{sheet.place(rows[i], columns[j])}: {_fault(cell, comma)}")
+            values[i, j] = value
+    return values, comma
+
+
+def _parse(cell: str, comma: bool, reading: Reading) -> float | None:
+    if is_blank(cell, reading):
+        return np.nan
+    if not is_number(cell):
+        return None
+    mark, thousands = (",", "[.' ]") if comma else (".", "[,' ]")
+    whole, dot, rest = spelling(cell).replace("d", "e").partition(mark)
+    if re.fullmatch(rf"[-+]?[1-9]\d{{0,2}}(?:{thousands}\d{{3}})+", whole):
+        whole = re.sub(thousands, "", whole)
+    try:
+        return None if re.search(thousands, whole) else float(whole + ("." if dot else "") + rest)
+    except ValueError:
+        return None
+
+
+def _fault(cell: str, comma: bool) -> str:
+    shown = tidy(cell)[:40]
+    if is_number(cell):
+        mark = "comma" if comma else "point"
+        return f"'{shown}' is not a number with a decimal {mark}, as the others are. Mend it, or give --decimal."
+    return f"'{shown}' is not a number. Mend it, or give --missing '{shown}' if it means that there is no link."
+
+
+def _decimal_comma(text: str, reading: Reading, in_db: bool) -> bool:
+    """Whether the commas in these cells are decimal marks and not separators of thousands."""
+    commas = len(
+        re.findall(r"\d,(?:\d{1,2}|\d{4,})(?![\d.,])|(?<![\d,])0?,\d|\d,\d+[eE]|\d{4},\d|\.\d{3},\d", text[: 10**4])
+    )
+    points = len(
+        re.findall(
+            r"\d\.(?:\d{1,2}|\d{4,})(?![\d.,])|(?<![\d.])0?\.\d|\d\.\d+[eE]|\d{4}\.\d|,\d{3}[.,]\d", text[: 10**4]
+        )
+    )
+    if commas or points:
+        return commas > points
+    example = re.search(r"[-\d]+,\d{3}", text)
+    if example and (not in_db or re.search(r"\d\.\d", text)):
+        raise ValueError(
+            f"in '{example[0]}' the comma may be a decimal mark or separate thousands. "
+            "Give --decimal comma or --decimal point."
+        )
+    return bool(example)

@@ -1,0 +1,131 @@
+"""A wide table: a row for each AP or UE."""
+
+import re
+from collections.abc import Callable
+
+import numpy as np
+
+from cfmimo import limits
+from cfmimo.checks import Array
+from cfmimo.files import words
+from cfmimo.files.options import Contents, Reading
+from cfmimo.files.orientation import orient
+from cfmimo.files.tables.body import column_cells, distinct, merge, place_of, read_body
+from cfmimo.files.tables.cells import Sheet, is_number, is_word, tidy
+from cfmimo.files.tables.layout import Layout
+
+_SUMMARY = re.compile(
+    r"total|sum|summe|mean|average|avg|median|min|max|std|[xyz]m?|pilots?|power|lat|lon|latitude|longitude|height"
+)
+
+
+def read_wide(sheet: Sheet, layout: Layout, axes: dict[str, int], reading: Reading) -> Contents:
+    if reading.variable is not None:
+        raise ValueError(
+            f"--variable '{reading.variable}' has no meaning for a table with a row for each AP or UE. Leave it out."
+        )
+    header, stacked = layout.header, "setup" in axes and layout.header is not None
+    label_column, columns = _wide_columns(sheet, layout, axes, reading)
+    if not columns:
+        raise ValueError("there is no column of values in it.")
+    corner = header[label_column] if header and label_column is not None else ""
+    across = [header[c] for c in columns] if header else None
+    _refuse_strangers(across, "column", lambda i: f"column {columns[i] + sheet.offset + 1}")
+    if header is None and reading.labels is None:
+        _refuse_unheaded_list(sheet, layout)
+    named = words.quantity_of(corner)
+    setup_column = axes["setup"] if stacked else None
+    texts, values = read_body(
+        sheet, layout, [c for c in (label_column, setup_column) if c is not None], columns, reading, named
+    )
+    down, setups = (None if c is None else texts[c] for c in (label_column, setup_column))
+    _refuse_strangers(down, "row", lambda i: place_of(sheet, layout, i))
+    if across:
+        index, names = distinct(across, ordered=False)
+
+        def twice(first: int, second: int) -> str:
+            return f"'{names[index[first]]}' heads both column {columns[first] + 1} and column {columns[second] + 1}"
+
+        values, across = merge(values.T, index, len(names), reading, twice).T, names
+    values, down = _by_setup(sheet, layout, values, down, setups, reading)
+    contents = Contents(values, stacked, "the table" if sheet.name is None else f"sheet '{sheet.name}'", named)
+    rows_are = [*words.axes_of_corner(corner), None][0]
+    orient(
+        contents,
+        down,
+        across,
+        words.axis_of_labels(down) or (rows_are if not words.axis_of_labels(across) else None),
+        words.axis_of_labels(across),
+        reading,
+    )
+    return contents
+
+
+def _wide_columns(sheet: Sheet, layout: Layout, axes: dict[str, int], reading: Reading) -> tuple[int | None, list[int]]:
+    """The column of labels, if there is one, and the columns of values."""
+    header, ignored = layout.header, set(map(words.natural, reading.ignore))
+    labels = axes.get("ap", axes.get("ue", 0 if layout.labelled and axes.get("setup") != 0 else None))
+    labels = None if reading.labels in ("none", "columns") else labels
+    skipped = {labels, axes.get("setup") if header else None, 0 if layout.labelled else None}
+    columns = [
+        c for c in range(layout.width) if c not in skipped and not (header and words.natural(header[c]) in ignored)
+    ]
+    series = words.common_stem([header[c] for c in columns]) if header else None
+    for c in [c for c in columns if header and (series is None or words.stem(header[c]) != series)]:
+        if header is None or any(is_number(sheet.rows[r][c]) for r in layout.body):
+            continue
+        cells = column_cells(sheet, layout, c)
+        if labels is None and words.axis_of_labels(cells):
+            labels = c
+        elif header[c] and series is None and not any(is_word(cell, reading) for cell in cells):
+            continue  # a UE that nobody hears
+        elif any(cells) or header[c]:
+            sheet.notices.append(f"Column {c + sheet.offset + 1} ('{header[c]}') holds no numbers and was skipped.")
+        columns.remove(c)
+    return labels, columns
+
+
+def _by_setup(
+    sheet: Sheet, layout: Layout, values: Array, down: list[str] | None, of_setup: list[str] | None, reading: Reading
+) -> tuple[Array, list[str] | None]:
+    """The rows as (setups, rows, columns), and their distinct labels."""
+    if of_setup is None and down is None:
+        return values[None], None
+    setup, setups = distinct(of_setup, ordered=True) if of_setup else (np.zeros(len(values), int), [""])
+    if down is None:
+        counts = np.bincount(setup)
+        if (counts != counts[0]).any():
+            raise ValueError("its setups differ in their number of rows. Add a column 'ap' that names each row.")
+        return values[np.argsort(setup, kind="stable")].reshape(len(setups), counts[0], -1), None
+    index, labels = distinct(down, ordered=False)
+    limits.check_file_values("the table of all its setups", len(setups) * len(labels) * values.shape[1], 32)
+
+    def twice(first: int, second: int) -> str:
+        return f"'{down[first]}' is listed twice, in {place_of(sheet, layout, first)} and {place_of(sheet, layout, second)}"
+
+    merged = merge(values, setup * len(labels) + index, len(setups) * len(labels), reading, twice)
+    return merged.reshape(len(setups), len(labels), -1), labels
+
+
+def _refuse_strangers(labels: list[str] | None, what: str, place: Callable[[int], str]) -> None:
+    """A row of totals or a column of coordinates would pass for one more AP or UE."""
+    role = words.axis_of_labels(labels) if what == "column" else None
+    for i, label in enumerate(labels or ()):
+        if not label[-1:].isdigit() and is_word(label):
+            summary = _SUMMARY.fullmatch(words.squeeze(label)) and (len(label) > 1 or words.common_stem(labels or []))
+            if summary or (role and words.axis_of_labels([label]) != role):
+                raise ValueError(
+                    f"{place(i)}: '{label}' does not look like an AP or a UE. "
+                    f"Leave that {what} out with --ignore '{label}', or rename it like the others."
+                )
+
+
+def _refuse_unheaded_list(sheet: Sheet, layout: Layout) -> None:
+    """Rows of (AP, UE, gain) with numbers for names would pass for a table of three UEs."""
+    pairs = [tuple(tidy(cell) for cell in sheet.rows[r][:2]) for r in layout.body] if layout.width == 3 else []
+    numbered = len(pairs) > 3 and all(a.isdigit() and b.isdigit() for a, b in pairs)
+    if numbered and all(len(set(column)) <= len(pairs) / 2 for column in zip(*pairs, strict=True)):
+        raise ValueError(
+            "its first two columns look like numbers of APs and UEs. Add a header such as 'ap,ue,gain', or give "
+            "--labels none if all three columns are gains."
+        )
