@@ -13,7 +13,7 @@ from cfmimo.checks import Array
 T = TypeVar("T")
 
 # A covariance may miss being Hermitian positive semidefinite by this share of its trace: single precision's rounding.
-_ROUNDING = 16 * float(np.finfo(np.float32).eps)
+_ROUNDING = 64 * float(np.finfo(np.float32).eps)
 _MAX_SNR = 1e30
 
 

@@ -86,6 +86,5 @@ def test_an_ap_that_serves_nobody_is_free_and_partial_schemes_are_cheaper():
     serving[0] = False
     for scheme in "gmr", "lp-mmse", "p-mmse":
         assert cf.cost(net.replace(serving=serving), scheme) == cf.cost(net.without_aps([0]), scheme)
-    for partial, whole in ("p-mmse", "mmse"), ("lp-mmse", "l-mmse"):
-        assert cf.cost(net, partial).data_multiplications == cf.cost(net, whole).data_multiplications
+    assert cf.cost(net, "p-rzf").multiplications < cf.cost(net, "p-mmse").multiplications
     assert cf.cost(net, "lp-mmse").multiplications < cf.cost(net, "l-mmse").multiplications

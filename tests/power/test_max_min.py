@@ -9,6 +9,8 @@ from twin import Twin, h_
 
 import cfmimo as cf
 from cfmimo.power import max_min
+from cfmimo.power.problem import PowerProblem
+from cfmimo.schemes import SCHEMES as BY_NAME
 
 SMALL = {
     "the letter's kind": {"antennas": 1, "pilots": 1, "clustered": False, "aps": 8, "ues": 4},
@@ -48,9 +50,25 @@ def test_fixed_combiners_against_a_geometric_program(scheme, link):
         optimum = cone.fixed_powers(signal, interference, norm.sum(axis=0), np.diag(1 / net.ue_power_mw), weights)
     else:
         optimum = cone.fixed_powers(signal, interference.T, np.ones(4), norm / 200, weights)
-    assert (rate(link, net, scheme, power="max-min", weights=weights).sinr / weights).min() == pytest.approx(
-        optimum, rel=1e-5
+    moments = BY_NAME[scheme]._prepare(net).exact_moments().combine()
+    problem = (
+        PowerProblem.uplink(moments, net.ue_power_mw)
+        if link == "uplink"
+        else PowerProblem.downlink(moments, net.ap_power_mw)
     )
+    found = max_min.fixed(problem, weights)
+    assert [found.value, found.upper_bound] == pytest.approx([optimum, optimum], rel=1e-5)
+    assert (rate(link, net, scheme, power="max-min", weights=weights).sinr / weights).min() >= found.value * (1 - 1e-9)
+
+
+@quiet
+@given(networks, st.sampled_from(["mr", "rc-mmse"]))
+def test_no_heuristic_within_the_budgets_serves_the_worst_ue_better(net, scheme):
+    for link, rules in ("uplink", ("full", "fractional")), ("downlink", HEURISTICS):
+        best = rate(link, net, scheme, power="max-min")
+        for other in (rate(link, net, scheme, power=power) for power in rules if best.se.any()):
+            if link == "uplink" or (other.ap_power_mw <= net.ap_power_mw).all():
+                assert other.sinr[best.se > 0].min() <= best.optimum.value * (1 + 1e-7)
 
 
 def test_the_joint_uplink_optimum_against_a_general_solver():

@@ -8,9 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from cfmimo import linalg
+from cfmimo import checks, linalg
 from cfmimo.checks import Array
 from cfmimo.estimation import apply_table
+from cfmimo.files.atomic import write_atomically
+from cfmimo.files.containers import format_of, reading_errors
 from cfmimo.link.samples import in_batches, recording
 from cfmimo.schemes.base import in_precision
 
@@ -89,8 +91,6 @@ class AccessPoint:
         """Write a MATLAB v5 file of plain arrays, atomically."""
         from scipy.io import savemat
 
-        from cfmimo.files.atomic import write_atomically
-
         if self._custom:
             raise ValueError("a user's own scheme is code and not weights, so its APs cannot be saved.")
         arrays = {
@@ -106,9 +106,6 @@ class AccessPoint:
     @classmethod
     def load(cls, path: str | Path) -> "AccessPoint":
         from scipy.io import loadmat
-
-        from cfmimo import checks
-        from cfmimo.files.containers import format_of, reading_errors
 
         with reading_errors(Path(path)):
             stored = loadmat(path, appendmat=False) if format_of(Path(path)) == "mat" else {}

@@ -34,8 +34,10 @@ def plot_cdf(result: xr.Dataset, ax: Axes | None = None) -> Axes:
         lines += ax.plot(
             x, y, drawstyle="steps-post" if len(se) < 200 else "default", markevery=marks, label=label, **look
         )
-    ax.set(xlim=(0, None), ylim=(0, 1))
-    return style.finish(ax, "SE per UE [bit/s/Hz]", "CDF", lines, "lower right")
+    # The axis ends where every curve has reached 99.8%, so that a few lucky UEs do not squeeze all others.
+    right = max(np.nanquantile(part["se"], 0.998, method="higher") for _, _, part in curves)
+    ax.set(xlim=(0, 1.04 * right or None), ylim=(0, 1))
+    return style.finish(ax, "SE per UE [bit/s/Hz]", "CDF", lines)
 
 
 def plot_sweep(result: xr.Dataset, ax: Axes | None = None, *, axis: str | None = None) -> Axes:
@@ -58,7 +60,7 @@ def plot_sweep(result: xr.Dataset, ax: Axes | None = None, *, axis: str | None =
     elif x.dtype.kind in "iu":
         ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     ax.set_ylim(bottom=0)
-    return style.finish(ax, _AXIS_NAMES.get(axis, axis), "Mean SE per UE [bit/s/Hz]", lines, "best")
+    return style.finish(ax, _AXIS_NAMES.get(axis, axis), "Mean SE per UE [bit/s/Hz]", lines)
 
 
 def result_figure(result: xr.Dataset, kind: str, axis: str | None = None, every_method: bool = False) -> Figure:

@@ -43,14 +43,27 @@ def curve_styles(schemes: list[str], variants: list[str]) -> list[dict[str, Any]
     return [style | {"linewidth": 1.3, "markersize": 4.5, "markerfacecolor": "white"} for style in styles]
 
 
-def finish(ax: Axes, x_label: str, y_label: str, lines: list[Any], place: str) -> Axes:
+def finish(ax: Axes, x_label: str, y_label: str, lines: list[Any]) -> Axes:
+    """Label the axes, and put the legend in a corner where it hides no curve, or else below them."""
     ax.set(xlabel=literal(x_label), ylabel=y_label)
     ax.grid(True, color="0.88", linewidth=0.6)
     ax.set_axisbelow(True)
-    labels = [str(line.get_label()) for line in lines]
-    legend = ax.legend(lines, [""] * len(lines), fontsize=8, handlelength=3.2, loc=place, framealpha=0.9)  # type: ignore[call-overload]
-    for text, label in zip(legend.get_texts(), labels, strict=True):  # a leading underscore would hide the entry
-        text.set_text(label)
+    ax.autoscale_view()
+    below = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.16), "ncols": 2, "frameon": False}
+    places: list[Any] = [
+        {"loc": "lower right"},
+        {"loc": "upper left"},
+        {"loc": "lower left"},
+        {"loc": "upper right"},
+        below,
+    ]
+    for place in places:
+        legend = ax.legend(lines, [""] * len(lines), fontsize=8, handlelength=3.2, **place)
+        for text, line in zip(legend.get_texts(), lines, strict=True):  # a leading underscore would hide the entry
+            text.set_text(line.get_label())
+        box = legend.get_window_extent()
+        if not any(ax.transData.transform_path(line.get_path()).intersects_bbox(box, filled=False) for line in lines):
+            break
     return ax
 
 

@@ -22,7 +22,7 @@ from cfmimo.seeds import child
 
 MOST_GROUPS, FEWEST_GROUPS = 32, 8
 _SUMS_BYTES = 2**29  # what the groups' sums by link may take
-_TASK_WORK = 6e6  # vector operations that are worth a thread
+_TASK_WORK = 2.4e7  # vector operations (some 5 ms) against which starting a task costs little
 _BLOCK_BYTES = 2**21
 _PILOTS, _CHANNELS, _NOISE = range(3)
 
@@ -41,7 +41,8 @@ class Layout:
         self._first_chunk = np.arange(self.groups + 1) * self.chunks // self.groups
         self.sizes = np.diff(self._first_realization(self._first_chunk))
         entries = net.aps * net.antennas * net.ues
-        tasks = min(self.groups, 2 ** int(np.log2(max(1, self.chunks * entries * (net.ues + 8) / _TASK_WORK))))
+        work = self.chunks * entries * (net.ues + 8) * (1 if is_scalar(net) else 4) / _TASK_WORK
+        tasks = 1 if work < 0.4 else min(self.groups, 2 ** int(np.log2(max(2, work))))
         self.tasks = list(itertools.pairwise(self._first_chunk[np.arange(tasks + 1) * self.groups // tasks].tolist()))
         item_bytes = 64 if is_scalar(net) else 128
         self.block = min(512, max(4, _BLOCK_BYTES // (item_bytes * entries // net.ues * len(estimation(net).used))))

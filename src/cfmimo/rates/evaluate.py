@@ -49,7 +49,7 @@ def uplink(
     >>> import cfmimo as cf
     >>> net = cf.Network([[1.0, 0.1], [0.2, 3.0], [0.5, 0.5]])
     >>> cf.uplink(net, "gmr", bound="uatf").se.round(3)
-    array([0.424, 0.456])
+    array([0.494, 0.517])
     """
     method = make_method("uplink", scheme, bound, power, lsfd, weights)
     (result,) = evaluate(net, [method], Session(realizations, seed, threads), design)
@@ -80,7 +80,7 @@ def downlink(
     >>> import cfmimo as cf
     >>> net = cf.Network([[1.0, 0.1], [0.2, 3.0], [0.5, 0.5]])
     >>> cf.downlink(net, "gmr", power="duality").se.round(3)
-    array([0.424, 0.456])
+    array([0.494, 0.517])
     """
     method = make_method("downlink", scheme, bound, power, lsfd, weights)
     (result,) = evaluate(net, [method], Session(realizations, seed, threads), design)

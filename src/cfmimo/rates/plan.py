@@ -17,7 +17,7 @@ from cfmimo.schemes.lsfd import lsfd_weights
 from cfmimo.schemes.moments import LinkMoments, Moments, Source
 
 _BY_UE = {"equal": heuristics.equal, "fractional": heuristics.fractional}
-_BY_LINK = {"gain-weighted": heuristics.gain_weighted, "per-ap": heuristics.per_ap}
+BY_LINK = {"gain-weighted": heuristics.gain_weighted, "per-ap": heuristics.per_ap}
 
 
 @dataclass(frozen=True)
@@ -66,8 +66,8 @@ def _weights(method: Method, net: Network, source: Source) -> Weights:
         norm = norm * abs2(link)
     if method.link == "uplink":
         return Weights(link)
-    if method.power in _BY_LINK:
-        return Weights(_BY_LINK[method.power](net, norm) * (1.0 if link is None else link))
+    if method.power in BY_LINK:
+        return Weights(BY_LINK[method.power](net, norm) * (1.0 if link is None else link))
     if method.power in _BY_UE:
         return Weights(link, _BY_UE[method.power](net, norm))
     return Weights(link, heuristics.duality(Weights(link).apply(source), net.ue_power_mw))

@@ -65,6 +65,10 @@ class Session:
         yield [self._known[key]]
         return self._known[key].estimate()
 
+    def forget(self, combiner: Combiner, stream: int) -> None:
+        """Free the sums of moments that will not be asked for again."""
+        self._known.pop(("tally", combiner, stream), None)
+
     def run(self, jobs: Sequence[Job[T]]) -> list[T]:
         results: dict[int, T] = {}
         with threads.serial_blas():

@@ -8,12 +8,12 @@ import numpy as np
 from cfmimo.checks import Array
 from cfmimo.linalg import ratio
 from cfmimo.names import OPTIMIZED, POWER_RULES
-from cfmimo.network import Network
+from cfmimo.network import Network, with_data_powers
 from cfmimo.power import max_min
 from cfmimo.power.problem import Optimum, PowerProblem
 from cfmimo.rates.estimate import Estimate
 from cfmimo.rates.method import Method
-from cfmimo.rates.plan import Plan, Weights, heuristic_plan, plan_moments, prelog, radiated, sinr_of
+from cfmimo.rates.plan import BY_LINK, Plan, Weights, heuristic_plan, plan_moments, prelog, radiated, sinr_of
 from cfmimo.rates.session import EVALUATION, TUNING, Job, Session
 from cfmimo.schemes.base import Combiner
 from cfmimo.schemes.lsfd import lsfd_weights
@@ -24,6 +24,7 @@ Choice = tuple[Combiner, Weights]
 Family = Callable[[Array, Array], tuple[Choice, Moments]]
 BUDGET_SLACK = 1 + 1e-9
 _MAX_ALTERNATIONS = 200
+_MAX_REDESIGNS = 8
 
 
 def make_plan(session: Session, method: Method, net: Network) -> Job[Plan]:
@@ -34,9 +35,13 @@ def make_plan(session: Session, method: Method, net: Network) -> Job[Plan]:
     return tuned if method.power == "max-min" else (yield from _at_least_heuristics(session, method, tuned, net))
 
 
+def _is_joint(method: Method) -> bool:
+    return method.scheme._best_for_any_powers and method.lsfd != "scalable"
+
+
 def _family(session: Session, method: Method, net: Network, combiner: Combiner) -> Job[tuple[Family | None, str]]:
     """The weights that follow the powers, if the method has any that are the best for every power."""
-    if method.scheme._best_for_any_powers and method.lsfd != "scalable":
+    if _is_joint(method):
 
         def statistical(power: Array, noise: Array) -> tuple[Choice, Moments]:
             best = decontaminate(net, net.covariance, power, noise)
@@ -69,20 +74,44 @@ def _with_powers(method: Method, net: Network, choice: Choice, powers: Array, op
 
 
 def _max_min(session: Session, method: Method, net: Network) -> Job[Plan]:
-    priorities = method.weights_for(net.ues)
-    family, variables = yield from _family(session, method, net, session.combiner(method.scheme, net))
-    if family is None:
-        plain = yield from heuristic_plan(session, replace(method, link="uplink", power="full"), net, TUNING)
-        moments = (yield from plan_moments(session, plain, net, TUNING)).value
-        found = max_min.fixed(_problem(method, net, moments), priorities)
-        solution = max_min.Solution((plain.combiner, plain.weights.value), found.powers, found.value, found.upper_bound)
-    elif method.link == "uplink":
-        solution = max_min.joint_uplink(family, net.ue_power_mw, net.aps, priorities)
-    else:
-        solution = max_min.joint_downlink(family, net.ap_power_mw, priorities)
+    """Solve for each set of combiners that is on offer, and keep the best. Its certificate is for those combiners."""
+    uplink, plain = method.link == "uplink", replace(method, link="uplink", power="full")
+    starts = [plain]
+    if not _is_joint(method) and (uplink or method.lsfd != "optimal"):
+        starts += [other for other in _heuristics(method) if other.power in (("fractional",) if uplink else BY_LINK)]
+    solved = []
+    for start in starts:
+        solved.append(
+            (yield from _level(session, method, net, (yield from heuristic_plan(session, start, net, TUNING))))
+        )
+    solution, variables = max(solved, key=lambda pair: pair[0].value)
+    for _ in range(_MAX_REDESIGNS if uplink and not _is_joint(method) else 0):
+        redesigned = yield from heuristic_plan(session, plain, with_data_powers(net, solution.powers), TUNING)
+        found, before = (yield from _level(session, method, net, redesigned))[0], solution.value
+        session.forget(redesigned.combiner, TUNING)
+        solution = found if found.value > before else solution
+        if found.value <= before * (1 + max_min.PROMISED_GAP):
+            break
     converged = solution.upper_bound <= solution.value * (1 + max_min.PROMISED_GAP)
     optimum = Optimum("max-min", solution.value, solution.upper_bound, converged, variables)
     return _with_powers(method, net, solution.combiners, solution.powers, optimum)
+
+
+def _level(session: Session, method: Method, net: Network, start: Plan) -> Job[tuple[max_min.Solution[Choice], str]]:
+    priorities = method.weights_for(net.ues)
+    family, variables = yield from _family(session, method, net, start.combiner)
+    if family is None:
+        found = max_min.fixed(_problem(method, net, (yield from _tuning_moments(session, start, net))), priorities)
+        choice = start.combiner, start.weights.value
+        return max_min.Solution(choice, found.powers, found.value, found.upper_bound), variables
+    if method.link == "uplink":
+        return max_min.joint_uplink(family, net.ue_power_mw, net.aps, priorities), variables
+    return max_min.joint_downlink(family, net.ap_power_mw, priorities), variables
+
+
+def _tuning_moments(session: Session, plan: Plan, net: Network) -> Job[Moments]:
+    """Without the replicates, which tuning has no use for."""
+    return (yield from plan_moments(session, replace(plan, weights=Estimate(plan.weights.value)), net, TUNING)).value
 
 
 def _heuristics(method: Method) -> list[Method]:
@@ -102,7 +131,7 @@ def _sum_se(session: Session, method: Method, net: Network) -> Job[Plan]:
     climbed = []
     for start in starts:
         choice = start.combiner, start.weights.value
-        moments = (yield from plan_moments(session, replace(start, weights=Estimate(choice[1])), net, TUNING)).value
+        moments = yield from _tuning_moments(session, start, net)
         family, variables = (yield from _family(session, method, net, start.combiner)) if uplink else (None, "powers")
         powers = start.power if uplink else np.ones(net.ues)
         powers, value, converged = maximize(_problem(method, net, moments), priorities, powers)

@@ -28,7 +28,7 @@ class Centralized(Scheme):
 
 class CentralizedCombiner(MmseCombiner):
     def __init__(self, net: Network, partial: bool, errors: bool) -> None:
-        self.cohorts = links(net).cohorts
+        self.cohorts, self.errors = links(net).cohorts, errors
         counted, wanted = np.ones((len(self.cohorts), net.ues), bool), np.zeros((len(self.cohorts), net.ues), bool)
         for c, (_, ues) in enumerate(self.cohorts):
             wanted[c, ues] = True
@@ -71,7 +71,7 @@ class CentralizedCombiner(MmseCombiner):
     def multiplications(self) -> int:
         n, counted, wanted = self.net.antennas, self.counted.sum(axis=1), self.wanted.sum(axis=1)
         needed = self.net.serving @ self.counted[self.wanted.argmax(axis=0)] if len(counted) else np.zeros(0)
-        whitening = len(links(self.net)) + (0 if self.shared else int(self.sizes @ counted))
+        whitening = self.errors * len(links(self.net)) + (0 if self.shared else int(self.sizes @ counted))
         return (int(np.count_nonzero(needed)) + whitening) * n**2 + ridge_multiplications(
             self.sizes * n, counted, wanted
         )

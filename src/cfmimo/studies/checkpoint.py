@@ -14,6 +14,7 @@ from pathlib import Path
 
 import numpy as np
 
+from cfmimo._version import __version__
 from cfmimo.studies.study import Study, Unit
 
 FORMAT_VERSION = 1
@@ -41,7 +42,9 @@ class Checkpoint:
             )
             db.execute("PRAGMA locking_mode = EXCLUSIVE")
             db.execute("BEGIN EXCLUSIVE")
-            db.execute("CREATE TABLE IF NOT EXISTS study (format_version INTEGER, id TEXT, description TEXT)")
+            db.execute(
+                "CREATE TABLE IF NOT EXISTS study (format_version INTEGER, id TEXT, description TEXT, release TEXT)"
+            )
             db.execute(
                 "CREATE TABLE IF NOT EXISTS units "
                 "(point INTEGER, setup INTEGER, data BLOB, notes TEXT, PRIMARY KEY (point, setup))"
@@ -57,8 +60,9 @@ class Checkpoint:
                     )
                 db.execute("DELETE FROM units")
                 db.execute("DELETE FROM study")
-                row = FORMAT_VERSION, self._study.id, json.dumps(self._study.description)
-                db.execute("INSERT INTO study VALUES (?, ?, ?)", row)
+                row = FORMAT_VERSION, self._study.id, json.dumps(self._study.description), __version__
+                db.execute("INSERT INTO study VALUES (?, ?, ?, ?)", row)
+            (self.release,) = db.execute("SELECT release FROM study").fetchone()
             db.execute("COMMIT")
             unless_opened.pop_all()
 

@@ -73,8 +73,11 @@ def run_study(
         for unit in checkpoint.finished() if checkpoint else ():
             collected.add(unit)
         total = collected.done.size
-        if collected.count:
-            print(f"Reusing {collected.count:,} of {total:,} setups from the checkpoint.", file=sys.stderr)
+        if checkpoint and collected.count:
+            print(
+                f"Reusing {collected.count:,} of {total:,} setups from the checkpoint of cfmimo {checkpoint.release}.",
+                file=sys.stderr,
+            )
         work = ((p, s) for s in range(study.setups) for p in range(len(study.points)) if not collected.done[p, s])
         affordable = (limits.machine_memory() - 4 * study.result_memory) // (study.unit_memory + 2**26)
         processes = max(1, min(cores, total - collected.count - 1, affordable))

@@ -29,12 +29,16 @@ from cfmimo.studies import presets
 from cfmimo.studies.sources import Source, digest, make_source
 from cfmimo.threads import serial_blas
 
+FORMAT_VERSION = 1
 _DROP, _FADING, _SOUNDING = range(3)
+_SWEEPABLE = ("seed", "realizations", "sounding_blocks")
+_NOT_IN_THE_ID = ("format_version", "setups", "title", "label", "plot", "file")
 
 
 class Run(Schema):
     """The settings at the top of a study."""
 
+    format_version: int = Field(FORMAT_VERSION, ge=1)
     title: str = ""
     seed: int = Field(0, ge=0)
     setups: Count | None = Field(None, le=limits.MAX_SETUPS)
@@ -69,11 +73,14 @@ class Unit:
 
 class Study:
     def __init__(self, description: Mapping[str, Any], place: str = "study", folder: Path = Path()) -> None:
+        version = description.get("format_version", FORMAT_VERSION)
+        if isinstance(version, int) and version > FORMAT_VERSION:
+            raise ValueError(f"{place} has format {version}, from a later cfmimo. Upgrade to run it.")
         Run.check_keys(description, place, ("deployment", "methods"))
         top = {key: plain(value) for key, value in description.items() if key in Run.model_fields}
         self.entries, self.methods = _methods(description.get("methods"), place)
         self.source: Source = make_source(description.get("deployment", {}), folder, f"{place}, [deployment]")
-        swept = {key: value for key, value in top.items() if isinstance(value, list) and key not in ("title", "setups")}
+        swept = {key: value for key, value in top.items() if isinstance(value, list) and key in _SWEEPABLE}
         self.axes = self.source.axes() | swept
         self.points: list[tuple[Run, Any]] = []
         for point in _points(self.axes, place):
@@ -209,11 +216,7 @@ def study_id(description: Mapping[str, Any], methods: list[Method]) -> str:
 
     def essence(value: Any) -> Any:
         if isinstance(value, Mapping):
-            return {
-                key: essence(item)
-                for key, item in value.items()
-                if key not in ("setups", "title", "label", "plot", "file")
-            }
+            return {key: essence(item) for key, item in value.items() if key not in _NOT_IN_THE_ID}
         if isinstance(value, list):
             return [essence(item) for item in value]
         return int(value) if isinstance(value, float) and value.is_integer() else value

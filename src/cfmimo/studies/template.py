@@ -9,6 +9,7 @@ from cfmimo.deployment.settings import MODELS, Deployment
 from cfmimo.studies import presets
 
 _TOP = {
+    "format_version": "of this file",
     "title": "printed above the results",
     "seed": "the same seed gives the same numbers",
     "setups": "random drops; raising it later reuses those that are done",

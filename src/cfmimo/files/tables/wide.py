@@ -101,7 +101,8 @@ def _by_setup(
     limits.check_file_values("the table of all its setups", len(setups) * len(labels) * values.shape[1], 32)
 
     def twice(first: int, second: int) -> str:
-        return f"'{down[first]}' is listed twice, in {place_of(sheet, layout, first)} and {place_of(sheet, layout, second)}"
+        places = " and ".join(place_of(sheet, layout, row) for row in (first, second))
+        return f"'{down[first]}' is listed twice, in {places}"
 
     merged = merge(values, setup * len(labels) + index, len(setups) * len(labels), reading, twice)
     return merged.reshape(len(setups), len(labels), -1), labels

@@ -1,0 +1,79 @@
+"""The examples in the manual and the docstrings run, and the manual names what there is."""
+
+import ast
+import doctest
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import pytest
+from matplotlib import pyplot
+from support import SAMPLES, quiet
+
+import cfmimo as cf
+from cfmimo.deployment.settings import Deployment
+from cfmimo.files.options import Overrides, Reading
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+EXAMPLE = re.compile(r"^```(python|sh|toml)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+
+
+def text_of(page):
+    return (ROOT / page).read_text(encoding="utf-8")
+
+
+@quiet
+@pytest.mark.parametrize("page", [page for page in PAGES if EXAMPLE.search(text_of(page))], ids=lambda page: page.name)
+def test_the_examples_of_a_page_run_in_order(page, command, tmp_path):
+    for sample, name in ("gains_db.csv", "gains.csv"), ("stack.mat", "stack.mat"), ("workspace.mat", "workspace.mat"):
+        shutil.copy(SAMPLES / sample, tmp_path / name)
+    namespace = {}
+    for language, code in EXAMPLE.findall(text_of(page)):
+        if language == "python":
+            exec(code, namespace)
+        elif language == "toml":
+            (tmp_path / "study.toml").write_text(code)
+        for words in (shlex.split(line, comments=True) for line in code.splitlines() if line.startswith("cfmimo ")):
+            printed = command(*words[1:], *(["--setups", "2"] if words[1] == "run" else []))
+            assert printed.out or "Wrote" in printed.err
+    pyplot.close("all")
+
+
+@quiet
+@pytest.mark.parametrize("name", [name for name in cf.__all__ if ">>>" in (getattr(cf, name).__doc__ or "")])
+def test_docstrings(name):
+    runner = doctest.DocTestRunner()
+    for test in doctest.DocTestFinder().find(getattr(cf, name)):
+        runner.run(test)
+    assert runner.tries
+    assert not runner.failures
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r'(?:\]\(|src=")(?!http)([^)#"]+)#?([^)"]*)', text_of(page)):
+        assert (page.parent / target).exists()
+        assert not anchor or f"# {anchor.replace('-', ' ')}\n" in text_of(page.parent / target).lower()
+
+
+def test_every_public_name_and_setting_is_in_the_manual():
+    assert all(re.search(rf"`{name}\b", text_of("docs/api.md")) for name in cf.__all__ if name != "__version__")
+    assert all(f"`{key}`" in text_of("docs/studies.md") for key in Deployment.model_fields)
+    assert all(
+        f"--{key.replace('_', '-')}" in text_of("docs/files.md")
+        for key in {**Reading.model_fields, **Overrides.model_fields}
+    )
+
+
+def test_each_layer_imports_only_from_those_above_it():
+    rows = re.findall(r"^\| (`.*?) \|", text_of("docs/architecture.md").split("\n## ")[0], re.MULTILINE)
+    layer = {"_version": 0} | {name: depth for depth, row in enumerate(rows) for name in re.findall(r"`(\w+)", row)}
+    package = ROOT / "src" / "cfmimo"
+    for path in package.rglob("*.py"):
+        own = path.relative_to(package).parts[0].removesuffix(".py")
+        for node in ast.walk(ast.parse(text_of(path))) if not own.startswith("__") else ():
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("cfmimo"):
+                for name in node.module.split(".")[1:2] or [alias.name for alias in node.names]:
+                    assert layer[name] <= layer[own], f"{path.name} imports {name}"

@@ -1,0 +1,64 @@
+"""What users stored with any release opens whole. The files in tests/data/formats are never regenerated."""
+
+import shutil
+
+import numpy as np
+import pytest
+import xarray as xr
+from support import DATA
+
+import cfmimo as cf
+from cfmimo.studies.study import Study
+
+FORMATS = DATA / "formats"
+
+
+def test_result_v1():
+    result = cf.load_result(FORMATS / "result-v1.nc")
+    assert dict(result.sizes) == {"method": 2, "aps": 2, "setup": 2, "ue": 3}
+    assert result["se"].sum().item() == pytest.approx(10.560074571102994, rel=1e-14)
+    assert cf.summarize(result)["scheme"].tolist() == ["gmr", "gmr", "mmse", "mmse"]
+
+
+def test_study_v1_still_means_the_same_networks():
+    stored, fresh = cf.load_result(FORMATS / "result-v1.nc"), cf.run(FORMATS / "study-v1.toml")
+    assert fresh.attrs["study_id"] == stored.attrs["study_id"]
+    xr.testing.assert_allclose(fresh, stored, rtol=1e-9)
+
+
+@pytest.mark.parametrize("suffix", ["nc", "csv", "mat"])
+def test_checkpoint_v1_is_reused_and_results_v1_are_known_as_its_own(suffix, tmp_path, monkeypatch):
+    out = shutil.copy(FORMATS / f"result-v1.{suffix}", tmp_path)
+    shutil.copy(FORMATS / "checkpoint-v1.sqlite", f"{out}.checkpoint")
+    monkeypatch.delattr(Study, "compute")
+    xr.testing.assert_equal(cf.run(FORMATS / "study-v1.toml", out), cf.load_result(FORMATS / "result-v1.nc"))
+
+
+@pytest.mark.parametrize(
+    ("scheme", "expected"),
+    [
+        (
+            "gmr",
+            [
+                (-0.0012415476 + 0.0012415476j),
+                (-0.0007027737 + 0.0007027737j),
+                (0.0285555952 + 0.0111739286j),
+                (0.0161637953 + 0.0063249634j),
+            ],
+        ),
+        (
+            "l-mmse",
+            [
+                (-0.0062370912 + 0.0065252249j),
+                (-6.148e-07 + 6.432e-07j),
+                (0.0948968193 + 0.0374647213j),
+                (9.3542e-06 + 3.693e-06j),
+            ],
+        ),
+    ],
+)
+def test_access_point_v1(scheme, expected):
+    part = cf.AccessPoint.load(FORMATS / f"access-point-v1-{scheme}.mat")
+    pilots, data = np.arange(8).reshape(2, 2, 2) * (1 + 0.5j) - 2, np.ones((2, 2, 1)) * [[1], [1j]]
+    assert part.ues.tolist() == [0, 2]
+    np.testing.assert_allclose(part.combine(pilots, data).ravel(), expected, atol=1e-9)
