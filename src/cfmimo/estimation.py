@@ -81,6 +81,11 @@ def estimation(net: Network) -> Estimation:
     return derived(net, Estimation)
 
 
+def is_scalar(net: Network) -> bool:
+    """One antenna and one pilot: only the size of each AP's pilot matters, so the arithmetic can be real."""
+    return net.antennas == 1 and len(estimation(net).used) == 1
+
+
 def apply_table(table: Array, vectors: Array) -> Array:
     """table (..., N, N) times vectors (B, ..., N)."""
     if table.shape[-1] == 1:

@@ -123,6 +123,14 @@ def test_forming_the_estimates_twice_to_save_memory_changes_nothing(monkeypatch)
     np.testing.assert_array_equal(cf.uplink(net, "mmse", realizations=20).se, kept)
 
 
+@pytest.mark.parametrize("scheme", ["mmse", "gmr"])
+def test_the_table_for_one_antenna_and_one_pilot_against_the_general_kernels(scheme, monkeypatch):
+    net = random_network(9, aps=300, ues=7, antennas=1, pilots=1, clustered=False)
+    by_table = cf.uplink(net, scheme, "csi", realizations=300).se
+    monkeypatch.setattr("cfmimo.schemes.scalar._MOST_WEIGHTS", 0)
+    np.testing.assert_allclose(cf.uplink(net, scheme, "csi", realizations=300).se, by_table, rtol=1e-12)
+
+
 WIDE = [{"antennas": 1, "pilots": 1}, {"antennas": 1, "pilots": 4}, {"antennas": 2, "pilots": 2}]
 
 

@@ -10,12 +10,13 @@ from llvmlite import binding
 from numba.core import cgutils, config, types
 from numba.extending import intrinsic
 
-from cfmimo.kernels.compile import inner
+from cfmimo.kernels.compile import inline, inner
 from cfmimo.kernels.lanes import Array, Emitter
 
 # The rows and columns of sums that stay in registers, for real and for complex data. They change no result.
 _FEATURES = binding.get_host_cpu_features().flatten() if config.CPU_FEATURES is None else config.CPU_FEATURES
 _SHAPES = ((4, 4), (4, 2)) if "+avx512f" in _FEATURES else ((2, 2), (2, 1))
+PANEL = 4
 
 
 def _shape_of(array: Any) -> tuple[int, int]:
@@ -42,8 +43,16 @@ def _add_triangle(_: Any, c: Any, rows: Any, a: Any, b: Any, numbers: Any) -> An
     return _block(c, rows, a, b, _shape_of(c)[0], _shape_of(c)[0], True)
 
 
-def _block(c: Any, rows: Any, a: Any, b: Any, height: int, width: int, triangle: bool) -> Any:
-    """One block of `add_product`. At a ragged edge the last row or column is repeated."""
+@intrinsic
+def _add_plain_block(_: Any, c: Any, rows: Any, a: Any, b: Any, numbers: Any) -> Any:
+    return _block(c, rows, a, b, *_shape_of(c), False, plain=True)
+
+
+def _block(c: Any, rows: Any, a: Any, b: Any, height: int, width: int, triangle: bool, plain: bool = False) -> Any:
+    """One block of `add_product`. At a ragged edge the last row or column is repeated.
+
+    With `plain`, b holds one real number for all lanes in each place.
+    """
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         emit = Emitter(context, builder)
@@ -61,6 +70,10 @@ def _block(c: Any, rows: Any, a: Any, b: Any, height: int, width: int, triangle:
         def read(kind: Any, array: Any, index: Any) -> list[Any]:
             return [*(builder.load(pointer, align=8) for pointer in emit.pointers(kind, array, index)), None][:2]
 
+        def constant(kind: Any, array: Any, index: Any) -> list[Any]:
+            data = context.make_array(kind)(context, builder, array).data
+            return [emit.spread(builder.load(builder.gep(data, [index]))), None]
+
         i_all, j_all = clamped(i0, height, last_i), clamped(j0, width, last_j)
         row_data = context.make_array(rows)(context, builder, args[1]).data
         cells = [(i, j) for i in range(height) for j in range(i + 1 if triangle else width)]
@@ -71,7 +84,7 @@ def _block(c: Any, rows: Any, a: Any, b: Any, height: int, width: int, triangle:
         sums = [[cgutils.alloca_once_value(builder, builder.load(part, align=8)) for part in cell] for cell in targets]
         with cgutils.for_range(builder, depth) as loop:
             a_row, b_row = place(a_at, loop.index, a_down), place(b_at, loop.index, b_down)
-            right = [read(b, args[3], place(b_row, j, b_along)) for j in j_all]
+            right = [(constant if plain else read)(b, args[3], place(b_row, j, b_along)) for j in j_all]
             for row, i in enumerate(i_all):
                 re, im = read(a, args[2], place(a_row, i, a_along))
                 for cell, y in zip(
@@ -113,3 +126,14 @@ def add_product(
             _add_block(c, rows, a, b, (i, len(rows) - 1, j, *rest))
         if lower:
             _add_triangle(c, rows, a, b, (i, len(rows) - 1, i, *rest))
+
+
+@inline
+def add_panel(c: Array, rows: Array, stride: int, a: Array, a_down: int, panel: Array, depth: int) -> None:
+    """c[rows[i], j] += Σ_r a[r, i] panel[r, j], for a plain real `panel` of PANEL columns that starts at that row."""
+    height, width = _shape(c)
+    for i in range(0, len(rows), height):
+        for j in range(0, PANEL, width):
+            _add_plain_block(
+                c, rows, a, panel, (i, len(rows) - 1, j, PANEL - 1, stride, 0, a_down, 1, 0, PANEL, 1, depth)
+            )

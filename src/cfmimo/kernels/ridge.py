@@ -71,11 +71,11 @@ def _emit(
 
 
 @inner
-def _invert(p: Problems, w: Space, x: Array, c: int, keep: bool) -> bool:
-    """Factor I + HᴴH = F Fᴴ, and leave the wanted columns of F⁻¹ in `w.solution`."""
+def _invert_problem(p: Problems, w: Space, x: Array, c: int, keep: bool) -> bool:
+    """Form HᴴH of problem c, and `invert` it. With `keep`, all of H stays in `w.h`."""
     columns = p.columns[p.column_start[c] : p.column_start[c + 1]]
     wanted = p.wanted[p.wanted_start[c] : p.wanted_start[c + 1]]
-    size, stride, width = len(columns), len(columns) | 1, len(wanted) | 1
+    size, stride = len(columns), len(columns) | 1
     start, stop, step = p.block_start[c], p.block_start[c + 1], max(1, TILE_ROWS // p.n)
     clear(w.gram, size * stride)
     for first in range(start, stop, step):
@@ -83,6 +83,13 @@ def _invert(p: Problems, w: Space, x: Array, c: int, keep: bool) -> bool:
         _fill(p, w, x, first, end, at, columns)
         along = (stride, 1)
         add_product(w.gram, w.rows[:size], stride, w.h, at, along, w.h, at, along, size, (end - first) * p.n, True)
+    return invert(w, size, wanted)
+
+
+@inner
+def invert(w: Space, size: int, wanted: Array) -> bool:
+    """Factor I + `w.gram` = F Fᴴ, leave the wanted columns of F⁻¹ in `w.solution`, and say if digits were lost."""
+    stride, width = size | 1, len(wanted) | 1
     lost = factor(w.gram, stride, size, w.excess)
     clear(w.solution, size * width)
     for m in range(len(wanted)):
@@ -90,6 +97,18 @@ def _invert(p: Problems, w: Space, x: Array, c: int, keep: bool) -> bool:
     for m in range(0, len(wanted), 4):
         substitute(w.gram, stride, size, w.solution, width, m, len(wanted) - 1, wanted[m], False)
     return lost
+
+
+@inner
+def store_odds(w: Space, columns: Array, wanted: Array, out: Array) -> None:
+    """After `invert`: 1 / [(I + G)⁻¹]_ii − 1, from the pivots' excess so that a tiny value keeps its digits."""
+    width = len(wanted) | 1
+    for m in range(len(wanted)):
+        own, tail = wanted[m], real(zeros(out))
+        for j in range(own + 1, len(columns)):
+            tail = tail + abs2(load(w.solution, j * width + m))
+        head = abs2(load(w.solution, own * width + m))
+        store(out, columns[own], maximum((real(load(w.excess, own)) * head - tail) / (head + tail), 0.0))
 
 
 @kernel
@@ -100,15 +119,9 @@ def leverage_odds(p: Problems, w: Space, x: Array, out: Array, lost: Array) -> N
     for chunk in range(chunks):
         draws, odds = x[chunk * x_size :], out[chunk * out_size :]
         for c in range(len(p.block_start) - 1):
-            lost[chunk] |= _invert(p, w, draws, c, False)
-            size, count = p.column_start[c + 1] - p.column_start[c], p.wanted_start[c + 1] - p.wanted_start[c]
-            for m in range(count):
-                own, tail = p.wanted[p.wanted_start[c] + m], real(zeros(x))
-                for j in range(own + 1, size):
-                    tail = tail + abs2(load(w.solution, j * (count | 1) + m))
-                head = abs2(load(w.solution, own * (count | 1) + m))
-                ratio = (real(load(w.excess, own)) * head - tail) / (head + tail)
-                store(odds, p.columns[p.column_start[c] + own], maximum(ratio, 0.0))
+            lost[chunk] |= _invert_problem(p, w, draws, c, False)
+            columns = p.columns[p.column_start[c] : p.column_start[c + 1]]
+            store_odds(w, columns, p.wanted[p.wanted_start[c] : p.wanted_start[c + 1]], odds)
 
 
 @kernel
@@ -124,7 +137,7 @@ def solve_tall(p: Problems, w: Space, x: Array, out: Array, lost: Array) -> None
             size, stride, count, width = len(columns), len(columns) | 1, len(wanted), len(wanted) | 1
             start, stop = p.block_start[c], p.block_start[c + 1]
             keep = (stop - start) * n * stride * 8 <= len(w.h)  # else H is formed again, tile by tile
-            lost[chunk] |= _invert(p, w, draws, c, keep)
+            lost[chunk] |= _invert_problem(p, w, draws, c, keep)
             for m in range(0, count, 4):
                 substitute(w.gram, stride, size, w.solution, width, m, count - 1, 0, True)
             for i in range(size * width):

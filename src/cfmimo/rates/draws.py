@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cfmimo.checks import Array
-from cfmimo.estimation import estimation
+from cfmimo.estimation import estimation, is_scalar
 from cfmimo.kernels import gaussian, random
 from cfmimo.kernels.lanes import WIDTH, flat
 from cfmimo.kernels.space import Scratch
@@ -25,11 +25,6 @@ _SUMS_BYTES = 2**29  # what the groups' sums by link may take
 _TASK_WORK = 2.4e7  # vector operations (some 5 ms) against which starting a task costs little
 _BLOCK_BYTES = 2**21
 _PILOTS, _CHANNELS, _NOISE = range(3)
-
-
-def is_scalar(net: Network) -> bool:
-    """One antenna and one pilot: only the size of each AP's pilot matters, so the arithmetic can be real."""
-    return net.antennas == 1 and len(estimation(net).used) == 1
 
 
 class Layout:

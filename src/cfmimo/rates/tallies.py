@@ -6,12 +6,12 @@ import numpy as np
 
 from cfmimo import limits, linalg
 from cfmimo.checks import Array
-from cfmimo.estimation import estimation, plus_noise
+from cfmimo.estimation import estimation, is_scalar, plus_noise
 from cfmimo.kernels import inner_products
 from cfmimo.kernels.lanes import WIDTH, flat
 from cfmimo.kernels.ridge import TILE_ROWS
 from cfmimo.network import Network, derived
-from cfmimo.rates.draws import Block, Layout, is_scalar
+from cfmimo.rates.draws import Block, Layout
 from cfmimo.rates.estimate import Estimate
 from cfmimo.schemes.base import Combiner, peers_of
 from cfmimo.schemes.links import links
@@ -102,17 +102,17 @@ class RateTally(Tally):
     def __init__(self, combiner: Combiner, layout: Layout, stream: int, scale: Array | None, power: Array) -> None:
         super().__init__(combiner, layout, stream, scale)
         net = self.net
-        self._direct = not self.needs_channels and scale is None and combiner.offers_csi_sinr()
-        self.needs_combiners &= not self._direct
+        self._direct = None if self.needs_channels or scale is not None else combiner.csi_sinr()
+        self.needs_combiners &= self._direct is None
         z = plus_noise(estimation(net).error, power * (not self.needs_channels))
         self._power, self._root = flat(power, float), flat(linalg.power(z, 0.5, 1.0), self.dtype)
         self._sums = np.zeros((layout.groups, 2, net.ues))
 
     def add(self, block: Block, combiners: Array | None) -> None:
         sinr = block.scratch.shaped("sinr", (len(block.group), self.net.ues), float)
-        if not self._direct:
+        if self._direct is None:
             self._ratios(block, combiners, sinr)
-        elif not self.combiner.csi_sinr(block.pilots(self.dtype), sinr, block.scratch):
+        elif not self._direct(block.pilots(self.dtype), sinr, block.scratch):
             for chunk, piece in enumerate(block.pieces(1)):
                 self._ratios(piece, self.combiners(piece), sinr[chunk])
         inner_products.add_powers(

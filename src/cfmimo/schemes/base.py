@@ -1,6 +1,7 @@
 """What a scheme is: a name and a rule (`Scheme`), and that rule prepared for one network (`Combiner`)."""
 
 import copy
+from collections.abc import Callable
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -15,6 +16,8 @@ from cfmimo.schemes.moments import LinkMoments
 
 if TYPE_CHECKING:
     from cfmimo.kernels.space import Scratch
+
+DirectSinr = Callable[[Array, Array, "Scratch"], bool]
 
 
 class Scheme:
@@ -118,12 +121,10 @@ class Combiner:
         estimates = estimation(self.net).apply(self._tables["estimates"], lanes.unpack(x))
         lanes.pack(self.from_estimates(estimates)[:, self.net.serving], out)
 
-    def offers_csi_sinr(self) -> bool:
-        return False
-
-    def csi_sinr(self, x: Array, out: Array, scratch: "Scratch") -> bool:
-        """Write the `csi` SINRs (chunks, K) without forming the combiners. False if they cannot be trusted."""
-        raise NotImplementedError
+    def csi_sinr(self) -> DirectSinr | None:
+        """A function of (x, out, scratch) that writes the `csi` SINRs (chunks, K) without forming the combiners, if
+        there is one. It returns False if they cannot be trusted."""
+        return None
 
     def multiplications(self) -> int | None:
         """Complex multiplications per coherence block from the despread pilots to the combiners, if known."""

@@ -8,9 +8,10 @@ from cfmimo import linalg
 from cfmimo.checks import Array
 from cfmimo.estimation import estimation, plus_noise
 from cfmimo.network import Network
-from cfmimo.schemes.base import Combiner, Scheme, in_precision
+from cfmimo.schemes.base import Combiner, DirectSinr, Scheme, in_precision
 from cfmimo.schemes.links import links, starts
 from cfmimo.schemes.mmse import MmseCombiner, mmse_combiners, ridge_multiplications
+from cfmimo.schemes.scalar import ScalarSinr, has_small_table
 
 if TYPE_CHECKING:
     from cfmimo.kernels.space import Scratch
@@ -58,10 +59,14 @@ class CentralizedCombiner(MmseCombiner):
             combiners[:, aps[:, None], ues] = solved * root[ues, None]
         return combiners
 
-    def offers_csi_sinr(self) -> bool:
-        return self.is_optimal and self.matched
+    def csi_sinr(self) -> DirectSinr | None:
+        if not (self.is_optimal and self.matched):
+            return None
+        if has_small_table(self.net) and self.net.serving.all():
+            return ScalarSinr(self.net, self.net.ue_power_mw, None)
+        return self._sinr_by_cluster
 
-    def csi_sinr(self, x: Array, out: Array, scratch: "Scratch") -> bool:
+    def _sinr_by_cluster(self, x: Array, out: Array, scratch: "Scratch") -> bool:
         """1 + SINR_k = 1 / [(I + P^(1/2) Ĥᴴ Z⁻¹ Ĥ P^(1/2))⁻¹]_kk."""
         from cfmimo.kernels import ridge
 

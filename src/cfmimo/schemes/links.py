@@ -9,16 +9,16 @@ from cfmimo.network import Network, derived
 
 
 class Links:
-    """`ap` and `ue` are (E,). `index` (L, K) is each link's place among them. AP l owns [start[l], start[l + 1])."""
+    """`ue` (E,) is each link's UE. `index` (L, K) is its place. AP l owns [start[l], start[l + 1])."""
 
     def __init__(self, net: Network) -> None:
         self.serving, self.pilots = net.serving, net.pilots
-        self.ap, self.ue = np.nonzero(net.serving)
+        self.ue = np.flatnonzero(net.serving) % net.ues
         self.start = starts(net.serving.sum(axis=1))
         self.index = np.cumsum(net.serving).reshape(net.serving.shape) - 1
 
     def __len__(self) -> int:
-        return len(self.ap)
+        return len(self.ue)
 
     def dense(self, values: Array) -> Array:
         """(E,) values as (L, K), with 0 where the AP does not serve the UE."""

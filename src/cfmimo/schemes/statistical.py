@@ -6,9 +6,10 @@ from cfmimo import linalg
 from cfmimo.checks import Array
 from cfmimo.estimation import estimation, plus_noise
 from cfmimo.network import Network, derived
-from cfmimo.schemes.base import Combiner, Scheme, in_precision
+from cfmimo.schemes.base import Combiner, DirectSinr, Scheme, in_precision
 from cfmimo.schemes.links import links
 from cfmimo.schemes.moments import FactoredMoments
+from cfmimo.schemes.scalar import ScalarSinr, has_small_table
 
 
 class LinearCombiner(Combiner):
@@ -31,6 +32,11 @@ class LinearCombiner(Combiner):
 
     def from_pilots(self, despread: Array) -> Array:
         return estimation(self.net).apply(in_precision(self.pilot_weights(), despread), despread)
+
+    def csi_sinr(self) -> DirectSinr | None:
+        if not has_small_table(self.truth):
+            return None
+        return ScalarSinr(self.truth, self.net.ue_power_mw, self.linear_table()[..., 0, 0])
 
     def exact_moments(self) -> FactoredMoments:
         truth, table = self.truth, self.linear_table()

@@ -1,0 +1,52 @@
+"""The `csi` SINR with one antenna and one pilot, where every inner product is a weighted sum of the |u_l|²."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from cfmimo.checks import Array
+from cfmimo.estimation import estimation, is_scalar, plus_noise
+from cfmimo.network import Network
+
+if TYPE_CHECKING:
+    from cfmimo.kernels.space import Scratch
+
+_MOST_WEIGHTS = 2**21  # past this, the table of L K² weights costs more to build and read than it saves
+
+
+def has_small_table(net: Network) -> bool:
+    return is_scalar(net) and net.aps * net.ues * (net.ues + 1) <= _MOST_WEIGHTS
+
+
+class ScalarSinr:
+    """For the combiners v_lk = weights[l, k] u_l or, with None, for MMSE over all APs."""
+
+    def __init__(self, truth: Network, power: Array, weights: Array | None) -> None:
+        from cfmimo.kernels import forms
+
+        heard = estimation(truth).table[..., 0, 0] * np.sqrt(power)
+        z = plus_noise(estimation(truth).error, power)[:, 0]
+        if weights is None:
+            rows, columns = np.tril_indices(truth.ues)
+            table = (heard / z)[:, rows] * heard[:, columns]
+        else:
+            table = weights[:, :, None] * heard[:, None]
+            table = np.concatenate([table, (z * weights**2)[..., None]], axis=2).reshape(truth.aps, -1)
+        self._kernel, self._table = forms.leverage_odds if weights is None else forms.ratios, forms.panels(table)
+        self._rows = np.arange(max(truth.ues, forms.CHUNKS))
+
+    def __call__(self, x: Array, out: Array, scratch: "Scratch") -> bool:
+        """See `Combiner.csi_sinr`."""
+        from cfmimo.kernels import forms, ridge
+
+        ues, lost = out.shape[1], np.zeros(len(x), bool)
+        space = ridge.Space(
+            h=scratch.flat("ridge h", forms.CHUNKS * forms.DEPTH, float),
+            gram=scratch.flat("ridge gram", ues * (ues | 1), float),
+            solution=scratch.flat("ridge solution", ues * (ues | 1), float),
+            tile=scratch.flat("ridge tile", forms.CHUNKS * self._table[:, 0].size, float),
+            excess=scratch.flat("ridge excess", ues, float),
+            rows=self._rows,
+        )
+        self._kernel(self._table, space, x.reshape(-1), out.reshape(-1), lost)
+        return not lost.any()
