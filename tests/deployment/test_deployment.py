@@ -120,6 +120,7 @@ def test_positions_from_a_file(text, tmp_path):
         ({"aps": 3, "ap_positions": [[0, 0]]}, "ap_positions has 1"),
         ({"model": "book", "ap_positions": [[0, 0], [2000, 0]]}, "span more than side_m"),
         ({"ap_positions": [[0, 0]], "ue_positions": [[0, 0]], "ue_height_m": 15}, "at the same point"),
+        ({"gain_at_1m_db": 4000}, "Check its path loss"),
         ({"side_m": float("nan")}, "side_m is nan"),
     ],
 )

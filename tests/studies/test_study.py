@@ -92,6 +92,8 @@ def test_notes_are_counted_and_labels_kept():
         ({"methods": [{"scheme": "gmmr"}]}, r"\[\[methods\]\] 1: unknown scheme 'gmmr'. Did you mean 'gmr'"),
         ({"methods": [{"link": "uplink"}]}, "'scheme' is missing"),
         ({"format_version": 2, "new_key": 1}, "later cfmimo"),
+        ({"aps": 3}, r"'aps' belongs under \[deployment\]"),
+        ({"deployment": {"seed": 3}}, "'seed' belongs at the top"),
         ({"methods": []}, "at least one"),
         ({"methods": [GMR, GMR]}, "two methods are both"),
         ({"methods": [GMR | {"power": "max-min", "weights": [1, 2]}]}, "one number for each UE"),

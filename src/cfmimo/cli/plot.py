@@ -25,7 +25,10 @@ def command(
     setup: Annotated[int, Option(metavar="N", help="The setup to map, from 0.")] = 0,
     ue: Annotated[list[int] | None, Option(metavar="K", help="Map this UE's cluster, from 0. Repeat for more.")] = None,
 ) -> None:
-    """Draw a result's CDFs, its sweep with 95% confidence bands, or a map of its deployment."""
+    """Draw a result's CDFs, its sweep, or a map of its deployment.
+
+    A sweep has 95% confidence bands. A map shows each UE's pilot, and the clusters of the UEs on the first UE's pilot.
+    """
     from matplotlib.figure import Figure
 
     from cfmimo import checks

@@ -27,7 +27,10 @@ def command(
     workers: options.Workers = None,
     force: options.Force = False,
 ) -> None:
-    """Reproduce the letter's three figures, and print its claims beside what was measured."""
+    """Reproduce the letter's three figures.
+
+    It also prints each of the letter's claims beside what was measured.
+    """
     import pandas as pd
 
     from cfmimo.files.atomic import write_atomically

@@ -21,7 +21,12 @@ def draw(d: Deployment, seed: np.random.SeedSequence) -> Network:
     ground = np.abs(offset)
     shadow = d.shadowing_db * propagation.shadowing(d.aps, ue_xy, d.decorrelation_m, wrap_side, for_shadowing)
     noise = propagation.noise_dbm(d.bandwidth_mhz, d.noise_figure_db)
-    gain = 10 ** ((_gain_db(d, ground, height, shadow) - noise) / 10)
+    gain_db = _gain_db(d, ground, height, shadow) - noise
+    if not gain_db.max() < 270:
+        raise ValueError(
+            f"this deployment has a gain of {gain_db.max():.4g} dB over the noise. Check its path loss and noise."
+        )
+    gain = 10 ** (gain_db / 10)
     if d.scattering == "local" and d.antennas > 1:
         spreads = np.radians([d.azimuth_spread_deg, d.elevation_spread_deg])
         covariance = local_scattering(np.angle(offset), np.arctan2(height, ground), d.antennas, *spreads)

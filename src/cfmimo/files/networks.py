@@ -42,7 +42,7 @@ def load(path: str | Path, *, setup: int | None = None, quiet: bool = False, **o
     """
     file, overrides = open_file(path, options)
     if setup is None and file.setups > 1:
-        raise ValueError(f"{path} is a stack of {file.setups} setups. Choose one with setup=..., or use load_all.")
+        raise ValueError(f"{path} is a stack of {file.setups} setups. Choose one with --setup, or use load_all.")
     net = file.network(checks.whole_number("setup", setup or 0, 0, file.setups - 1), overrides)
     checks.warn(file.tell([net], overrides, quiet))
     return net

@@ -16,6 +16,7 @@ from pydantic import Field
 from cfmimo import checks, limits, schemes
 from cfmimo.checks import Array
 from cfmimo.deployment.assignment import assign
+from cfmimo.deployment.settings import Deployment
 from cfmimo.files.tables.text import decode
 from cfmimo.link.sounding import simulate_sounding
 from cfmimo.network import Network
@@ -76,6 +77,7 @@ class Study:
         version = description.get("format_version", FORMAT_VERSION)
         if isinstance(version, int) and version > FORMAT_VERSION:
             raise ValueError(f"{place} has format {version}, from a later cfmimo. Upgrade to run it.")
+        _refuse_misplaced(description, place)
         Run.check_keys(description, place, ("deployment", "methods"))
         top = {key: plain(value) for key, value in description.items() if key in Run.model_fields}
         self.entries, self.methods = _methods(description.get("methods"), place)
@@ -168,6 +170,14 @@ def open_study(
     if deployment and isinstance(description.get("deployment", {}), dict):
         changes["deployment"] = {**description.get("deployment", {}), **deployment}
     return Study(description | changes, str(study), path.parent)
+
+
+def _refuse_misplaced(description: Mapping[str, Any], place: str) -> None:
+    deployment = description.get("deployment")
+    for key in description.keys() & {*Deployment.model_fields, "file"}:
+        raise ValueError(f"{place}: the key '{key}' belongs under [deployment].")
+    for key in deployment.keys() & Run.model_fields.keys() if isinstance(deployment, Mapping) else ():
+        raise ValueError(f"{place}, [deployment]: the key '{key}' belongs at the top of the study, above [deployment].")
 
 
 def _methods(given: Any, place: str) -> tuple[list[Entry], list[Method]]:
