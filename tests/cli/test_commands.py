@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from support import EXPECTED, SAMPLES, munich, quiet
+from support import EXPECTED, SAMPLES, munich
 from twin import draw
 
 import cfmimo as cf
@@ -59,13 +59,13 @@ def test_every_sample_gives_its_value(command, name):
     assert ("no AP hears UE" in printed.err) == name.startswith("munich")
 
 
-@quiet
 def test_the_default_table_compares_the_letters_schemes(command):
     rows = [line.split() for line in command("evaluate", "munich", "--seed", 3).out.splitlines()[3:]]
     assert [row[:2] for row in rows] == [
         [scheme, bound] for bound in ("csi", "uatf") for scheme in names.LETTER_SCHEMES
     ]
-    se, cost = cf.uplink(munich(), "mmse", "csi", seed=3).se, cf.cost(munich(), "mmse")
+    with pytest.warns(UserWarning, match="no AP hears"):
+        se, cost = cf.uplink(munich(), "mmse", "csi", seed=3).se, cf.cost(munich(), "mmse")
     assert [rows[0][i] for i in (5, 7, 8)] == [
         f"{value:.3f}" for value in (se.mean(), np.median(se), np.percentile(se, 5))
     ]

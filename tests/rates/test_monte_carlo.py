@@ -45,6 +45,19 @@ def test_threads_and_company_change_no_bit(shape):
         np.testing.assert_array_equal([alone.se, alone.stderr], [shared.se, shared.stderr])
 
 
+def test_tuned_methods_that_share_their_moments_give_what_they_give_alone():
+    net = random_network(1)
+    methods = [
+        (link, scheme, None, power)
+        for link in ("uplink", "downlink")
+        for scheme in ("mmse", "l-mmse")
+        for power in ("max-min", "sum-se")
+    ]
+    together = evaluate(net, [make_method(*method) for method in methods], Session(64, 0))
+    for (link, scheme, _, power), shared in zip(methods, together, strict=True):
+        np.testing.assert_array_equal(rate(link, net, scheme, power=power, realizations=64).se, shared.se)
+
+
 @pytest.mark.parametrize("realizations", [2, 7, 8, 33, 257, 1001])
 def test_every_realization_is_counted_once(realizations):
     layout = Layout(random_network(0), realizations)

@@ -62,8 +62,9 @@ class Session:
         if key not in self._known:
             kind = LinkTally if combiner.local else ClusterTally
             self._known[key] = kind(combiner, self.layout(combiner.truth), stream)
-        yield [self._known[key]]
-        return self._known[key].estimate()
+        tally = self._known[key]  # another job may `forget` it while this one waits
+        yield [tally]
+        return tally.estimate()
 
     def forget(self, combiner: Combiner, stream: int) -> None:
         """Free the sums of moments that will not be asked for again."""
