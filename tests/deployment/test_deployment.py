@@ -106,6 +106,12 @@ def test_positions_from_a_file(text, tmp_path):
     np.testing.assert_array_equal(cf.deploy(ap_positions=tmp_path / "aps.csv").ap_xy_m, [[1, 2], [30, 40]])
 
 
+def test_a_row_of_totals_is_no_position(tmp_path):
+    (tmp_path / "aps.csv").write_text("name,x,y\nA,1,2\nB,3,4\nTotal,4,6\n")
+    with pytest.raises(ValueError, match="line 4: 'Total'"):
+        cf.deploy(ap_positions=tmp_path / "aps.csv")
+
+
 @pytest.mark.parametrize(
     ("settings", "message"),
     [

@@ -87,7 +87,7 @@ SPELLINGS = {
     "long, with pandas' index": LONG.to_csv(),
     "long, semicolons": LONG.to_csv(index=False, sep=";", decimal=","),
     "long, spaces": LONG.to_csv(index=False, sep=" ", decimal=","),
-    "long, numbered": LONG.replace({"AP": {f"AP{i}": i for i in range(13)}, "UE": {f"UE{i}": i for i in range(5)}})
+    "long, numbered": LONG.assign(AP=LONG["AP"].str[2:], UE=LONG["UE"].str[2:])
     .rename(columns={"AP": "ap_id", "UE": "User"})
     .to_csv(index=False),
     "long, no header": LONG.to_csv(index=False, header=False),

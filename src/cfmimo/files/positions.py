@@ -23,6 +23,9 @@ def read_positions(path: Path) -> list[list[float]]:
             names = [words.squeeze(heading).removesuffix("m") for heading in layout.header or []]
             if any(name.startswith(("lat", "lon")) or name in ("xk", "yk") for name in names):
                 raise ValueError("positions must be x and y in metres. Convert them first.")
+            for r in layout.body:
+                if len(label := cells.tidy(sheet.rows[r][0])) > 1 and words.is_summary(label):
+                    raise ValueError(f"{sheet.place(r)}: '{label}' is not a position. Remove that row.")
             columns = [names.index(axis) for axis in "xy"] if {"x", "y"} <= set(names) else list(range(layout.width))
             columns = [c for c in columns if c or not cells.is_word(sheet.rows[layout.body[0]][0])]
             values = np.hstack([cells.numbers(sheet, layout.body, [c], reading, False)[0] for c in columns])

@@ -12,6 +12,9 @@ _ROLES = {
     "setup": "setup|drop|snapshot|realization|realisation|scenario|trial|run",
 }
 _SUFFIX = "s?(?:id|idx|index|no|nr|num|number|name|label)?"
+_SUMMARY = re.compile(
+    r"total|sum|summe|mean|average|avg|median|min|max|std|[xyz]m?|pilots?|power|lat|lon|latitude|longitude|height"
+)
 
 
 def squeeze(name: str) -> str:
@@ -56,6 +59,11 @@ def axes_of_corner(corner: str) -> list[str]:
 
 def is_index_heading(name: str) -> bool:
     return bool(axes_of_corner(name)) or bool(re.fullmatch(f"{_SUFFIX}|row|unnamed0", squeeze(name)))
+
+
+def is_summary(label: str) -> bool:
+    """Whether a row or column with this label is a total, a coordinate or the like, and no AP or UE."""
+    return bool(_SUMMARY.fullmatch(squeeze(label)))
 
 
 def natural(label: str) -> tuple[tuple[int, str], ...]:

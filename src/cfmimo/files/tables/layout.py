@@ -133,7 +133,7 @@ def _body(sheet: Sheet, top: int, numeric: list[int], headed: bool, filled: int,
             in_preamble = leading and not headed and is_word(row[0], reading) and _extent(row) < filled
             return not (in_preamble and (len(row) < filled or bool(series) or not labelled))
         if any(is_word(cell, reading) for cell in row[1:]):
-            return headed and len(row) >= filled and _extent(row) >= filled
+            return headed and _extent(row) >= filled and (not labelled or bool(tidy(row[0])))
         if labelled:
             return not series and headed and len(row) >= filled and bool(tidy(row[0]))
         return not is_word(row[0], reading) or (filled == 1 and not leading)

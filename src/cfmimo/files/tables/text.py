@@ -73,7 +73,7 @@ def _lines(text: str) -> Iterator[tuple[int, str]]:
 
 
 def _split(line: str, separator: str) -> list[str]:
-    if '"' not in line:
+    if '"' not in line or separator == "\n":  # which stands for a single column
         return line.split(None if separator == " " else separator)
     line = line.replace("\t", " ").strip() if separator == " " else line
     try:

@@ -1,6 +1,5 @@
 """A wide table: a row for each AP or UE."""
 
-import re
 from collections.abc import Callable
 
 import numpy as np
@@ -13,10 +12,6 @@ from cfmimo.files.orientation import orient
 from cfmimo.files.tables.body import column_cells, distinct, merge, place_of, read_body
 from cfmimo.files.tables.cells import Sheet, is_number, is_word, tidy
 from cfmimo.files.tables.layout import Layout
-
-_SUMMARY = re.compile(
-    r"total|sum|summe|mean|average|avg|median|min|max|std|[xyz]m?|pilots?|power|lat|lon|latitude|longitude|height"
-)
 
 
 def read_wide(sheet: Sheet, layout: Layout, axes: dict[str, int], reading: Reading) -> Contents:
@@ -113,7 +108,7 @@ def _refuse_strangers(labels: list[str] | None, what: str, place: Callable[[int]
     role = words.axis_of_labels(labels) if what == "column" else None
     for i, label in enumerate(labels or ()):
         if not label[-1:].isdigit() and is_word(label):
-            summary = _SUMMARY.fullmatch(words.squeeze(label)) and (len(label) > 1 or words.common_stem(labels or []))
+            summary = words.is_summary(label) and (len(label) > 1 or words.common_stem(labels or []))
             if summary or (role and words.axis_of_labels([label]) != role):
                 raise ValueError(
                     f"{place(i)}: '{label}' does not look like an AP or a UE. "
