@@ -19,7 +19,7 @@ from cfmimo.studies.study import Study
 
 TEXT = """
 setups = 300
-realizations = 3000
+realizations = 9000
 [[methods]]
 scheme = "mmse"
 bound = "csi"
