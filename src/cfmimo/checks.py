@@ -75,6 +75,11 @@ def one_each(argument: str, value: Any, count: int, owner: str) -> Array:
     return np.broadcast_to(array, (count,)).copy()
 
 
+def known_format(subject: str, version: object, newest: int) -> None:
+    if isinstance(version, numbers.Real) and float(version) > newest:
+        raise ValueError(f"{subject} has format {version}, from a later cfmimo. Upgrade to read it.")
+
+
 def warn(notes: Iterable[str]) -> None:
     """Issue each note as a warning at the caller of the public function that calls this."""
     for note in notes:

@@ -45,6 +45,7 @@ LSFD = {
     "optimal": "the weights with the highest uatf SINR",
     "scalable": "the same, counting only the UEs that share an AP with this one",
 }
+METHOD_KEYS = ("link", "scheme", "bound", "power", "lsfd")
 OPERATIONS = ("distributed", "centralized")
 PILOT_ASSIGNMENTS = {
     "one": "one pilot for all",

@@ -206,6 +206,11 @@ def with_data_powers(net: Network, powers: Array) -> Network:
     return other
 
 
+def link_share(net: Network, link: str) -> float:
+    """The share of the payload that this link has."""
+    return net.uplink_share if link == "uplink" else 1 - net.uplink_share
+
+
 def describe(kind: str, indices: Sequence[int] | Array, labels: tuple[str, ...] | None) -> str:
     """Name some UEs or APs so that both those who count from 0 and those who count from 1 find them."""
     shown = [int(i) for i in indices[:12]]

@@ -140,7 +140,7 @@ def _operation(scheme: str, bound: str) -> str:
 
 def _entry(found: tuple["Result", ...], cost: dict[str, int], stacked: bool) -> dict[str, Any]:
     first = found[0]
-    entry: dict[str, Any] = {key: getattr(first, key) for key in ("link", "scheme", "bound", "power", "lsfd")}
+    entry: dict[str, Any] = {key: getattr(first, key) for key in names.METHOD_KEYS}
     for key in "se", "stderr", "ue_power_mw", "ap_power_mw", "optimum":
         if getattr(first, key) is not None:
             values = [

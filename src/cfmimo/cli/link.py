@@ -96,7 +96,7 @@ def command(
 
 
 def _print_json(result: "LinkResult", labels: list[str]) -> None:
-    method = {key: getattr(result.bound, key) for key in ("link", "scheme", "bound", "power", "lsfd")}
+    method = {key: getattr(result.bound, key) for key in names.METHOD_KEYS}
     measured = {
         key: value for key, value in vars(result).items() if key not in ("bound", "symbols") and value is not None
     }

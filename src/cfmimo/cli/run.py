@@ -36,7 +36,7 @@ def command(
     from cfmimo.studies.study import open_study
 
     checked = open_study(study, {"setups": setups, "realizations": realizations, "seed": seed})
-    warn(checked.source.tell(checked.points[0][1], quiet=False))
+    warn(checked.source.tell(checked.points[0][1]))
     out = out or Path(f"{Path(study).stem}.nc")
     try:
         with progress_bar(Path(study).stem) as progress:

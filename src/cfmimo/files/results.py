@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cfmimo import limits
+from cfmimo import checks, limits
 from cfmimo._version import __version__
 from cfmimo.checks import Array
 from cfmimo.files import containers
 from cfmimo.files.atomic import write_atomically
+from cfmimo.names import METHOD_KEYS
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -20,7 +21,6 @@ if TYPE_CHECKING:
 
 FORMAT_VERSION = 1
 SUFFIXES = (".nc", ".csv", ".mat")
-METHOD_KEYS = ("link", "scheme", "bound", "power", "lsfd")
 
 
 def make_dataset(
@@ -96,10 +96,7 @@ def load_result(path: str | Path) -> "xr.Dataset":
         if containers.format_of(path) == "netcdf":
             with path.open("rb") as stream, containers.open_netcdf(stream) as stored:
                 if "study_id" in stored.attrs:
-                    if stored.attrs["format_version"] > FORMAT_VERSION:
-                        raise ValueError(
-                            f"it has format {stored.attrs['format_version']}, from a later cfmimo. Upgrade to read it."
-                        )
+                    checks.known_format("it", stored.attrs["format_version"], FORMAT_VERSION)
                     limits.check_file_values("the result", stored["se"].size, 32)
                     result = stored.load()
                     return result.assign_coords({dim: result[dim].to_numpy() for dim in result.dims}).drop_encoding()

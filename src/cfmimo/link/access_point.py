@@ -111,10 +111,7 @@ class AccessPoint:
             stored = loadmat(path, appendmat=False) if format_of(Path(path)) == "mat" else {}
             if "format" not in stored or stored["format"].item() != _FORMAT:
                 raise ValueError("this is not a file that AccessPoint.save wrote.")
-            if stored["format_version"].item() > FORMAT_VERSION:
-                raise ValueError(
-                    f"it has format {stored['format_version'].item()}, from a later cfmimo. Upgrade to read it."
-                )
+            checks.known_format("it", stored["format_version"].item(), FORMAT_VERSION)
             n, ues = int(stored["antennas"].item()), stored["ues"].reshape(-1).astype(int)
             despreader, weights, scale, whitener = (
                 checks.numeric(name, stored[name], complex_allowed=True)

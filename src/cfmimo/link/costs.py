@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from cfmimo import checks, names, schemes
 from cfmimo.estimation import estimation
 from cfmimo.link.station import checked_operation
-from cfmimo.network import Network
+from cfmimo.network import Network, link_share
 from cfmimo.rates.evaluate import checked_design
 from cfmimo.schemes.base import Scheme, name_of
 
@@ -38,11 +38,11 @@ def cost(net: Network, scheme: str | Scheme, operation: str | None = None, *, li
     Cost(combiner_multiplications=2100, data_multiplications=199000, fronthaul_scalars=199000)
     """
     rule = schemes.resolve(scheme)
-    operation, uplink = checked_operation(rule, operation), checks.choice("link", link, names.BOUNDS) == "uplink"
+    operation, link = checked_operation(rule, operation), checks.choice("link", link, names.BOUNDS)
     combiners = rule._prepare(checked_design(net, None)).multiplications()
     if combiners is None:
         raise ValueError(f"the multiplications of your own scheme '{name_of(rule)}' cannot be counted.")
-    payload = (net.uplink_share if uplink else 1 - net.uplink_share) * (net.coherence_length - net.pilot_length)
+    payload = link_share(net, link) * (net.coherence_length - net.pilot_length)
     antennas, links = int(net.serving.any(axis=1).sum()) * net.antennas, int(net.serving.sum())
     despreading = antennas * len(estimation(net).used) * net.pilot_length
     fronthaul = links * payload if operation == "distributed" else antennas * (net.pilot_length + payload)

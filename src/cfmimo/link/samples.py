@@ -87,7 +87,7 @@ def in_batches(
     `inputs` maps each argument's name to its samples and their owner. `work` is the values per block that `process`
     holds besides. `witness` are rows of each block's output that every payload sample enters.
     """
-    (pilots, _), (payload, _) = inputs.values()
+    (pilot_name, (pilots, pilot_owner)), (payload_name, (payload, payload_owner)) = inputs.items()
     single = all(a.dtype.kind in "fc" and np.finfo(a.dtype).bits <= 32 for a in (pilots, payload))
     dtype = np.complex64 if single else np.complex128
     if out is None:
@@ -99,7 +99,6 @@ def in_batches(
     for first in range(0, shape[0], step):
         batch = [np.ascontiguousarray(a[first : first + step], dtype) for a in (pilots, payload)]
         target = np.asarray(out[first : first + step]) if direct else np.empty((len(batch[0]), *shape[1:]), dtype)
-        (pilot_name, (_, pilot_owner)), (payload_name, (_, payload_owner)) = inputs.items()
         require_finite(pilot_name, batch[0], first, pilot_owner)
         with np.errstate(invalid="ignore", over="ignore"):
             process(batch[0], batch[1], target)

@@ -16,7 +16,7 @@ from cfmimo.link.modulation import Qam
 from cfmimo.link.receiver import Receiver
 from cfmimo.link.samples import recording, require_finite
 from cfmimo.link.transmitter import Transmitter
-from cfmimo.network import Network
+from cfmimo.network import Network, link_share
 from cfmimo.rates.evaluate import checked_design, result_of
 from cfmimo.rates.method import make_method
 from cfmimo.rates.result import Result
@@ -87,8 +87,8 @@ def simulate_link(
     qam, seed = Qam(modulation), seed_sequence(seed)
     method, design = make_method(link, scheme, None, power, lsfd, weights), checked_design(net, design)
     channels, blocks = _checked_channels(net, channels, blocks)
-    share = net.uplink_share if link == "uplink" else 1 - net.uplink_share
-    samples = max(1, int(share * (net.coherence_length - net.pilot_length))) if samples is None else samples
+    if samples is None:
+        samples = max(1, int(link_share(net, link) * (net.coherence_length - net.pilot_length)))
     samples = checks.whole_number("samples", samples, 1)
     size = 64 * (samples * (net.aps * net.antennas + net.ues) + blocks * net.ues)
     limits.require_memory("the link simulation", size, "Use fewer blocks or samples.")

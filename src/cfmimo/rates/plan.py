@@ -6,7 +6,7 @@ import numpy as np
 
 from cfmimo.checks import Array
 from cfmimo.linalg import abs2
-from cfmimo.network import Network, with_data_powers
+from cfmimo.network import Network, link_share, with_data_powers
 from cfmimo.power import heuristics
 from cfmimo.power.problem import Optimum
 from cfmimo.rates.estimate import Estimate
@@ -119,5 +119,4 @@ def radiated(session: Session, plan: Plan, truth: Network, stream: int) -> Job[E
 
 def prelog(link: str, net: Network) -> float:
     """SE in bit/s/Hz over log(1 + SINR) in nats."""
-    share = net.uplink_share if link == "uplink" else 1 - net.uplink_share
-    return float(share * (1 - net.pilot_length / net.coherence_length) / np.log(2))
+    return float(link_share(net, link) * (1 - net.pilot_length / net.coherence_length) / np.log(2))

@@ -67,7 +67,7 @@ class Source(ABC):
         """Plain values that say what the networks are. Where they are data, `data` is a digest of it."""
         return self.values
 
-    def tell(self, point: Any, quiet: bool) -> list[str]:
+    def tell(self, point: Any) -> list[str]:
         """Say what was read, and return the warnings about it."""
         return []
 
@@ -115,8 +115,8 @@ class FileSource(Source):
     def description(self) -> dict[str, Any]:
         return {"file": self.file.path.name, "data": self.data, **self.options, **self.values}
 
-    def tell(self, point: Overrides, quiet: bool) -> list[str]:
-        return self.file.tell([self.file.network(s, point) for s in range(min(self.file.setups, 100))], point, quiet)
+    def tell(self, point: Overrides) -> list[str]:
+        return self.file.tell([self.file.network(s, point) for s in range(min(self.file.setups, 100))], point)
 
     def point(self, swept: Mapping[str, Any], place: str) -> Overrides:
         overrides = Overrides.parse({**self.values, **swept}, place)

@@ -74,9 +74,7 @@ class Unit:
 
 class Study:
     def __init__(self, description: Mapping[str, Any], place: str = "study", folder: Path = Path()) -> None:
-        version = description.get("format_version", FORMAT_VERSION)
-        if isinstance(version, int) and version > FORMAT_VERSION:
-            raise ValueError(f"{place} has format {version}, from a later cfmimo. Upgrade to run it.")
+        checks.known_format(place, description.get("format_version"), FORMAT_VERSION)
         _refuse_misplaced(description, place)
         Run.check_keys(description, place, ("deployment", "methods"))
         top = {key: plain(value) for key, value in description.items() if key in Run.model_fields}
