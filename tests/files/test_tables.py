@@ -302,3 +302,10 @@ def test_workbooks(tmp_path):
     book.save(path)
     with pytest.raises(ValueError, match="row 5, column 4 has a formula with no saved value"):
         cf.load(path, quantity="gain-db", sheet="day 1")
+
+
+@pytest.mark.parametrize(("marks", "cell", "stray"), [(";.", "-106.11", "-106,110"), (";,", "-106,11", "-106.110")])
+def test_decibels_have_no_separator_of_thousands(read, marks, cell, stray):
+    """Read as −106,110 dB, the cell would pass for a missing link."""
+    with pytest.raises(ValueError, match=r"line 11, column 5.*--decimal"):
+        read(FRAME.to_csv(sep=marks[0], decimal=marks[1]).replace(cell, stray))

@@ -84,7 +84,7 @@ def numbers(
             return values.reshape(len(rows), len(columns)), comma
         except ValueError:
             pass
-    parse = functools.cache(functools.partial(_parse, comma=comma, reading=reading))
+    parse = functools.cache(functools.partial(_parse, comma=comma, reading=reading, in_db=in_db))
     values = np.empty((len(rows), len(columns)))
     for i, cells in enumerate(picked):
         for j, cell in enumerate(cells):
@@ -94,14 +94,15 @@ def numbers(
     return values, comma
 
 
-def _parse(cell: str, comma: bool, reading: Reading) -> float | None:
+def _parse(cell: str, comma: bool, reading: Reading, in_db: bool) -> float | None:
     if is_blank(cell, reading):
         return np.nan
     if not is_number(cell):
         return None
     mark, thousands = (",", "[.' ]") if comma else (".", "[,' ]")
     whole, dot, rest = spelling(cell).replace("d", "e").partition(mark)
-    if re.fullmatch(rf"[-+]?[1-9]\d{{0,2}}(?:{thousands}\d{{3}})+", whole):
+    # No link has thousands of dB: there such a mark is a decimal mark of the other kind.
+    if not in_db and re.fullmatch(rf"[-+]?[1-9]\d{{0,2}}(?:{thousands}\d{{3}})+", whole):
         whole = re.sub(thousands, "", whole)
     try:
         return None if re.search(thousands, whole) else float(whole + ("." if dot else "") + rest)
