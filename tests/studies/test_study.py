@@ -129,3 +129,30 @@ def test_more_sounding_blocks_approach_the_known_statistics():
     se = result["se"].mean(["setup", "ue"])
     share = (se.sel({"method": "uplink gmr uatf"}) / se.sel({"method": "uplink gmr uatf known-statistics"})).to_numpy()
     assert share[0] < share[1] < 0.99 < share[2] < 1
+
+
+def test_inherited_code_and_functions_held_by_a_scheme_count_too():
+    class Plain(cf.Scheme):
+        def combiners(self, net, estimates):
+            return estimates
+
+    class Signs(cf.Scheme):
+        def combiners(self, net, estimates):
+            return np.sign(estimates)
+
+    def identity(base, function):
+        class Own(base):
+            pass
+
+        scheme = Own()
+        scheme.shape = function
+        return open_study(SMALL | {"methods": [{"scheme": scheme}]}).id
+
+    def once(x):
+        return x
+
+    def twice(x):
+        return 2 * x
+
+    assert identity(Plain, once) == identity(Plain, once)
+    assert len({identity(Plain, once), identity(Signs, once), identity(Plain, twice)}) == 3

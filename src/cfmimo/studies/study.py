@@ -242,15 +242,24 @@ def study_id(description: Mapping[str, Any], methods: list[Method]) -> str:
 
 def _fingerprint(scheme: Scheme) -> str:
     """A user's scheme by its code and its attributes, so that an edited one does not resume the old one's work."""
-    try:
-        code: Any = inspect.getsource(type(scheme))
-    except (OSError, TypeError):
-        compiled = getattr(scheme.combiners, "__code__", None)
-        code = compiled and (
-            compiled.co_code,
-            compiled.co_names,
-            [c for c in compiled.co_consts if not inspect.iscode(c)],
-        )
+    classes = [kind for kind in type(scheme).__mro__ if kind not in (Scheme, object)]
     simple = bool | int | float | complex | str | tuple | list | dict | np.ndarray | np.generic
     attributes = {name: getattr(scheme, name) for name in dir(scheme) if not name.startswith("_")} | vars(scheme)
-    return digest(code, *(part for item in sorted(attributes.items()) if isinstance(item[1], simple) for part in item))
+    parts = list(map(_code, classes))
+    for name, value in sorted(attributes.items()):
+        if isinstance(value, simple):
+            parts += [name, value]
+        elif inspect.isroutine(value):
+            parts += [name, _code(value)]
+    return digest(*parts)
+
+
+def _code(definition: Any) -> Any:
+    """The source of a class or function, or what stands for it where none is kept."""
+    try:
+        return inspect.getsource(definition)
+    except (OSError, TypeError):
+        compiled = getattr(definition, "__code__", None)
+        if compiled is None:
+            return definition.__qualname__
+        return compiled.co_code, compiled.co_names, [c for c in compiled.co_consts if not inspect.iscode(c)]
