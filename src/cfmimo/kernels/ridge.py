@@ -17,6 +17,7 @@ from cfmimo.kernels.product import add_product
 from cfmimo.kernels.space import Scratch
 
 TILE_ROWS = 24
+SIDE = 4  # columns of `Problems.all_h` that lie together
 Inputs = tuple[Array, Array]  # x (chunks, L, slots, n), and the offsets' turns (chunks, L, K), which are 1 if empty
 
 
@@ -39,7 +40,7 @@ class Problems(NamedTuple):
     peers: Array  # (K, width) padded with −1; or empty. Only for `solve_wide` on all columns, whose column i of block l
     mixing: Array  # is then the sum of the solution's columns peers[i], times mixing[l, i]
     grams: Array  # lanes: each problem's HᴴH over all K columns, a lower triangle by rows, for one chunk; or empty
-    all_h: Array  # lanes, with `grams`: that chunk's H, column by column
+    all_h: Array  # lanes, with `grams`: that chunk's H: see `place_in_h`
     n: int
     slots: int
 
@@ -64,6 +65,12 @@ def make_space(scratch: Scratch, dtype: DTypeLike, rows: int, **items: int) -> S
 def to_invert(size: int) -> dict[str, int]:
     """The items of a `Space` that `invert` and `store_odds` need."""
     return {"gram": size * (size | 1), "solution": size * max(size | 1, 4), "excess": size}
+
+
+@inline
+def place_in_h(l: int, i: int, blocks: int, n: int) -> int:
+    """Where block l of column i starts in `Problems.all_h`."""
+    return ((i // SIDE * blocks + l) * SIDE + i % SIDE) * n
 
 
 @inner
@@ -172,16 +179,19 @@ def leverage_odds(p: Problems, w: Space, x: Inputs, out: Array, lost: Array) -> 
 @inner
 def _emit_shared(p: Problems, w: Space, c: int, columns: Array, wanted: Array, out: Array) -> None:
     """Problem c's rows of `p.all_h` times the solution, whose conjugate is in `w.solution`."""
-    n, width = block_size(p.n, out), len(wanted) | 1
-    rows = len(p.link) // len(p.slot) * n
+    n, width, blocks = block_size(p.n, out), len(wanted) | 1, len(p.link) // len(p.slot)
     for b in range(p.block_start[c], p.block_start[c + 1]):
-        clear(w.tile, n * width)
-        for j in range(len(columns)):
-            at = item(columns, j) * rows + p.blocks[b] * n
-            for m in range(len(wanted)):
-                factor = load(w.solution, j * width + m)
-                for a in range(n):
-                    store(w.tile, a * width + m, fma(load(w.tile, a * width + m), conj(load(p.all_h, at + a)), factor))
+        for m in range(len(wanted)):
+            for a in range(0, n, 2):
+                other, one, two = min(a + 1, n - 1), zeros(out), zeros(out)
+                for j in range(len(columns)):
+                    at, entry = place_in_h(p.blocks[b], item(columns, j), blocks, n), load(w.solution, j * width + m)
+                    one, two = (
+                        fma(one, conj(load(p.all_h, at + a)), entry),
+                        fma(two, conj(load(p.all_h, at + other)), entry),
+                    )
+                store(w.tile, a * width + m, one)
+                store(w.tile, other * width + m, two)
         _emit(p, w, b, columns, wanted, w.tile, 0, width, out)
 
 

@@ -1,42 +1,75 @@
 """The Gram matrices of many problems that share row blocks of one matrix H, with each block's term formed once."""
 
-from cfmimo.kernels.compile import kernel
+from cfmimo.kernels.compile import inline, kernel
 from cfmimo.kernels.lanes import Array, block_size, conj, fma, item, load, store, zeros
 from cfmimo.kernels.matrix import apply_matrix
-from cfmimo.kernels.ridge import Inputs, Problems
+from cfmimo.kernels.ridge import SIDE, Inputs, Problems, place_in_h
 
 
 @kernel
-def fill_grams(p: Problems, x: Inputs, terms: Array) -> None:
-    """`p.grams`[c] = Σ_l H_lᴴ H_l over the blocks of problem c, for one chunk and a `whitened` table.
-
-    Two entries at a time, so that the terms of all blocks stay in the first-level cache while they are summed.
-    """
-    h = p.all_h
-    n, size, problems = block_size(p.n, h), len(p.slot), len(p.block_start) - 1
-    blocks, entries = len(p.link) // size, size * (size + 1) // 2
-    rows = blocks * n
-    for l in range(blocks):  # H, stored column by column
+def fill_h(p: Problems, x: Inputs) -> None:
+    """`p.all_h` for one chunk."""
+    h, size = p.all_h, len(p.slot)
+    n, blocks = block_size(p.n, h), len(p.link) // size
+    for l in range(blocks):
         for i in range(size):
-            at = i * rows + l * n
+            at = place_in_h(l, i, blocks, n)
             apply_matrix(h, at, 1, p.table, l * size + i, x[0], (l * p.slots + item(p.slot, i)) * n, 1, n)
             for a in range(n if len(p.offset) else 0):
                 turn = load(x[1], l * size + i) if len(x[1]) else zeros(h) + 1.0
                 store(h, at + a, fma(load(h, at + a), turn, item(p.offset, (l * size + i) * n + a)))
-    for j in range(0, size, 2):
-        for i in range(j, size):
-            other = min(j + 1, i)
-            for l in range(blocks):
+
+
+@inline
+def _form_terms(h: Array, terms: Array, first_i: int, first_j: int, size: int, blocks: int, n: int) -> None:
+    """Each block's term of a square of entries, two entries at a time."""
+    for l in range(blocks):
+        left, right, at = place_in_h(l, first_i, blocks, n), place_in_h(l, first_j, blocks, n), 2 * l
+        for i in range(min(SIDE, size - first_i)):
+            for j in range(0, i + 1 if first_i == first_j else SIDE, 2):
                 one = two = zeros(h)
-                for row in range(l * n, l * n + n):
-                    value = conj(load(h, i * rows + row))
-                    one, two = fma(one, value, load(h, j * rows + row)), fma(two, value, load(h, other * rows + row))
-                store(terms, 2 * l, one)
-                store(terms, 2 * l + 1, two)
-            for c in range(problems):
-                one = two = zeros(h)
-                for b in range(item(p.block_start, c), item(p.block_start, c + 1)):
-                    l = item(p.blocks, b)
-                    one, two = one + load(terms, 2 * l), two + load(terms, 2 * l + 1)
-                store(p.grams, c * entries + i * (i + 1) // 2 + j, one)
-                store(p.grams, c * entries + i * (i + 1) // 2 + other, two)
+                other = min(j + 1, size - 1 - first_j)
+                for a in range(n):
+                    value = conj(load(h, left + i * n + a))
+                    one, two = (
+                        fma(one, value, load(h, right + j * n + a)),
+                        fma(two, value, load(h, right + other * n + a)),
+                    )
+                store(terms, at, one)
+                store(terms, at + 1, two)
+                at += 2 * blocks + 1
+
+
+@inline
+def _add_terms(p: Problems, terms: Array, at: int, i: int, j: int) -> None:
+    """Entries (i, j) and (i, j + 1) of all problems. Their terms fit the first-level cache."""
+    entries = len(p.slot) * (len(p.slot) + 1) // 2
+    for c in range(len(p.block_start) - 1):
+        one = two = zeros(terms)
+        for b in range(item(p.block_start, c), item(p.block_start, c + 1)):
+            place = at + 2 * item(p.blocks, b)
+            one, two = one + load(terms, place), two + load(terms, place + 1)
+        store(p.grams, c * entries + i * (i + 1) // 2 + j, one)
+        if j < i:
+            store(p.grams, c * entries + i * (i + 1) // 2 + j + 1, two)
+
+
+@kernel
+def fill_grams(p: Problems, terms: Array) -> None:
+    """`p.grams`[c] = Σ_l H_lᴴ H_l over the blocks of problem c, from `p.all_h` of a `whitened` table.
+
+    A square of entries at a time, since H is too large for the second-level cache.
+    """
+    n, size = block_size(p.n, terms), len(p.slot)
+    blocks = len(p.link) // size
+    for first_j in range(0, size, SIDE):
+        for first_i in range(first_j, size, SIDE):
+            if n == 4:  # the commonest array, for which a constant size lets the compiler unroll
+                _form_terms(p.all_h, terms, first_i, first_j, size, blocks, 4)
+            else:
+                _form_terms(p.all_h, terms, first_i, first_j, size, blocks, n)
+            at = 0
+            for i in range(first_i, min(first_i + SIDE, size)):
+                for j in range(first_j, min(first_j + SIDE, i + 1), 2):
+                    _add_terms(p, terms, at, i, j)
+                    at += 2 * blocks + 1

@@ -64,12 +64,13 @@ class MmseCombiner(Combiner):
         net, scratch = self.net, draws.scratch
         problems = problems._replace(
             grams=scratch.flat("grams", len(self.sizes) * net.ues * (net.ues + 1) // 2, dtype),
-            all_h=scratch.flat("all h", net.gain.size * net.antennas, dtype),
+            all_h=scratch.flat("all h", net.aps * (net.ues + ridge.SIDE) * net.antennas, dtype),
         )
-        terms = scratch.flat("ap terms", 2 * net.aps, dtype)
+        terms = scratch.flat("ap terms", ridge.SIDE**2 * (net.aps + 1), dtype)
         for chunk in range(len(out)):
             x = given.of(draws.chunk(chunk), dtype)
-            shared_gram.fill_grams(problems, x, terms)
+            shared_gram.fill_h(problems, x)
+            shared_gram.fill_grams(problems, terms)
             kernel(problems, space, x, out[chunk].reshape(-1), lost[chunk : chunk + 1])
         return lost
 
