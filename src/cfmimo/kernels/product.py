@@ -3,7 +3,9 @@
 Its innermost block is emitted as LLVM code, so that the block's shape can follow the processor's registers.
 """
 
+import contextlib
 import itertools
+from collections.abc import Iterator
 from typing import Any
 
 from llvmlite import ir
@@ -62,6 +64,19 @@ def _add_plain_block(_: Any, c: Any, rows: Any, a: Any, b: Any, numbers: Any) ->
     )
 
 
+@contextlib.contextmanager
+def _walk(builder: Any, count: Any, *steps: Any) -> Iterator[list[Any]]:
+    """A loop that gives each step times its index. The compiler does not see how they grow, or it would keep a
+    pointer for each load, and run out of registers."""
+    offsets = [cgutils.alloca_once_value(builder, count.type(0)) for _ in steps]
+    hidden = ir.FunctionType(count.type, [count.type])
+    with cgutils.for_range(builder, count):
+        values = [builder.load(offset) for offset in offsets]
+        yield values
+        for offset, value, step in zip(offsets, values, steps, strict=True):
+            builder.store(builder.asm(hidden, "", "=r,0", [builder.add(value, step)], False), offset)
+
+
 def _block(
     c: Any, rows: Any, a: Any, b: Any, passes: list[list[tuple[int, int]]], lanes: int, plain: bool = False
 ) -> Any:
@@ -92,13 +107,19 @@ def _block(
             whole = emit.pointers(kind, array, index)
             return [builder.gep(builder.bitcast(pointer, vector.as_pointer()), [part.index]) for pointer in whole]
 
-        def read(kind: Any, array: Any, index: Any) -> list[Any]:
-            return [*(builder.load(pointer, align=8) for pointer in pointers(kind, array, index)), None][:2]
+        def address(kind: Any, array: Any, index: Any) -> list[Any]:
+            return [builder.gep(context.make_array(kind)(context, builder, array).data, [index])]
 
-        def constant(kind: Any, array: Any, index: Any) -> list[Any]:
-            data = context.make_array(kind)(context, builder, array).data
-            return [emit.spread(builder.load(builder.gep(data, [index]))), None]
+        def in_bytes(kind: Any, step: Any, numbers: int) -> Any:
+            return builder.mul(step, step.type(numbers * kind.dtype.bitwidth // 8))
 
+        def read(halves: list[Any], offset: Any) -> list[Any]:
+            moved = (builder.gep(builder.bitcast(half, cgutils.voidptr_t), [offset]) for half in halves)
+            values = [builder.load(builder.bitcast(pointer, halves[0].type), align=8) for pointer in moved]
+            return [*(value if value.type == vector else emit.spread(value) for value in values), None][:2]
+
+        in_b = address if plain else pointers
+        steps = in_bytes(a, a_down, WIDTH), in_bytes(b, b_down, 1 if plain else WIDTH)
         with cgutils.for_range(builder, i0.type(WIDTH // lanes)) as part:
             for cells in passes:
                 starts = {i: builder.load(builder.gep(row_data, [row(i)])) for i, _ in cells}
@@ -106,14 +127,15 @@ def _block(
                 sums = [
                     [cgutils.alloca_once_value(builder, builder.load(p, align=8)) for p in cell] for cell in targets
                 ]
-                with cgutils.for_range(builder, depth) as loop:
-                    a_row, b_row = place(a_at, loop.index, a_down), place(b_at, loop.index, b_down)
+                lefts = {i: pointers(a, args[2], place(a_at, row(i), a_along)) for i, _ in cells}
+                rights = {j: in_b(b, args[3], place(b_at, column(j), b_along)) for _, j in cells}
+                with _walk(builder, depth, *steps) as (a_row, b_row):
                     left, right = {}, {}
                     for (i, j), cell in zip(cells, sums, strict=True):
                         if j not in right:
-                            right[j] = (constant if plain else read)(b, args[3], place(b_row, column(j), b_along))
+                            right[j] = read(rights[j], b_row)
                         if i not in left:
-                            left[i] = read(a, args[2], place(a_row, row(i), a_along))
+                            left[i] = read(lefts[i], a_row)
                         before = [*(builder.load(half) for half in cell), None]
                         after = emit.multiply_add(before, (left[i][0], emit.negate(left[i][1])), right[j])
                         for half, value in zip(cell, after, strict=False):
