@@ -6,7 +6,7 @@ from support import LOCAL, UNFITTED, fading_network, quiet, random_network
 from twin import Twin, draw, precise
 
 import cfmimo as cf
-from cfmimo.kernels import lanes
+from cfmimo.kernels import gram, lanes
 from cfmimo.kernels.space import Scratch
 from cfmimo.network import estimation
 from cfmimo.sampling.draws import Streams, blocks
@@ -169,3 +169,15 @@ def test_sharing_the_aps_terms_between_clusters_changes_nothing(model, shape, mo
     shared = [cf.uplink(net, *method, realizations=20).se for method in methods]
     monkeypatch.setattr(mmse, "_SHARED_ITEMS", 0)
     np.testing.assert_allclose([cf.uplink(net, *method, realizations=20).se for method in methods], shared, rtol=1e-10)
+
+
+@pytest.mark.parametrize(
+    ("scheme", "aps", "ues", "antennas", "clustered"),
+    [("mmse", 17, 17, 3, False), ("mmse", 12, 16, 4, False), ("p-mmse", 26, 19, 4, True), ("p-rzf", 11, 18, 5, False)],
+)
+def test_networks_large_enough_for_three_real_products(scheme, aps, ues, antennas, clustered):
+    net = random_network(3, aps=aps, ues=ues, antennas=antennas, pilots=5, clustered=clustered, span_db=70)
+    assert (net.serving.sum(axis=0) * antennas >= gram.FEWEST_ROWS).any()
+    twin = Twin(net)
+    expected = np.mean([se_of(net, twin.csi_sinr(scheme, y)) for y in drawn_pilots(net, 2, seed=0)], axis=0)
+    np.testing.assert_allclose(cf.uplink(net, scheme, "csi", realizations=2).se, expected, rtol=1e-8)

@@ -248,6 +248,16 @@ def block_size(_: Any, n: Any, array: Any) -> Any:
 
 
 @intrinsic
+def is_complex(_: Any, array: Any) -> Any:
+    """A constant, so that the other case is not compiled into the kernel."""
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return context.get_constant(types.boolean, _is_complex(array.dtype))
+
+    return types.boolean(array), lower
+
+
+@intrinsic
 def abreast(_: Any, array: Any) -> Any:
     """How many sums of this array's type a loop can keep in registers beside its operands: the constant 4 or 2."""
 
@@ -294,3 +304,16 @@ def store(_: Any, array: Any, index: Any, value: Any) -> Any:
         return context.get_dummy_value()
 
     return types.none(array, types.intp, value), lower
+
+
+@intrinsic
+def prefetch(_: Any, array: Any, index: Any) -> Any:
+    """Ask for an item to be brought to the first-level cache. An index past the array's end does no harm."""
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        emit = Emitter(context, builder)
+        for pointer in emit.pointers(array, *args):
+            emit.call("llvm.prefetch.p0", ir.VoidType(), pointer, _INT(0), _INT(3), _INT(1))
+        return context.get_dummy_value()
+
+    return types.none(array, types.intp), lower

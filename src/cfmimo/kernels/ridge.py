@@ -10,13 +10,29 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import DTypeLike
 
+from cfmimo.kernels import gram
 from cfmimo.kernels.compile import inline, inner, kernel
-from cfmimo.kernels.lanes import Array, abreast, abs2, block_size, conj, fma, item, load, maximum, real, store, zeros
-from cfmimo.kernels.matrix import add_offsets, apply_matrix, apply_table, clear, factor, substitute
+from cfmimo.kernels.lanes import (
+    Array,
+    abreast,
+    abs2,
+    block_size,
+    conj,
+    fma,
+    imag,
+    item,
+    load,
+    maximum,
+    prefetch,
+    real,
+    store,
+    zeros,
+)
+from cfmimo.kernels.matrix import apply_matrix, clear, factor, substitute
 from cfmimo.kernels.product import add_product
 from cfmimo.kernels.space import Scratch
 
-TILE_ROWS = 24
+TILE_ROWS = 32
 SIDE = 4  # columns of `Problems.all_h` that lie together
 Inputs = tuple[Array, Array]  # x (chunks, L, slots, n), and the offsets' turns (chunks, L, K), which are 1 if empty
 
@@ -40,7 +56,7 @@ class Problems(NamedTuple):
     peers: Array  # (K, width) padded with −1; or empty. Only for `solve_wide` on all columns, whose column i of block l
     mixing: Array  # is then the sum of the solution's columns peers[i], times mixing[l, i]
     grams: Array  # lanes: each problem's HᴴH over all K columns, a lower triangle by rows, for one chunk; or empty
-    all_h: Array  # lanes, with `grams`: that chunk's H: see `place_in_h`
+    all_h: Array  # lanes: that chunk's `table` times x, with the offsets, as `place_in_h` orders it; or empty
     n: int
     slots: int
 
@@ -73,17 +89,39 @@ def place_in_h(l: int, i: int, blocks: int, n: int) -> int:
     return ((i // SIDE * blocks + l) * SIDE + i % SIDE) * n
 
 
+@inline
+def form_column(p: Problems, x: Inputs, l: int, i: int, out: Array, at: int, step: int) -> None:
+    """Block l of column i."""
+    n, entry = block_size(p.n, out), l * len(p.slot) + i
+    apply_matrix(out, at, step, p.table, entry, x[0], (l * p.slots + item(p.slot, i)) * n, 1, n)
+    if len(p.offset):
+        turn = load(x[1], entry) if len(x[1]) else zeros(out) + 1.0
+        for a in range(n):
+            store(out, at + a * step, fma(load(out, at + a * step), turn, item(p.offset, entry * n + a)))
+
+
 @inner
-def fill_blocks(p: Problems, w: Space, x: Inputs, first: int, stop: int, at: int, columns: Array) -> None:
-    n, stride = block_size(p.n, w.h), len(columns) | 1
+def fill_blocks(p: Problems, w: Space, x: Inputs, first: int, stop: int, at: int, columns: Array, added: bool) -> None:
+    """Put these row blocks at item `at` of `w.h`. With `added`, put their Re H + Im H in `w.tile`, as real items."""
+    n, stride, blocks = block_size(p.n, w.h), len(columns) | 1, len(p.link) // len(p.slot)
+    plain_tile = w.tile.view(np.float64)
     for b in range(first, stop):
-        l, row = p.blocks[b], at + (b - first) * n * stride
-        target, first_row = (w.h, row) if p.whitened else (w.tile, 0)
-        apply_table(target, first_row, stride, p.table, l * len(p.slot), columns, x[0], l * p.slots, p.slot, n)
-        if len(p.offset):
-            add_offsets(target, first_row, stride, p.offset, l * len(p.slot), columns, x[1], n)
-        for j in range(0 if p.whitened else len(columns)):
-            apply_matrix(w.h, row + j, stride, p.whitener, b, w.tile, j, stride, n)
+        l, following, row = p.blocks[b], p.blocks[min(b + 1, len(p.blocks) - 1)], (b - first) * n * stride
+        for j in range(len(columns)):
+            i, own = item(columns, j), at + row + j
+            if len(p.all_h):
+                for a in range(n):
+                    prefetch(p.all_h, place_in_h(following, i, blocks, n) + a)
+                apply_matrix(w.h, own, stride, p.whitener, b, p.all_h, place_in_h(l, i, blocks, n), 1, n)
+            elif p.whitened:
+                prefetch(x[0], following * p.slots * n + j)
+                form_column(p, x, l, i, w.h, own, stride)
+            else:
+                form_column(p, x, l, i, w.excess, 0, 1)
+                apply_matrix(w.h, own, stride, p.whitener, b, w.excess, 0, 1, n)
+            for a in range(n if added else 0):
+                value = load(w.h, own + a * stride)
+                store(plain_tile, row + j + a * stride, real(value) + imag(value))
 
 
 @inline
@@ -116,12 +154,17 @@ def _form_gram(p: Problems, w: Space, x: Inputs, c: int, keep: bool) -> None:
             for j in range(i + 1):
                 store(w.gram, i * stride + j, load(p.grams, row + item(columns, j)))
         return
-    clear(w.gram, size * stride)
+    by_parts, along = gram.pays(w.h, (stop - start) * p.n, size), (stride, 1)
+    clear(w.solution if by_parts else w.gram, size * stride)
     for first in range(start, stop, step):
         end, at = min(first + step, stop), (first - start) * p.n * stride if keep else 0
-        fill_blocks(p, w, x, first, end, at, columns)
-        along = (stride, 1)
-        add_product(w.gram, w.rows[:size], stride, w.h, at, along, w.h, at, along, size, (end - first) * p.n, True)
+        fill_blocks(p, w, x, first, end, at, columns, by_parts)
+        if by_parts:
+            gram.add_tile(w.solution, w.rows[:size], w.h, at, w.tile, (end - first) * p.n)
+        else:
+            add_product(w.gram, w.rows[:size], stride, w.h, at, along, w.h, at, along, size, (end - first) * p.n, True)
+    if by_parts:
+        gram.store_gram(w.solution, size, w.gram)
 
 
 @inner
@@ -178,21 +221,23 @@ def leverage_odds(p: Problems, w: Space, x: Inputs, out: Array, lost: Array) -> 
 
 @inner
 def _emit_shared(p: Problems, w: Space, c: int, columns: Array, wanted: Array, out: Array) -> None:
-    """Problem c's rows of `p.all_h` times the solution, whose conjugate is in `w.solution`."""
+    """Problem c's rows of `p.all_h` times `w.solution`."""
     n, width, blocks = block_size(p.n, out), len(wanted) | 1, len(p.link) // len(p.slot)
     for b in range(p.block_start[c], p.block_start[c + 1]):
+        l = p.blocks[b]
         for m in range(len(wanted)):
+            i = item(columns, item(wanted, m))
             for a in range(0, n, 2):
                 other, one, two = min(a + 1, n - 1), zeros(out), zeros(out)
                 for j in range(len(columns)):
-                    at, entry = place_in_h(p.blocks[b], item(columns, j), blocks, n), load(w.solution, j * width + m)
-                    one, two = (
-                        fma(one, conj(load(p.all_h, at + a)), entry),
-                        fma(two, conj(load(p.all_h, at + other)), entry),
-                    )
-                store(w.tile, a * width + m, one)
-                store(w.tile, other * width + m, two)
-        _emit(p, w, b, columns, wanted, w.tile, 0, width, out)
+                    at, entry = place_in_h(l, item(columns, j), blocks, n), load(w.solution, j * width + m)
+                    one, two = fma(one, load(p.all_h, at + a), entry), fma(two, load(p.all_h, at + other), entry)
+                store(w.tile, a, one * item(p.factor, i))
+                store(w.tile, other, two * item(p.factor, i))
+            if not p.whitened:
+                apply_matrix(w.excess, 0, 1, p.whitener, b, w.tile, 0, 1, n)
+            source = w.tile if p.whitened else w.excess
+            apply_matrix(out, item(p.link, l * len(p.slot) + i) * n, 1, p.whitener, b, source, 0, 1, n)
 
 
 @kernel
@@ -208,19 +253,19 @@ def solve_tall(p: Problems, w: Space, x: Inputs, out: Array, lost: Array) -> Non
             size, stride, count, width = len(columns), len(columns) | 1, len(wanted), len(wanted) | 1
             start, stop = p.block_start[c], p.block_start[c + 1]
             keep = (stop - start) * n * stride * 8 <= len(w.h)  # else H is formed again, tile by tile
-            _form_gram(p, w, draws, c, keep)
+            _form_gram(p, w, draws, c, keep and not len(p.all_h))
             lost[chunk] |= invert(w, size, wanted)
             for m in range(0, count, abreast(w.gram)):
                 substitute(w.gram, stride, size, w.solution, width, m, count - 1, 0, True)
-            for i in range(size * width):
-                store(w.solution, i, conj(load(w.solution, i)))
-            if len(p.grams):
+            if len(p.all_h):
                 _emit_shared(p, w, c, columns, wanted, links)
                 continue
+            for i in range(size * width):
+                store(w.solution, i, conj(load(w.solution, i)))
             for first in range(start, stop, step):
                 end, at = min(first + step, stop), (first - start) * n * stride if keep else 0
                 if not keep:
-                    fill_blocks(p, w, draws, first, end, at, columns)
+                    fill_blocks(p, w, draws, first, end, at, columns, False)
                 rows = w.rows[: (end - first) * n]
                 clear(w.tile, len(rows) * width)
                 add_product(w.tile, rows, width, w.h, at, (1, stride), w.solution, 0, (width, 1), count, size, False)
@@ -254,7 +299,7 @@ def solve_wide(p: Problems, w: Space, x: Inputs, out: Array, lost: Array) -> Non
         stride, count, block = len(columns) | 1, len(wanted), p.block_start[c]
         along = (1, stride)
         for chunk in range(chunks):
-            fill_blocks(p, w, of_chunk(x, chunk, chunks), block, block + 1, 0, columns)
+            fill_blocks(p, w, of_chunk(x, chunk, chunks), block, block + 1, 0, columns, False)
             clear(w.gram, n * n)
             add_product(w.gram, w.rows[:n], n, w.h, 0, along, w.h, 0, along, n, len(columns), True)
             lost[chunk] |= factor(w.gram, n, n, w.excess)

@@ -2,22 +2,17 @@
 
 from cfmimo.kernels.compile import inline, kernel
 from cfmimo.kernels.lanes import Array, block_size, conj, fma, item, load, store, zeros
-from cfmimo.kernels.matrix import apply_matrix
-from cfmimo.kernels.ridge import SIDE, Inputs, Problems, place_in_h
+from cfmimo.kernels.ridge import SIDE, Inputs, Problems, form_column, place_in_h
 
 
 @kernel
 def fill_h(p: Problems, x: Inputs) -> None:
     """`p.all_h` for one chunk."""
-    h, size = p.all_h, len(p.slot)
-    n, blocks = block_size(p.n, h), len(p.link) // size
+    n, size = block_size(p.n, p.all_h), len(p.slot)
+    blocks = len(p.link) // size
     for l in range(blocks):
         for i in range(size):
-            at = place_in_h(l, i, blocks, n)
-            apply_matrix(h, at, 1, p.table, l * size + i, x[0], (l * p.slots + item(p.slot, i)) * n, 1, n)
-            for a in range(n if len(p.offset) else 0):
-                turn = load(x[1], l * size + i) if len(x[1]) else zeros(h) + 1.0
-                store(h, at + a, fma(load(h, at + a), turn, item(p.offset, (l * size + i) * n + a)))
+            form_column(p, x, l, i, p.all_h, place_in_h(l, i, blocks, n), 1)
 
 
 @inline
