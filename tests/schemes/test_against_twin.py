@@ -171,6 +171,16 @@ def test_sharing_the_aps_terms_between_clusters_changes_nothing(model, shape, mo
     np.testing.assert_allclose([cf.uplink(net, *method, realizations=20).se for method in methods], shared, rtol=1e-10)
 
 
+@pytest.mark.parametrize("model", ["rayleigh", "fixed", "known"])
+def test_forming_each_estimate_once_for_all_clusters_changes_nothing(model, monkeypatch):
+    net, methods = fading_network(model, aps=12, ues=15), [("p-mmse", "csi"), ("p-mmse", "genie")]
+    net = net.replace(serving=abs(np.arange(12)[:, None] - np.arange(15) * 0.8) < 2.5)
+    assert BY_NAME["p-mmse"]._prepare(net)._shares_estimates
+    shared = [cf.uplink(net, *method, realizations=20).se for method in methods]
+    monkeypatch.setattr(mmse, "_SHARED_ITEMS", 0)
+    np.testing.assert_allclose([cf.uplink(net, *method, realizations=20).se for method in methods], shared, rtol=1e-10)
+
+
 @pytest.mark.parametrize(
     ("scheme", "aps", "ues", "antennas", "clustered"),
     [("mmse", 17, 17, 3, False), ("mmse", 12, 16, 4, False), ("p-mmse", 26, 19, 4, True), ("p-rzf", 11, 18, 5, False)],

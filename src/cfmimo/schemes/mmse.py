@@ -58,19 +58,20 @@ class MmseCombiner(Combiner):
         problems, sizes, rows, given = self._once(dtype, lambda: self._problems(dtype))
         space = ridge.make_space(draws.scratch, dtype, rows, **sizes)
         lost = np.zeros(len(out), bool)
-        if not self._shares_terms:
+        if not (self._shares_terms or self._shares_estimates):
             kernel(problems, space, given.of(draws, dtype), out.reshape(-1), lost)
             return lost
         net, scratch = self.net, draws.scratch
         problems = problems._replace(
-            grams=scratch.flat("grams", len(self.sizes) * net.ues * (net.ues + 1) // 2, dtype),
+            grams=scratch.flat("grams", len(self.sizes) * net.ues * (net.ues + 1) // 2 * self._shares_terms, dtype),
             all_h=scratch.flat("all h", net.aps * (net.ues + ridge.SIDE) * net.antennas, dtype),
         )
         terms = scratch.flat("ap terms", ridge.SIDE**2 * (net.aps + 1), dtype)
         for chunk in range(len(out)):
             x = given.of(draws.chunk(chunk), dtype)
             shared_gram.fill_h(problems, x)
-            shared_gram.fill_grams(problems, terms)
+            if self._shares_terms:
+                shared_gram.fill_grams(problems, terms)
             kernel(problems, space, x, out[chunk].reshape(-1), lost[chunk : chunk + 1])
         return lost
 
@@ -85,6 +86,13 @@ class MmseCombiner(Combiner):
         )
         items = net.ues * (len(self.sizes) * net.ues / 2 + n * net.aps)
         return bool(self.shared and not self._one_ap_each and 1.3 * together < apart and items <= _SHARED_ITEMS)
+
+    @cached_property
+    def _shares_estimates(self) -> bool:
+        """Whether to form each estimate once, where each problem has its own whitener to apply to it."""
+        repeated = self.sizes @ self.counted.sum(axis=1) > 2 * self.net.gain.size
+        fits = self.net.gain.size * self.net.antennas <= _SHARED_ITEMS
+        return bool(not self.shared and not self._one_ap_each and self.net.antennas > 1 and repeated and fits)
 
     def _problems(self, dtype: np.dtype) -> tuple[Any, dict[str, int], int, KernelInput]:
         from cfmimo.kernels import ridge
