@@ -114,10 +114,22 @@ def test_a_design_equal_to_the_truth_changes_nothing():
         cf.uplink(net, "gmr", design=net.replace(pilots=net.pilots[::-1] * 0))
 
 
-@pytest.mark.parametrize("scheme", ["mmse", "gmr"])
-def test_threads_that_share_one_short_task_change_no_bit(scheme):
-    net = cf.deploy("letter")
-    assert (len(layout_of(net, 1003).tasks), layout_of(net, 1003).shares) == (1, 4)
-    alone, *shared = (cf.uplink(net, scheme, "csi", realizations=1003, threads=threads) for threads in (1, 2, 3))
-    for result in shared:
-        np.testing.assert_array_equal([result.se, result.stderr], [alone.se, alone.stderr])
+@pytest.mark.parametrize(("aps", "ues", "realizations"), [(100, 20, 1003), (30, 6, 21_000)])
+def test_threads_that_share_one_short_task_change_no_bit(aps, ues, realizations):
+    """Some methods claim and draw chunks as they go, and others get fixed shares. The second case has six blocks."""
+    net = cf.deploy("letter", aps=aps, ues=ues)
+    assert (len(layout_of(net, realizations).tasks), layout_of(net, realizations).shares) == (1, 4)
+    methods = [
+        make_method("uplink", scheme, bound, None, lsfd)
+        for scheme, bound, lsfd in [
+            ("gmr", "csi", None),
+            ("mr", "csi", "optimal"),
+            ("mmse", "csi", None),
+            ("mmse", "uatf", None),
+        ]
+    ]
+    alone = [evaluate(net, [method], Sampler(realizations, 0, 1))[0] for method in methods]
+    for threads in 2, 3:
+        apart = [evaluate(net, [method], Sampler(realizations, 0, threads))[0] for method in methods]
+        for results in apart, evaluate(net, methods, Sampler(realizations, 0, threads)):
+            np.testing.assert_array_equal([(r.se, r.stderr) for r in results], [(r.se, r.stderr) for r in alone])

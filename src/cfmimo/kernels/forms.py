@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cfmimo.kernels.claims import Claims, claim
 from cfmimo.kernels.compile import inner, kernel
 from cfmimo.kernels.lanes import WIDTH, Array, abs2, conj, fma, imag, item, load, maximum, real, store
 from cfmimo.kernels.matrix import clear
@@ -52,12 +53,14 @@ def _evaluate(table: Array, w: Space, x: Array, first: int, count: int) -> int:
 
 
 @kernel
-def leverage_odds(table: Array, w: Space, x: Array, out: Array, lost: Array) -> None:
+def leverage_odds(table: Array, w: Space, claims: Claims, x: Array, out: Array, lost: Array) -> None:
     """As `ridge.leverage_odds`, for forms that are the lower triangle of HᴴH, row by row."""
     size = len(out) // (len(lost) * WIDTH)
     everyone = w.rows[:size]
-    for first in range(0, len(lost), CHUNKS):
-        count = min(CHUNKS, len(lost) - first)
+    while True:
+        first, count = claim(claims, x, len(lost), CHUNKS)
+        if not count:
+            return
         apart = _evaluate(table, w, x, first, count)
         for c in range(count):
             for i in range(size):
@@ -104,11 +107,13 @@ def pair_odds(p: Pairs, w: Space, products: Array, sums: Array, x: Array, out: A
 
 
 @kernel
-def ratios(table: Array, w: Space, x: Array, out: Array, lost: Array) -> None:
+def ratios(table: Array, w: Space, claims: Claims, x: Array, out: Array, lost: Array) -> None:
     """out[chunk, k] = f_kk² / (Σ_{i≠k} f_ki² + f_kK), for forms f (K, K + 1). No digits are lost here."""
     size = len(out) // (len(lost) * WIDTH)
-    for first in range(0, len(lost), CHUNKS):
-        count = min(CHUNKS, len(lost) - first)
+    while True:
+        first, count = claim(claims, x, len(lost), CHUNKS)
+        if not count:
+            return
         apart = _evaluate(table, w, x, first, count)
         for c in range(count):
             for k in range(size):

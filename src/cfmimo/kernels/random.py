@@ -4,6 +4,8 @@ NumPy's generators make one number per call, which would be a third of a realiza
 SFC64, bit for bit as NumPy's, and the Box-Muller transform turns two of its numbers into a size and a phase.
 """
 
+import contextlib
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -16,6 +18,7 @@ from cfmimo.kernels.elementary import BITS, constant_bits, log, turn
 from cfmimo.kernels.lanes import VECTOR, WIDTH, Array, Lanes, fma, imag, load, real, sqrt, store
 
 _AT_A_TIME = 128  # items that stay in the first-level cache
+_FIRST_COUNT = 13  # seeding takes twelve steps from a count of 1
 _ONE = int(np.float64(1.0).view(np.int64))
 
 
@@ -23,7 +26,7 @@ def new_state(seed: np.random.SeedSequence) -> Array:
     """(4, 8): the words a, b, c and the counter of eight generators, seeded as NumPy seeds one."""
     state = np.ones((4, WIDTH), np.uint64)
     state[:3] = seed.generate_state(3 * WIDTH, np.uint64).reshape(3, WIDTH)
-    skip(state, 12)
+    skip_to(state, 0)
     return state
 
 
@@ -60,21 +63,37 @@ def _uniform(_: Any, state: Any) -> Any:
     return Lanes(False)(state), lower
 
 
+@contextlib.contextmanager
+def _held(context: Any, builder: Any, kind: Any, state: Any) -> Iterator[list[Any]]:
+    """The state in registers, where it cannot stay beside a logarithm."""
+    words = _words(context, builder, kind, state)
+    held = [cgutils.alloca_once_value(builder, builder.load(word, align=8)) for word in words]
+    yield held
+    for word, value in zip(words, held, strict=True):
+        builder.store(builder.load(value), word, align=8)
+
+
 @intrinsic
 def _fill_uniform(_: Any, state: Any, out: Any, first: Any, stop: Any, apart: Any) -> Any:
-    """Every `apart`-th vector of doubles in [first, stop) of `out`. The state stays in registers meanwhile, which it
-    cannot beside a logarithm."""
+    """Every `apart`-th vector of doubles in [first, stop) of `out`."""
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        words, data = _words(context, builder, state, args[0]), _vectors(context, builder, out, args[1], VECTOR)
-        held = [cgutils.alloca_once_value(builder, builder.load(word, align=8)) for word in words]
-        with cgutils.for_range_slice(builder, *args[2:]) as (i, _):
+        data = _vectors(context, builder, out, args[1], VECTOR)
+        with _held(context, builder, state, args[0]) as held, cgutils.for_range_slice(builder, *args[2:]) as (i, _):
             builder.store(_step(builder, held), builder.gep(data, [i]), align=8)
-        for word, value in zip(words, held, strict=True):
-            builder.store(builder.load(value), word, align=8)
         return context.get_dummy_value()
 
     return types.none(state, out, types.intp, types.intp, types.intp), lower
+
+
+@intrinsic
+def _skip(_: Any, state: Any, steps: Any) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        with _held(context, builder, state, args[0]) as held, cgutils.for_range(builder, args[1]):
+            _step(builder, held)
+        return context.get_dummy_value()
+
+    return types.none(state, types.int64), lower
 
 
 @inline
@@ -83,11 +102,14 @@ def phase(state: Array) -> Any:
     return turn(_uniform(state) - 0.5)
 
 
+def steps_taken(state: Array) -> int:
+    return int(state[3, 0]) - _FIRST_COUNT
+
+
 @kernel
-def skip(state: Array, steps: int) -> None:
-    """It takes a small part of the time that drawing as many takes."""
-    for _ in range(steps):
-        _uniform(state)
+def skip_to(state: Array, steps: int) -> None:
+    """Until it has taken so many steps, in a small part of the time that drawing takes."""
+    _skip(state, steps + _FIRST_COUNT - np.int64(state[3, 0]))
 
 
 @kernel

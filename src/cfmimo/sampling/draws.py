@@ -6,7 +6,7 @@ for `genie`. Otherwise the channels are drawn, and the pilots follow from them.
 
 import functools
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -14,6 +14,7 @@ import numpy as np
 
 from cfmimo.channels.linear import LinearMap
 from cfmimo.kernels import gaussian, random, vectors
+from cfmimo.kernels.claims import Claims
 from cfmimo.kernels.lanes import WIDTH, flat
 from cfmimo.kernels.space import Scratch
 from cfmimo.network import Network, derived, estimation
@@ -24,8 +25,8 @@ from cfmimo.support.seeds import child
 
 _PILOTS, _CHANNELS, _NOISE, _PHASES, _FADING = range(5)
 _HEAD_START = 0.35  # of a share
-_PLACES_KEPT = 8
 _COMPLEX = np.dtype(complex)
+_NO_STATE = np.zeros((0, WIDTH), np.uint64)
 _NO_PHASES = np.zeros(0, complex)
 
 
@@ -41,8 +42,7 @@ class Streams:
     def __init__(self, net: Network, seed: np.random.SeedSequence, key: tuple[int, ...]) -> None:
         self.net, self._seed, self._key = net, seed, key
         self._states: dict[tuple[int, ...], Any] = {}
-        self._places: dict[int, Array] = {}  # the states of the pilots' stream after so many steps
-        self._lock = threading.Lock()
+        self._pilot_states: list[Array] = []  # where the last block began, and where its readers stopped
         self.tables: dict[LinearMap, tuple[Array, ...]] = {}
 
     def state(self, kind: int = _FADING, part: int = 0) -> Array:
@@ -57,18 +57,14 @@ class Streams:
             self._states[(_FADING,)] = np.random.default_rng(child(self._seed, *self._key, _FADING, 1))
         return self._states[(_FADING,)]
 
-    def pilot_sizes(self, first: int, out: Array, squared: bool) -> Array:
-        """Those of the task's chunks from `first` on. Threads may ask for different chunks at once."""
-        each = out[0].size // WIDTH
-        with self._lock:
-            self._places = dict(sorted(self._places.items())[-_PLACES_KEPT:]) | {0: self.state(_PILOTS)}
-            nearest = max(place for place in self._places if place <= first * each)
-            state = self._places[nearest].copy()
-        random.skip(state, first * each - nearest)
-        random.fill_sizes(state, out.reshape(-1), squared)
-        with self._lock:
-            self._places[(first + len(out)) * each] = state
-        return out
+    def pilot_states(self, steps: int, count: int) -> list[Array]:
+        """Generators of the pilots' sizes that have taken so many steps. No later call may ask for fewer steps."""
+        behind = [state for state in self._pilot_states if random.steps_taken(state) <= steps]
+        start = max(behind, key=random.steps_taken) if behind else self.state(_PILOTS)
+        if steps:
+            random.skip_to(start, steps)
+        self._pilot_states = [start, *(start.copy() for _ in range(count))]
+        return self._pilot_states[1:]
 
     def turned(self, kind: int, sizes: Array, out: Array) -> Array:
         random.add_phases(self.state(kind, 1), sizes.reshape(-1), out.reshape(-1))
@@ -109,6 +105,7 @@ class Block:
     weight: Array
     first: int = 0  # of the task's chunks
     parent: "tuple[Block, slice] | None" = None
+    helpers: Sequence[Scratch] = ()  # of the other threads that may work on it
     _drawn: dict[Any, Array] = field(default_factory=dict)
     _lock: threading.RLock = field(default_factory=threading.RLock)
 
@@ -128,14 +125,29 @@ class Block:
         """White pilots (chunks, L, T, N); as real numbers, their sizes."""
         return self._once("pilots", Block._pilots) if dtype == _COMPLEX else self._once("sizes", Block._sizes)
 
-    def pilot_powers(self) -> Array:
-        """The squares of those sizes. Threads that share a block each draw their own part of them."""
-        return self._once("powers", lambda block: block._sizes(squared=True), whole=False)
+    def pilot_powers(self) -> tuple[Array, list[tuple[Scratch, Claims]]]:
+        """The squares of those sizes for one antenna and one pilot, and what each thread needs to `claim` them.
+
+        Claiming draws them if this call is the first, so they are valid only once all are claimed.
+        """
+        scratches, steps, taken = (
+            [self.scratch, *self.helpers],
+            self.first * self.streams.net.aps,
+            np.zeros(1, np.int64),
+        )
+        if self.parent or "powers" in self._drawn:
+            x, states = self._once("powers", lambda block: block._sizes(squared=True)), [_NO_STATE] * len(scratches)
+        else:
+            x = self._drawn["powers"] = self._lanes("powers", 1, 1, dtype=float)
+            states = self.streams.pilot_states(steps, len(scratches))
+        return x, [(scratch, Claims(taken, state, steps)) for scratch, state in zip(scratches, states, strict=True)]
 
     def _sizes(self, squared: bool = False) -> Array:
         net = self.streams.net
         out = self._lanes("powers" if squared else "pilots", len(estimation(net).used), net.antennas, dtype=float)
-        return self.streams.pilot_sizes(self.first, out, squared)
+        (state,) = self.streams.pilot_states(self.first * out[0].size // WIDTH, 1)
+        random.fill_sizes(state, out.reshape(-1), squared)
+        return out
 
     def _pilots(self) -> Array:
         net, streams = self.streams.net, self.streams

@@ -27,14 +27,12 @@ def run_pass(all_sums: list[Sums], seed: np.random.SeedSequence, threads: int) -
         if isinstance(sums, MomentSums | UplinkSums):
             sums.center(one_chunk(Streams(net, seed, (stream, 0)), spare[0]))
 
-    sharers = (
-        [Scratch.take() for _ in range(min(threads, layout.shares))]
-        if light and min(threads, layout.shares) > 1
-        else []
-    )
+    helpers = [Scratch.take() for _ in range(min(threads, layout.shares) - 1 if light else 0)]
+    in_shares = [sums for sums in light if helpers and not sums.uses_helpers]
+    sharers = [Scratch.take(), *helpers] if in_shares else helpers
 
-    def add_light(block: Block) -> None:
-        for sums in light:
+    def add_share(block: Block) -> None:
+        for sums in in_shares:
             sums.add(block, None)
 
     def run(task: int) -> None:
@@ -47,10 +45,12 @@ def run_pass(all_sums: list[Sums], seed: np.random.SeedSequence, threads: int) -
                 raise CancelledError
             if stop.is_set():
                 return
-            if sharers:
-                together(add_light, block.shares(sharers))
-            else:
-                add_light(block)
+            block.helpers = helpers
+            for sums in light:
+                if sums not in in_shares:
+                    sums.add(block, None)
+            if in_shares:
+                together(add_share, block.shares(sharers))
             for piece in block.pieces(layout.piece) if heavy else ():
                 for sharing in heavy.values():
                     wanting = [sums for sums in sharing if sums.needs_combiners]

@@ -1,12 +1,10 @@
 """MMSE, P-MMSE and P-RZF: one matrix for each cluster, over the stacked antennas of its APs."""
 
-import functools
-
 import numpy as np
 
 from cfmimo.network import Network, estimation, is_scalar
 from cfmimo.schemes import pairs
-from cfmimo.schemes.base import Combiner, DirectSinr, Draws, Scheme
+from cfmimo.schemes.base import Combiner, DirectSinr, Draws, Scheme, uses_helpers
 from cfmimo.schemes.links import links
 from cfmimo.schemes.mmse import MmseCombiner, mmse_combiners, ridge_multiplications
 from cfmimo.schemes.scalar import ScalarSinr, has_small_table
@@ -75,7 +73,7 @@ class CentralizedCombiner(MmseCombiner):
     def uplink_terms(self, genie: bool) -> DirectSinr | None:
         true_channels = genie or not estimation(self.truth).fading.gaussian_given_phases
         if not true_channels and (sinr := self.csi_sinr()):
-            return functools.partial(_mmse_terms, sinr, self.root[:, None])
+            return _MmseTerms(sinr, self.root[:, None])
         if true_channels and self.shared and self.net.serving.all():
             return TwoStageKernels(self, self.whitener, links(self.net), genie).terms
         return None
@@ -101,13 +99,18 @@ class CentralizedCombiner(MmseCombiner):
         return int(estimates + whitening) + ridge_multiplications(rows, counted, wanted)
 
 
-def _mmse_terms(sinr_of: DirectSinr, root: Array, draws: Draws, out: Array) -> bool:
+class _MmseTerms:
     """The MMSE estimate of a symbol has the gain s = SINR / (1 + SINR), and the rest of its power is s (1 − s).
 
     The output of v_k is √p_k times that estimate.
     """
-    sinr = draws.scratch.shaped("sinr", (len(out), out.shape[2]), float)
-    trusted = sinr_of(draws, sinr)
-    out[:, 0], out[:, 1] = root * sinr / (1 + sinr), 0
-    out[:, 2] = root * out[:, 0] / (1 + sinr)
-    return trusted
+
+    def __init__(self, sinr: DirectSinr, root: Array) -> None:
+        self._sinr, self._root, self.uses_helpers = sinr, root, uses_helpers(sinr)
+
+    def __call__(self, draws: Draws, out: Array) -> bool:
+        sinr = draws.scratch.shaped("sinr", (len(out), out.shape[2]), float)
+        trusted = self._sinr(draws, sinr)
+        out[:, 0], out[:, 1] = self._root * sinr / (1 + sinr), 0
+        out[:, 2] = self._root * out[:, 0] / (1 + sinr)
+        return trusted

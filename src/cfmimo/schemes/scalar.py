@@ -7,6 +7,7 @@ import numpy as np
 from cfmimo.network import Network, estimation, is_scalar
 from cfmimo.schemes.base import Draws
 from cfmimo.support.checks import Array
+from cfmimo.support.threads import together
 
 _MOST_WEIGHTS = 2**21  # past this, the table of L K² weights costs more to build and read than it saves
 
@@ -23,6 +24,8 @@ def _triangle(ues: int, panel: int) -> tuple[Array, ...]:
 
 class ScalarSinr:
     """For the combiners v_lk = weights[l, k] u_l or, with None, for MMSE over all APs."""
+
+    uses_helpers = True
 
     def __init__(self, truth: Network, power: Array, weights: Array | None) -> None:
         from cfmimo.kernels import forms
@@ -42,8 +45,9 @@ class ScalarSinr:
         """See `Combiner.csi_sinr`."""
         from cfmimo.kernels import forms, ridge
 
-        x, ues, lost = draws.pilot_powers(), out.shape[1], np.zeros(len(out), bool)
+        (x, threads), ues, lost = draws.pilot_powers(), out.shape[1], np.zeros(len(out), bool)
         sizes = {"h": forms.CHUNKS * forms.DEPTH, "tile": forms.CHUNKS * self._table[:, 0].size} | ridge.to_invert(ues)
-        space = ridge.make_space(draws.scratch, float, max(ues, forms.CHUNKS), **sizes)
-        self._kernel(self._table, space, x.reshape(-1), out.reshape(-1), lost)
+        rows, arrays = max(ues, forms.CHUNKS), (x.reshape(-1), out.reshape(-1), lost)
+        work = [(ridge.make_space(scratch, float, rows, **sizes), claims) for scratch, claims in threads]
+        together(lambda own: self._kernel(self._table, *own, *arrays), work)
         return not lost.any()

@@ -27,7 +27,7 @@ def cores() -> int:
 def together(function: Callable[[Any], None], items: Sequence[Any]) -> None:
     """Call `function` on all items at once. For work of a millisecond, which starting new threads would eat up."""
     with _lock:
-        if not _helpers:
+        if items[1:] and not _helpers:
             _helpers.append(ThreadPoolExecutor(cores(), "cfmimo"))
         started = [_helpers[0].submit(function, item) for item in items[1:]]
     function(items[0])
