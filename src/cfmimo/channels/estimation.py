@@ -28,34 +28,58 @@ class Estimation:
     Attributes:
         used: (T,) the pilots in use.
         slot: (K,) each UE's place among them.
-        sharers: for each of them, its UEs.
         noise: the variance of the noise in a despread pilot.
-        psi: (L, T, N, N) Ψ, the covariance of y − ȳ.
-        whitener: (L, T, N, N) Ψ^(-1/2).
-        table: (L, K, N, N) B = √q R Ψ^(-1/2).
     """
 
     def __init__(self, fading: Fading, pilots: Array, energy: Array, kind: str, present: Array) -> None:
         self.fading, self.kind, self.present = fading, kind, present
-        perfect, covariance = kind == "perfect", fading.uncertain
+        perfect = kind == "perfect"
         sent = np.arange(len(pilots)) if perfect else pilots
         self.used = np.array(sorted(set(sent.tolist())))
         self.slot = self.used.searchsorted(sent)
-        self.sharers = [np.flatnonzero(self.slot == t) for t in range(len(self.used))]
         self.energy: Array = np.ones(len(pilots)) if perfect else energy
         self.noise = float(not perfect)
-        if perfect:
-            # Directions in which R is zero get the size of its rounding, so that whitening can be undone.
-            self.psi, self._floor = covariance, np.maximum(1e-15 * linalg.trace(covariance), 1e-280)
-            mask = (linalg.trace(covariance) > 0)[..., None, None] * present[:, None, None] * present[:, None, :, None]
-            self.whitener, self.table = linalg.power(covariance, -0.5, self._floor) * mask, self.psi_root * mask
-            return
-        heard, self._floor = energy[:, None, None] * covariance, np.array(1.0)
-        self.psi = np.empty((len(heard), len(self.used), *heard.shape[2:]), heard.dtype)
+
+    @cached_property
+    def sharers(self) -> list[Array]:
+        """For each pilot in use, its UEs."""
+        return [np.flatnonzero(self.slot == t) for t in range(len(self.used))]
+
+    @cached_property
+    def psi(self) -> Array:
+        """(L, T, N, N) Ψ, the covariance of y − ȳ."""
+        if not self.noise:
+            return self.fading.uncertain
+        heard = self.energy[:, None, None] * self.fading.uncertain
+        psi = np.empty((len(heard), len(self.used), *heard.shape[2:]), heard.dtype)
         for t, ues in enumerate(self.sharers):
-            self.psi[:, t] = np.einsum("lkab->lab", heard.take(ues, axis=1)) + np.eye(present.shape[1])
-        self.whitener = linalg.power(self.psi, -0.5, 1.0)
-        self.table = multiply(np.sqrt(energy)[:, None, None] * covariance, self.whitener[:, self.slot])
+            psi[:, t] = np.einsum("lkab->lab", heard.take(ues, axis=1)) + np.eye(self.present.shape[1])
+        return psi
+
+    @cached_property
+    def whitener(self) -> Array:
+        """(L, T, N, N) Ψ^(-1/2)."""
+        whitener = linalg.power(self.psi, -0.5, self._floor)
+        return whitener if self.noise else whitener * self._heard
+
+    @cached_property
+    def table(self) -> Array:
+        """(L, K, N, N) B = √q R Ψ^(-1/2)."""
+        if not self.noise:
+            return self.psi_root * self._heard
+        return multiply(np.sqrt(self.energy)[:, None, None] * self.fading.uncertain, self.whitener[:, self.slot])
+
+    @property
+    def _floor(self) -> Array | float:
+        """Of Ψ's eigenvalues. Without noise it is the size of R's rounding, so that whitening can be undone."""
+        return self.noise or np.maximum(1e-15 * linalg.trace(self.psi), 1e-280)
+
+    @property
+    def _heard(self) -> Array:
+        """Without noise: the entries of Ψ that belong to a link with some gain, and to antennas that exist."""
+        return (
+            (linalg.trace(self.psi) > 0)[..., None, None] * self.present[:, None, None] * self.present[:, None, :, None]
+        )
 
     @cached_property
     def mmse(self) -> LinearMap:
