@@ -58,7 +58,8 @@ def unpack(lanes: Array) -> Array:
 
 def flat(values: Any, dtype: DTypeLike = np.int64) -> Array:
     """`values` as the one kind of array that kernels take, so that each compiles once for a dtype."""
-    return np.require(values, dtype, ["C", "W", "A"]).reshape(-1)
+    array = np.ascontiguousarray(values, dtype)
+    return (array if array.flags.behaved else array.copy()).reshape(-1)
 
 
 class Lanes(types.Type):
