@@ -8,12 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cfmimo.kernels import ridge
 from cfmimo.kernels.claims import Claims, claim
 from cfmimo.kernels.compile import inner, kernel
 from cfmimo.kernels.lanes import WIDTH, Array, abs2, conj, fma, imag, item, load, maximum, real, store
 from cfmimo.kernels.matrix import clear
 from cfmimo.kernels.product import PANEL, add_panel
 from cfmimo.kernels.ridge import Space, store_odds
+from cfmimo.kernels.space import Scratch
 
 CHUNKS = 4
 DEPTH = 128  # squares of this many blocks stay in the first-level cache
@@ -35,6 +37,33 @@ def panels(table: Array) -> Array:
     if missing := -table.shape[1] % PANEL:
         table = np.concatenate([table, np.zeros((len(table), missing))], axis=1)
     return np.ascontiguousarray(table.reshape(len(table), -1, PANEL).swapaxes(0, 1))
+
+
+def make_space(scratch: Scratch, ues: int, panels: int) -> Space:
+    sizes = {"h": CHUNKS * DEPTH, "tile": CHUNKS * panels * PANEL} | ridge.to_invert(ues)
+    return ridge.make_space(scratch, float, max(ues, CHUNKS), **sizes)
+
+
+@kernel
+def fill_mmse_table(gain: Array, energy: Array, power: Array, rows: Array, columns: Array, table: Array) -> None:
+    """The weights b_li b_lj of G_ij, for the entries (rows, columns). It overwrites `gain` β (L, K) with
+
+        b_lk = β_lk √(p_k q_k / (ψ_l z_l)),    ψ_l = 1 + Σ_k q_k β_lk,    ψ_l z_l = ψ_l + Σ_k p_k β_lk (ψ_l − q_k β_lk).
+
+    The last sum is taken over the pairs of UEs, so that nothing cancels. NumPy would take ten times as long.
+    """
+    for beta in gain:
+        pilots = data = pairs = 0.0
+        for k in range(len(beta)):
+            pairs += beta[k] * (power[k] * pilots + energy[k] * data)
+            pilots, data = pilots + energy[k] * beta[k], data + power[k] * beta[k]
+        scale = 1 / np.sqrt(1 + pilots + data + pairs)
+        for k in range(len(beta)):
+            beta[k] *= np.sqrt(power[k]) * np.sqrt(energy[k]) * scale
+    for panel in range(len(table)):
+        for l in range(len(gain)):
+            for c in range(PANEL):
+                table[panel, l, c] = item(gain[l], rows[panel, c]) * item(gain[l], columns[panel, c])
 
 
 @inner

@@ -7,7 +7,7 @@ from cfmimo.schemes import pairs
 from cfmimo.schemes.base import Combiner, DirectSinr, Draws, Scheme, uses_helpers
 from cfmimo.schemes.links import links
 from cfmimo.schemes.mmse import MmseCombiner, mmse_combiners, ridge_multiplications
-from cfmimo.schemes.scalar import ScalarSinr, has_small_table
+from cfmimo.schemes.scalar import has_small_table, mmse_sinr
 from cfmimo.schemes.two_stage import TwoStageKernels
 from cfmimo.support import linalg
 from cfmimo.support.checks import Array
@@ -64,8 +64,8 @@ class CentralizedCombiner(MmseCombiner):
     def csi_sinr(self) -> DirectSinr | None:
         if not (self.is_optimal and self.matched) or self.net.estimator == "ls":
             return None
-        if has_small_table(self.net) and self.net.serving.all():
-            return ScalarSinr(self.net, self.net.ue_power_mw, None)
+        if has_small_table(self.net) and self.support.is_complete and self.net.estimator == "mmse":
+            return mmse_sinr(self.net)
         if pairs.pays(self.net) and not is_scalar(self.net):
             return pairs.PairSinr(self.net)
         return None if self._one_ap_each else self._sinr_by_cluster

@@ -12,7 +12,7 @@ from cfmimo.schemes.decontamination import cancel_contamination, cancel_with_mat
 from cfmimo.schemes.links import links
 from cfmimo.schemes.moments import FactoredMoments, Source
 from cfmimo.schemes.recorded import RecordedMoments
-from cfmimo.schemes.scalar import ScalarSinr, has_small_table
+from cfmimo.schemes.scalar import has_small_table, linear_sinr
 from cfmimo.support.checks import Array
 
 
@@ -104,7 +104,7 @@ class LinearCombiner(Combiner):
     def csi_sinr(self) -> DirectSinr | None:
         if not has_small_table(self.truth):
             return None
-        return ScalarSinr(self.truth, self.net.ue_power_mw, self._from_truth().table[:, :, 0, 0, 0])
+        return linear_sinr(self.truth, self.net.ue_power_mw, self._from_truth().table[:, :, 0, 0, 0])
 
     def exact_moments(self) -> Source:
         truth = estimation(self.truth)
