@@ -9,7 +9,8 @@ from cfmimo.kernels.space import Scratch
 from cfmimo.sampling.draws import Block, Streams, blocks, one_chunk
 from cfmimo.sampling.sums import MomentSums, Sums, UplinkSums
 from cfmimo.support import limits
-from cfmimo.support.threads import stop_signal, together
+from cfmimo.support.threads import stop_signal
+from cfmimo.support.together import together
 
 _SCRATCH_BYTES = 4 * 10**8  # for all threads together, or 1/64 of a larger machine's memory
 

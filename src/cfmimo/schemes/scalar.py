@@ -8,7 +8,7 @@ import numpy as np
 from cfmimo.network import Network, estimation, is_scalar
 from cfmimo.schemes.base import Draws
 from cfmimo.support.checks import Array
-from cfmimo.support.threads import together
+from cfmimo.support.together import together
 
 _MOST_WEIGHTS = 2**21  # past this, the table of L K² weights costs more to build and read than it saves
 

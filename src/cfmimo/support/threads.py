@@ -5,15 +5,13 @@ import functools
 import math
 import os
 import threading
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Iterator
 from typing import Any
 
 from cfmimo.support import cgroups
 
 _lock = threading.Lock()
 _holders = 0
-_helpers: list[ThreadPoolExecutor] = []
 _own = threading.local()
 _before: list[int] = []
 _quota = functools.cache(cgroups.cpu_limit)
@@ -22,31 +20,6 @@ _quota = functools.cache(cgroups.cpu_limit)
 def cores() -> int:
     allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     return math.ceil(min(allowed, _quota()))
-
-
-def together(function: Callable[[Any], None], items: Sequence[Any]) -> None:
-    """Call `function` on all items at once. For work of a millisecond, which starting new threads would eat up."""
-    with _lock:
-        if items[1:] and not _helpers:
-            _helpers.append(ThreadPoolExecutor(cores(), "cfmimo"))
-        started = [_helpers[0].submit(function, item) for item in items[1:]]
-    function(items[0])
-    for future, item in zip(started, items[1:], strict=True):
-        if future.cancel():  # no core was free for it
-            function(item)
-        else:
-            future.result()
-
-
-def _end_helpers() -> None:
-    """A forked process would have their pool, but not the threads."""
-    with _lock:
-        while _helpers:
-            _helpers.pop().shutdown()
-
-
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(before=_end_helpers)
 
 
 def stop_with(signal: threading.Event) -> None:
