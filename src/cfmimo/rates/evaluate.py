@@ -1,7 +1,6 @@
 """From a method to its result."""
 
 from collections.abc import Sequence
-from dataclasses import fields
 from typing import NamedTuple
 
 import numpy as np
@@ -176,11 +175,10 @@ def result_of(sampler: Sampler, method: Method, plan: Plan, net: Network) -> Res
         notes=tuple(notes(method, plan, net, link_power)),
         _budget_mw=float((net.ap_power_mw if downlink else net.ue_power_mw).sum()),
     )
-    for field in fields(result):
-        value = getattr(result, field.name)
+    for name, value in vars(result).items():
         if isinstance(value, np.ndarray) and not np.isfinite(value).all():
             raise ValueError(
-                f"{field.name} of scheme '{result.scheme}' is beyond the range of double precision. "
+                f"{name} of scheme '{result.scheme}' is beyond the range of double precision. "
                 "Check the units of the gains and powers."
             )
     return result

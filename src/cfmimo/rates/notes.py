@@ -76,9 +76,11 @@ def _given(method: Method, net: Network, link_power: Array | None) -> Iterator[s
 
 def _rounding(net: Network) -> Iterator[str]:
     """A covariance's rounding, 1e-16 of its size, acts as a signal in the directions where it should have none."""
+    if net.antennas == 1 and fading_of(net).is_rayleigh:
+        return
     power = np.maximum(net.ue_power_mw, net.pilot_length * net.pilot_power_mw)
     strong = net.gain * power > 1e13
-    if not strong.any() or (net.antennas == 1 and fading_of(net).is_rayleigh):
+    if not strong.any():
         return
     values, size = np.linalg.eigvalsh(net.covariance[strong]), np.linalg.eigvalsh(net.total_covariance[strong])[:, -1]
     unsure = np.argwhere(strong)[values[:, 0] < 1e-13 * size]

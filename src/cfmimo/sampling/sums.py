@@ -112,7 +112,8 @@ class _Terms(Sums):
     ) -> None:
         super().__init__(combiner, layout, stream, scale, genie)
         self._downlink, self._power = power is None, flat(np.ones(self.net.ues) if power is None else power, float)
-        as_designed = scale is None and power is not None and np.array_equal(power, combiner.net.ue_power_mw)
+        own = combiner.net.ue_power_mw
+        as_designed = scale is None and power is not None and (power is own or np.array_equal(power, own))
         self._direct = self._fast_path(genie) if as_designed else None
         self.needs_combiners &= self._direct is None
         self.uses_helpers = uses_helpers(self._direct)

@@ -13,6 +13,7 @@ from cfmimo.support import cgroups
 _lock = threading.Lock()
 _holders = 0
 _own = threading.local()
+_NEVER = threading.Event()
 _before: list[int] = []
 _quota = functools.cache(cgroups.cpu_limit)
 
@@ -28,7 +29,7 @@ def stop_with(signal: threading.Event) -> None:
 
 
 def stop_signal() -> threading.Event:
-    return getattr(_own, "signal", None) or threading.Event()
+    return getattr(_own, "signal", _NEVER)
 
 
 @functools.cache
