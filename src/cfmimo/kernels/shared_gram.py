@@ -1,8 +1,10 @@
 """The Gram matrices of many problems that share row blocks of one matrix H, with each block's term formed once."""
 
 from cfmimo.kernels.compile import inline, kernel
-from cfmimo.kernels.lanes import Array, block_size, conj, fma, item, load, store, zeros
+from cfmimo.kernels.lanes import WIDTH, Array, block_size, conj, fma, item, load, store, zeros
 from cfmimo.kernels.ridge import SIDE, Inputs, Problems, form_column, place_in_h
+
+PAIRS = SIDE**2 // 2  # of entries in a square. `terms` has a part for each: two items for each block and partial sum.
 
 
 @kernel
@@ -32,28 +34,34 @@ def _form_terms(h: Array, terms: Array, first_i: int, first_j: int, size: int, b
                     )
                 store(terms, at, one)
                 store(terms, at + 1, two)
-                at += 2 * blocks + 1
+                at += len(terms) // (WIDTH * PAIRS)
 
 
 @inline
-def _add_terms(p: Problems, terms: Array, at: int, i: int, j: int) -> None:
+def _add_terms(p: Problems, start: Array, lists: Array, terms: Array, at: int, i: int, j: int) -> None:
     """Entries (i, j) and (i, j + 1) of all problems. Their terms fit the first-level cache."""
-    entries = len(p.slot) * (len(p.slot) + 1) // 2
-    for c in range(len(p.block_start) - 1):
+    entries, partial = len(p.slot) * (len(p.slot) + 1) // 2, len(start) - len(p.block_start)
+    blocks = len(p.link) // len(p.slot)
+    for m in range(len(start) - 1):
         one = two = zeros(terms)
-        for b in range(item(p.block_start, c), item(p.block_start, c + 1)):
-            place = at + 2 * item(p.blocks, b)
+        for b in range(item(start, m), item(start, m + 1)):
+            place = at + 2 * item(lists, b)
             one, two = one + load(terms, place), two + load(terms, place + 1)
-        store(p.grams, c * entries + i * (i + 1) // 2 + j, one)
+        if m < partial:
+            store(terms, at + 2 * (blocks + m), one)
+            store(terms, at + 2 * (blocks + m) + 1, two)
+            continue
+        store(p.grams, (m - partial) * entries + i * (i + 1) // 2 + j, one)
         if j < i:
-            store(p.grams, c * entries + i * (i + 1) // 2 + j + 1, two)
+            store(p.grams, (m - partial) * entries + i * (i + 1) // 2 + j + 1, two)
 
 
 @kernel
-def fill_grams(p: Problems, terms: Array) -> None:
+def fill_grams(p: Problems, start: Array, lists: Array, terms: Array) -> None:
     """`p.grams`[c] = Σ_l H_lᴴ H_l over the blocks of problem c, from `p.all_h` of a `whitened` table.
 
-    A square of entries at a time, since H is too large for the second-level cache.
+    `start` and `lists` are those of `partial_sums`. A square of entries at a time, since H is too large for the
+    second-level cache.
     """
     n, size = block_size(p.n, terms), len(p.slot)
     blocks = len(p.link) // size
@@ -66,5 +74,5 @@ def fill_grams(p: Problems, terms: Array) -> None:
             at = 0
             for i in range(first_i, min(first_i + SIDE, size)):
                 for j in range(first_j, min(first_j + SIDE, i + 1), 2):
-                    _add_terms(p, terms, at, i, j)
-                    at += 2 * blocks + 1
+                    _add_terms(p, start, lists, terms, at, i, j)
+                    at += len(terms) // (WIDTH * PAIRS)

@@ -9,6 +9,7 @@ from cfmimo.network import Network
 from cfmimo.schemes.base import Combiner, Draws
 from cfmimo.schemes.inputs import KernelInput
 from cfmimo.schemes.links import links
+from cfmimo.schemes.partial_sums import partial_sums
 from cfmimo.support import linalg
 from cfmimo.support.checks import Array
 from cfmimo.support.linalg import starts
@@ -66,12 +67,12 @@ class MmseCombiner(Combiner):
             grams=scratch.flat("grams", len(self.sizes) * net.ues * (net.ues + 1) // 2 * self._shares_terms, dtype),
             all_h=scratch.flat("all h", net.aps * (net.ues + ridge.SIDE) * net.antennas, dtype),
         )
-        terms = scratch.flat("ap terms", ridge.SIDE**2 * (net.aps + 1), dtype)
+        terms = scratch.flat("ap terms", shared_gram.PAIRS * (2 * (net.aps + len(self.sizes)) + 1), dtype)
         for chunk in range(len(out)):
             x = given.of(draws.chunk(chunk), dtype)
             shared_gram.fill_h(problems, x)
             if self._shares_terms:
-                shared_gram.fill_grams(problems, terms)
+                shared_gram.fill_grams(problems, *self._lists, terms)
             kernel(problems, space, x, out[chunk].reshape(-1), lost[chunk : chunk + 1])
         return lost
 
@@ -93,6 +94,12 @@ class MmseCombiner(Combiner):
         repeated = self.sizes @ self.counted.sum(axis=1) > 2 * self.net.gain.size
         fits = self.net.gain.size * self.net.antennas <= _SHARED_ITEMS
         return bool(not self.shared and not self._one_ap_each and self.net.antennas > 1 and repeated and fits)
+
+    @cached_property
+    def _lists(self) -> tuple[Array, Array]:
+        members = np.zeros((len(self.sizes), self.net.aps), bool)
+        members[np.repeat(np.arange(len(self.sizes)), self.sizes), self.aps] = True
+        return partial_sums(members)
 
     def _problems(self, dtype: np.dtype) -> tuple[Any, dict[str, int], int, KernelInput]:
         from cfmimo.kernels import ridge
