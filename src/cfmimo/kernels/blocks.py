@@ -5,8 +5,9 @@ from typing import NamedTuple
 from cfmimo.kernels.compile import inline, inner, kernel
 from cfmimo.kernels.lanes import WIDTH, Array, abreast, block_size, conj, fma, item, load, store, total, zeros
 from cfmimo.kernels.matrix import add_offsets, apply_matrix, apply_table, clear, factor, substitute
+from cfmimo.kernels.problems import Inputs, of_chunk
 from cfmimo.kernels.product import add_product
-from cfmimo.kernels.ridge import Inputs, Space, of_chunk
+from cfmimo.kernels.ridge import Space
 
 
 class Blocks(NamedTuple):
@@ -26,7 +27,7 @@ class Chains(NamedTuple):
     weights: Array  # W of each stop
     wanted_start: Array  # chain c solves for the columns wanted[wanted_start[c] : wanted_start[c + 1]]
     wanted: Array
-    table: Array  # these seven are as in `ridge.Problems`, with a `whitener` for every row block
+    table: Array  # these seven are as in `problems.Problems`, with a `whitener` for every row block
     offset: Array
     slot: Array
     slots: int

@@ -2,7 +2,7 @@
 
 from cfmimo.kernels.compile import inline, kernel
 from cfmimo.kernels.lanes import WIDTH, Array, block_size, conj, fma, item, load, store, zeros
-from cfmimo.kernels.ridge import SIDE, Inputs, Problems, form_column, place_in_h
+from cfmimo.kernels.problems import SIDE, Inputs, Problems, form_column, place_in_h
 
 PAIRS = SIDE**2 // 2  # of entries in a square. `terms` has a part for each: two items for each block and partial sum.
 

@@ -10,8 +10,9 @@ from typing import NamedTuple
 from cfmimo.kernels.compile import inline, inner, kernel
 from cfmimo.kernels.lanes import WIDTH, Array, abs2, conj, fma, imag, item, load, maximum, real, store, total, zeros
 from cfmimo.kernels.matrix import PIVOT_LOSS, add_offsets, apply_matrix, apply_table, clear
+from cfmimo.kernels.problems import Inputs, of_chunk
 from cfmimo.kernels.product import add_product
-from cfmimo.kernels.ridge import Inputs, Space, invert, of_chunk
+from cfmimo.kernels.ridge import Space, invert
 from cfmimo.kernels.weighted_gram import add_grams
 
 TILE_ROWS = 16  # two tiles and three sums must share the cache

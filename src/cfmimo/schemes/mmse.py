@@ -28,7 +28,7 @@ class MmseCombiner(Combiner):
         shared: whether `z` is for each AP of the network, and not for each entry of `aps`.
     """
 
-    peers: Array = np.zeros(0, int)  # see `ridge.Problems`
+    peers: Array = np.zeros(0, int)  # see `kernels.problems.Problems`
     mixing: Array = np.zeros(0)
 
     def __init__(self, net: Network, aps: Array, sizes: Array, counted: Array, wanted: Array, shared: bool) -> None:
@@ -55,6 +55,7 @@ class MmseCombiner(Combiner):
     def _run(self, kernel: Any, draws: Draws, out: Array, dtype: np.dtype) -> Array:
         """Run a ridge kernel. Returns the chunks in which it lost too many digits."""
         from cfmimo.kernels import ridge, shared_gram
+        from cfmimo.kernels.problems import SIDE
 
         problems, sizes, rows, given = self._once(dtype, lambda: self._problems(dtype))
         space = ridge.make_space(draws.scratch, dtype, rows, **sizes)
@@ -65,7 +66,7 @@ class MmseCombiner(Combiner):
         net, scratch = self.net, draws.scratch
         problems = problems._replace(
             grams=scratch.flat("grams", len(self.sizes) * net.ues * (net.ues + 1) // 2 * self._shares_terms, dtype),
-            all_h=scratch.flat("all h", net.aps * (net.ues + ridge.SIDE) * net.antennas, dtype),
+            all_h=scratch.flat("all h", net.aps * (net.ues + SIDE) * net.antennas, dtype),
         )
         terms = scratch.flat("ap terms", shared_gram.PAIRS * (2 * (net.aps + len(self.sizes)) + 1), dtype)
         for chunk in range(len(out)):
@@ -104,12 +105,13 @@ class MmseCombiner(Combiner):
     def _problems(self, dtype: np.dtype) -> tuple[Any, dict[str, int], int, KernelInput]:
         from cfmimo.kernels import ridge
         from cfmimo.kernels.lanes import flat
+        from cfmimo.kernels.problems import Problems
 
         net, n = self.net, self.net.antennas
         given = KernelInput(self.estimates())
         table, offset = given.flat(dtype, self.whitener if self.shared else None, self.root)
         counts = self.counted.sum(axis=1)
-        problems = ridge.Problems(
+        problems = Problems(
             block_start=starts(self.sizes),
             blocks=flat(self.aps),
             column_start=starts(counts),
