@@ -1,8 +1,8 @@
 """A stream of matrices H that are linear in random vectors, and sub-matrices of them.
 
 H is made of L row blocks of n rows. Column i of block l is table[l, i] @ x[l, slot[i]], plus perhaps
-turn[l, i] offset[l, i]. Results are stored by *link*:
-link[l, i] is the place of block l of column i in the output, which is (chunks, links, n) in lanes.
+turn[l, i] offset[l, i]. Results are stored by *link*: link[l, i] is the place of block l of column i in the output,
+which is (chunks, links, n) in lanes.
 """
 
 from typing import NamedTuple
@@ -11,8 +11,18 @@ from cfmimo.kernels.compile import inline
 from cfmimo.kernels.lanes import Array, block_size, fma, item, load, store, zeros
 from cfmimo.kernels.matrix import apply_matrix
 
-SIDE = 4  # columns of `Problems.all_h` that lie together
+SIDE = 4  # columns of `Shared.h` that lie together
 Inputs = tuple[Array, Array]  # x (chunks, L, slots, n), and the offsets' turns (chunks, L, K), which are 1 if empty
+
+
+class Shared(NamedTuple):
+    """What `shared_gram.share` forms once for all problems of a chunk. `h` may be empty, and `grams` too."""
+
+    h: Array  # lanes: `table` times x, with the offsets, as `place_in_h` orders it
+    grams: Array  # lanes: each problem's HᴴH over all K columns, a lower triangle by rows
+    terms: Array  # scratch lanes
+    list_start: Array  # how to add up each problem's blocks: see `schemes.partial_sums`
+    lists: Array
 
 
 class Problems(NamedTuple):
@@ -33,15 +43,14 @@ class Problems(NamedTuple):
     factor: Array  # a last factor for each column
     peers: Array  # (K, width) padded with −1; or empty. Only for `solve_wide` on all columns, whose column i of block l
     mixing: Array  # is then the sum of the solution's columns peers[i], times mixing[l, i]
-    grams: Array  # lanes: each problem's HᴴH over all K columns, a lower triangle by rows, for one chunk; or empty
-    all_h: Array  # lanes: that chunk's `table` times x, with the offsets, as `place_in_h` orders it; or empty
+    shared: Shared
     n: int
     slots: int
 
 
 @inline
 def place_in_h(l: int, i: int, blocks: int, n: int) -> int:
-    """Where block l of column i starts in `Problems.all_h`."""
+    """Where block l of column i starts in `Shared.h`."""
     return ((i // SIDE * blocks + l) * SIDE + i % SIDE) * n
 
 

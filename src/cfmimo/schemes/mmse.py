@@ -55,26 +55,13 @@ class MmseCombiner(Combiner):
     def _run(self, kernel: Any, draws: Draws, out: Array, dtype: np.dtype) -> Array:
         """Run a ridge kernel. Returns the chunks in which it lost too many digits."""
         from cfmimo.kernels import ridge, shared_gram
-        from cfmimo.kernels.problems import SIDE
 
         problems, sizes, rows, given = self._once(dtype, lambda: self._problems(dtype))
         space = ridge.make_space(draws.scratch, dtype, rows, **sizes)
         lost = np.zeros(len(out), bool)
-        if not (self._shares_terms or self._shares_estimates):
-            kernel(problems, space, given.of(draws, dtype), out.reshape(-1), lost)
-            return lost
-        net, scratch = self.net, draws.scratch
-        problems = problems._replace(
-            grams=scratch.flat("grams", len(self.sizes) * net.ues * (net.ues + 1) // 2 * self._shares_terms, dtype),
-            all_h=scratch.flat("all h", net.aps * (net.ues + SIDE) * net.antennas, dtype),
-        )
-        terms = scratch.flat("ap terms", shared_gram.PAIRS * (2 * (net.aps + len(self.sizes)) + 1), dtype)
-        for chunk in range(len(out)):
-            x = given.of(draws.chunk(chunk), dtype)
-            shared_gram.fill_h(problems, x)
-            if self._shares_terms:
-                shared_gram.fill_grams(problems, *self._lists, terms)
-            kernel(problems, space, x, out[chunk].reshape(-1), lost[chunk : chunk + 1])
+        if self._shares_terms or self._shares_estimates:
+            problems = shared_gram.with_room(problems, draws.scratch, self._lists if self._shares_terms else None)
+        kernel(problems, space, given.of(draws, dtype), out.reshape(-1), lost)
         return lost
 
     @cached_property
@@ -93,7 +80,9 @@ class MmseCombiner(Combiner):
     def _shares_estimates(self) -> bool:
         """Whether to form each estimate once, where each problem has its own whitener to apply to it."""
         repeated = self.sizes @ self.counted.sum(axis=1) > 2 * self.net.gain.size
-        fits = self.net.gain.size * self.net.antennas <= _SHARED_ITEMS
+        fits = (
+            self.net.gain.size * self.net.antennas <= _SHARED_ITEMS // 8
+        )  # from memory it comes no faster than it is formed
         return bool(not self.shared and not self._one_ap_each and self.net.antennas > 1 and repeated and fits)
 
     @cached_property
@@ -105,12 +94,12 @@ class MmseCombiner(Combiner):
     def _problems(self, dtype: np.dtype) -> tuple[Any, dict[str, int], int, KernelInput]:
         from cfmimo.kernels import ridge
         from cfmimo.kernels.lanes import flat
-        from cfmimo.kernels.problems import Problems
+        from cfmimo.kernels.problems import Problems, Shared
 
         net, n = self.net, self.net.antennas
         given = KernelInput(self.estimates())
         table, offset = given.flat(dtype, self.whitener if self.shared else None, self.root)
-        counts = self.counted.sum(axis=1)
+        counts, nothing = self.counted.sum(axis=1), np.zeros(0, dtype)
         problems = Problems(
             block_start=starts(self.sizes),
             blocks=flat(self.aps),
@@ -127,8 +116,7 @@ class MmseCombiner(Combiner):
             factor=flat(self.root, float),
             peers=flat(self.peers),
             mixing=flat(self.mixing, dtype),
-            grams=np.zeros(0, dtype),
-            all_h=np.zeros(0, dtype),
+            shared=Shared(nothing, nothing, nothing, flat([]), flat([])),
             n=n,
             slots=given.slots,
         )
