@@ -8,7 +8,22 @@ S = (I + G)⁻¹.
 from typing import NamedTuple
 
 from cfmimo.kernels.compile import inline, inner, kernel
-from cfmimo.kernels.lanes import WIDTH, Array, abs2, conj, fma, imag, item, load, maximum, real, store, total, zeros
+from cfmimo.kernels.lanes import (
+    WIDTH,
+    Array,
+    abs2,
+    conj,
+    fma,
+    imag,
+    item,
+    load,
+    maximum,
+    prefetch,
+    real,
+    store,
+    total,
+    zeros,
+)
 from cfmimo.kernels.matrix import PIVOT_LOSS, add_offsets, apply_matrix, apply_table, clear
 from cfmimo.kernels.problems import Inputs, of_chunk
 from cfmimo.kernels.product import add_product
@@ -58,6 +73,17 @@ def _form(side: Side, x: Inputs, out: Array, at: int, stride: int, l: int, colum
         add_offsets(out, at, stride, side.offset, l * len(side.slot), columns, x[1], n)
 
 
+@inline
+def _prefetch_block(p: Stages, x: Inputs, l: int) -> None:
+    """Block l of A reads a few scattered entries of its table, which the processor does not foresee."""
+    for link in range(p.link_start[l], p.link_start[l + 1]):
+        i = item(p.link_column, link)
+        for a in range(p.n):
+            prefetch(x[0], (l * p.a.slots + item(p.a.slot, i)) * p.n + a)
+        for at in range(0, p.n * p.n, WIDTH):
+            prefetch(p.a.table, ((l * len(p.power) + i) * p.n * p.n + at) // WIDTH)
+
+
 @inner
 def _first_stage(p: Stages, w: Space, t: Sums, xa: Inputs, xb: Inputs, h: Array, with_b: bool) -> None:
     size, n = len(p.power), p.n
@@ -70,6 +96,8 @@ def _first_stage(p: Stages, w: Space, t: Sums, xa: Inputs, xb: Inputs, h: Array,
         columns = p.link_column[p.link_start[first] : p.link_start[first + 1]]
         for l in range(first, stop):
             _form(p.a, xa, t.a, (l - first) * n * stride, stride, l, columns, n)
+        if stop + 1 < len(p.link_start) and len(columns) < size:
+            _prefetch_block(p, xa, stop)
         add_grams(w.gram, t.noise, columns, stride, t.a, p.rows[first * n : stop * n], p.steps[first * n : stop * n])
         if not (with_b and len(columns)):
             continue
