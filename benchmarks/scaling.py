@@ -34,11 +34,12 @@ def memory() -> None:
             many < 1.1 * few,
         )
     for pilots in 1, 20:
-        code = f"net = cf.deploy(aps=10_000, ues=200, side_m=2500, pilot_length={pilots})\n"
         runs = ", ".join(
             f"cf.{call}, realizations=256)" for call in ("uplink(net, s, 'csi'", "uplink(net, s", "downlink(net, s")
         )
-        peak = peak_memory(f"{code}for s in 'mmse', 'rc-mmse', 'gmr', 'mr':\n    {runs}")
+        settings, loop = f"ues=200, side_m=2500, pilot_length={pilots}", "for s in 'mmse', 'rc-mmse', 'gmr', 'mr'"
+        # The small network compiles the kernels, which would take 130 MB more.
+        _, peak = (peak_memory(f"net = cf.deploy(aps={aps}, {settings})\n{loop}:\n    {runs}") for aps in (100, 10_000))
         row(
             f"L = 10,000, K = 200, τ = {pilots}: the letter's four schemes, both links",
             f"{peak:.0f} MB",
