@@ -11,18 +11,8 @@ from cfmimo.kernels.compile import inline
 from cfmimo.kernels.lanes import Array, block_size, fma, item, load, store, zeros
 from cfmimo.kernels.matrix import apply_matrix
 
-SIDE = 4  # columns of `Shared.h` that lie together
+SIDE = 4  # columns of `Problems.all_h` that lie together
 Inputs = tuple[Array, Array]  # x (chunks, L, slots, n), and the offsets' turns (chunks, L, K), which are 1 if empty
-
-
-class Shared(NamedTuple):
-    """What `shared_gram.share` forms once for all problems of a chunk. `h` may be empty, and `grams` too."""
-
-    h: Array  # lanes: `table` times x, with the offsets, as `place_in_h` orders it
-    grams: Array  # lanes: each problem's HᴴH over all K columns, a lower triangle by rows
-    terms: Array  # scratch lanes
-    list_start: Array  # how to add up each problem's blocks: see `schemes.partial_sums`
-    lists: Array
 
 
 class Problems(NamedTuple):
@@ -43,14 +33,15 @@ class Problems(NamedTuple):
     factor: Array  # a last factor for each column
     peers: Array  # (K, width) padded with −1; or empty. Only for `solve_wide` on all columns, whose column i of block l
     mixing: Array  # is then the sum of the solution's columns peers[i], times mixing[l, i]
-    shared: Shared
+    all_h: Array  # lanes: one chunk's `table` times x, with the offsets, as `place_in_h` orders it; or empty
+    grams: Array  # lanes: each problem's HᴴH over all K columns, a lower triangle by rows, for that chunk; or empty
     n: int
     slots: int
 
 
 @inline
 def place_in_h(l: int, i: int, blocks: int, n: int) -> int:
-    """Where block l of column i starts in `Shared.h`."""
+    """Where block l of column i starts in `Problems.all_h`."""
     return ((i // SIDE * blocks + l) * SIDE + i % SIDE) * n
 
 

@@ -26,7 +26,7 @@ from cfmimo.kernels.lanes import (
 from cfmimo.kernels.matrix import apply_matrix, clear, factor, substitute
 from cfmimo.kernels.problems import Inputs, Problems, form_column, of_chunk, place_in_h
 from cfmimo.kernels.product import add_product
-from cfmimo.kernels.shared_gram import share
+from cfmimo.kernels.shared_gram import Sharing, share
 from cfmimo.kernels.space import Scratch
 
 TILE_ROWS = 32
@@ -63,10 +63,10 @@ def fill_blocks(p: Problems, w: Space, x: Inputs, first: int, stop: int, at: int
         l, following, row = p.blocks[b], p.blocks[min(b + 1, len(p.blocks) - 1)], (b - first) * n * stride
         for j in range(len(columns)):
             i, own = item(columns, j), at + row + j
-            if len(p.shared.h):
+            if len(p.all_h):
                 for a in range(n):
-                    prefetch(p.shared.h, place_in_h(following, i, blocks, n) + a)
-                apply_matrix(w.h, own, stride, p.whitener, b, p.shared.h, place_in_h(l, i, blocks, n), 1, n)
+                    prefetch(p.all_h, place_in_h(following, i, blocks, n) + a)
+                apply_matrix(w.h, own, stride, p.whitener, b, p.all_h, place_in_h(l, i, blocks, n), 1, n)
             elif p.whitened:
                 prefetch(x[0], following * p.slots * n + j)
                 form_column(p, x, l, i, w.h, own, stride)
@@ -97,11 +97,11 @@ def _form_gram(p: Problems, w: Space, x: Inputs, c: int, keep: bool) -> None:
     columns = p.columns[p.column_start[c] : p.column_start[c + 1]]
     size, stride = len(columns), len(columns) | 1
     start, stop, step = p.block_start[c], p.block_start[c + 1], max(1, TILE_ROWS // p.n)
-    if len(p.shared.grams):
+    if len(p.grams):
         for i in range(size):
             row = c * len(p.slot) * (len(p.slot) + 1) // 2 + columns[i] * (columns[i] + 1) // 2
             for j in range(i + 1):
-                store(w.gram, i * stride + j, load(p.shared.grams, row + item(columns, j)))
+                store(w.gram, i * stride + j, load(p.grams, row + item(columns, j)))
         return
     by_parts, along = gram.pays(w.h, (stop - start) * p.n, size), (stride, 1)
     clear(w.solution if by_parts else w.gram, size * stride)
@@ -156,13 +156,14 @@ def store_odds(w: Space, columns: Array, wanted: Array, out: Array) -> bool:
 
 
 @kernel
-def leverage_odds(p: Problems, w: Space, x: Inputs, out: Array, lost: Array) -> None:
+def leverage_odds(p: Problems, w: Space, x: Inputs, out: Array, lost: Array, sharing: Sharing | None) -> None:
     """out[chunk, i] = 1 / [(I + HᴴH)⁻¹]_ii − 1 for each wanted column i. `lost` marks the chunks not to trust."""
     chunks = len(lost)
     out_size = len(out) // chunks
     for chunk in range(chunks):
         draws, odds = of_chunk(x, chunk, chunks), out[chunk * out_size :]
-        share(p, draws)
+        if sharing is not None:
+            share(p, sharing, draws)
         for c in range(len(p.block_start) - 1):
             _form_gram(p, w, draws, c, False)
             columns = p.columns[p.column_start[c] : p.column_start[c + 1]]
@@ -171,7 +172,7 @@ def leverage_odds(p: Problems, w: Space, x: Inputs, out: Array, lost: Array) -> 
 
 @inner
 def _emit_shared(p: Problems, w: Space, c: int, columns: Array, wanted: Array, out: Array) -> None:
-    """Problem c's rows of `p.shared.h` times `w.solution`."""
+    """Problem c's rows of `p.all_h` times `w.solution`."""
     n, width, blocks = block_size(p.n, out), len(wanted) | 1, len(p.link) // len(p.slot)
     for b in range(p.block_start[c], p.block_start[c + 1]):
         l = p.blocks[b]
@@ -181,7 +182,7 @@ def _emit_shared(p: Problems, w: Space, c: int, columns: Array, wanted: Array, o
                 other, one, two = min(a + 1, n - 1), zeros(out), zeros(out)
                 for j in range(len(columns)):
                     at, entry = place_in_h(l, item(columns, j), blocks, n), load(w.solution, j * width + m)
-                    one, two = fma(one, load(p.shared.h, at + a), entry), fma(two, load(p.shared.h, at + other), entry)
+                    one, two = fma(one, load(p.all_h, at + a), entry), fma(two, load(p.all_h, at + other), entry)
                 store(w.tile, a, one * item(p.factor, i))
                 store(w.tile, other, two * item(p.factor, i))
             if not p.whitened:
@@ -191,24 +192,25 @@ def _emit_shared(p: Problems, w: Space, c: int, columns: Array, wanted: Array, o
 
 
 @kernel
-def solve_tall(p: Problems, w: Space, x: Inputs, out: Array, lost: Array) -> None:
+def solve_tall(p: Problems, w: Space, x: Inputs, out: Array, lost: Array, sharing: Sharing | None) -> None:
     """The ridge solution as H (I + HᴴH)⁻¹, for problems with many rows."""
     chunks, n = len(lost), block_size(p.n, w.h)
     out_size, step = len(out) // chunks, max(1, TILE_ROWS // n)
     for chunk in range(chunks):
         draws, links = of_chunk(x, chunk, chunks), out[chunk * out_size :]
-        share(p, draws)
+        if sharing is not None:
+            share(p, sharing, draws)
         for c in range(len(p.block_start) - 1):
             columns = p.columns[p.column_start[c] : p.column_start[c + 1]]
             wanted = p.wanted[p.wanted_start[c] : p.wanted_start[c + 1]]
             size, stride, count, width = len(columns), len(columns) | 1, len(wanted), len(wanted) | 1
             start, stop = p.block_start[c], p.block_start[c + 1]
             keep = (stop - start) * n * stride * 8 <= len(w.h)  # else H is formed again, tile by tile
-            _form_gram(p, w, draws, c, keep and not len(p.shared.h))
+            _form_gram(p, w, draws, c, keep and not len(p.all_h))
             lost[chunk] |= invert(w, size, wanted)
             for m in range(0, count, abreast(w.gram)):
                 substitute(w.gram, stride, size, w.solution, width, m, count - 1, 0, True)
-            if len(p.shared.h):
+            if len(p.all_h):
                 _emit_shared(p, w, c, columns, wanted, links)
                 continue
             for i in range(size * width):

@@ -1,30 +1,38 @@
 """The Gram matrices of many problems that share row blocks of one matrix H, with each block's term formed once."""
 
+from typing import NamedTuple
+
 from cfmimo.kernels.compile import inline, inner
 from cfmimo.kernels.lanes import WIDTH, Array, block_size, conj, fma, item, load, store, zeros
-from cfmimo.kernels.problems import SIDE, Inputs, Problems, Shared, form_column, place_in_h
+from cfmimo.kernels.problems import SIDE, Inputs, Problems, form_column, place_in_h
 from cfmimo.kernels.space import Scratch
 
 _PAIRS = SIDE**2 // 2  # of entries in a square. `terms` has a part for each: two items for each block and partial sum.
 
 
-def with_room(p: Problems, scratch: Scratch, lists: tuple[Array, Array] | None) -> Problems:
-    """The problems with room to share H and, if `lists` are given, their Gram matrices."""
-    size, count = len(p.slot), 0 if lists is None else len(p.block_start) - 1
+class Sharing(NamedTuple):
+    terms: Array  # scratch lanes
+    start: Array  # the lists that add up each problem's blocks: see `schemes.partial_sums`
+    lists: Array
+
+
+def with_room(p: Problems, scratch: Scratch, start: Array, lists: Array) -> tuple[Problems, Sharing]:
+    """The problems with room to share H and, unless `lists` is empty, their Gram matrices."""
+    size, count = len(p.slot), len(p.block_start) - 1 if len(lists) else 0
     blocks, dtype = len(p.link) // size, p.table.dtype
-    h = scratch.flat("shared h", blocks * (size + SIDE) * p.n, dtype)
+    all_h = scratch.flat("shared h", blocks * (size + SIDE) * p.n, dtype)
     grams = scratch.flat("shared grams", count * size * (size + 1) // 2, dtype)
-    terms = scratch.flat("shared terms", _PAIRS * (2 * (blocks + count) + 1), dtype)
-    return p._replace(shared=Shared(h, grams, terms, *(lists or p.shared[3:])))
+    terms = scratch.flat("shared terms", _PAIRS * (2 * (blocks + count) + 1) if count else 0, dtype)
+    return p._replace(all_h=all_h, grams=grams), Sharing(terms, start, lists)
 
 
 @inline
 def _fill_h(p: Problems, x: Inputs) -> None:
-    n, size = block_size(p.n, p.shared.h), len(p.slot)
+    n, size = block_size(p.n, p.all_h), len(p.slot)
     blocks = len(p.link) // size
     for l in range(blocks):
         for i in range(size):
-            form_column(p, x, l, i, p.shared.h, place_in_h(l, i, blocks, n), 1)
+            form_column(p, x, l, i, p.all_h, place_in_h(l, i, blocks, n), 1)
 
 
 @inline
@@ -35,22 +43,19 @@ def _form_terms(h: Array, terms: Array, first_i: int, first_j: int, size: int, b
         for i in range(min(SIDE, size - first_i)):
             for j in range(0, i + 1 if first_i == first_j else SIDE, 2):
                 one = two = zeros(h)
-                other = min(j + 1, size - 1 - first_j)
+                own, other = right + j * n, right + min(j + 1, size - 1 - first_j) * n
                 for a in range(n):
                     value = conj(load(h, left + i * n + a))
-                    one, two = (
-                        fma(one, value, load(h, right + j * n + a)),
-                        fma(two, value, load(h, right + other * n + a)),
-                    )
+                    one, two = fma(one, value, load(h, own + a)), fma(two, value, load(h, other + a))
                 store(terms, at, one)
                 store(terms, at + 1, two)
                 at += len(terms) // (WIDTH * _PAIRS)
 
 
 @inline
-def _add_terms(p: Problems, at: int, i: int, j: int) -> None:
+def _add_terms(p: Problems, sharing: Sharing, at: int, i: int, j: int) -> None:
     """Entries (i, j) and (i, j + 1) of all problems. Their terms fit the first-level cache."""
-    terms, start, lists = p.shared.terms, p.shared.list_start, p.shared.lists
+    terms, start, lists = sharing
     entries, partial = len(p.slot) * (len(p.slot) + 1) // 2, len(start) - len(p.block_start)
     blocks = len(p.link) // len(p.slot)
     for m in range(len(start) - 1):
@@ -62,31 +67,30 @@ def _add_terms(p: Problems, at: int, i: int, j: int) -> None:
             store(terms, at + 2 * (blocks + m), one)
             store(terms, at + 2 * (blocks + m) + 1, two)
             continue
-        store(p.shared.grams, (m - partial) * entries + i * (i + 1) // 2 + j, one)
+        store(p.grams, (m - partial) * entries + i * (i + 1) // 2 + j, one)
         if j < i:
-            store(p.shared.grams, (m - partial) * entries + i * (i + 1) // 2 + j + 1, two)
+            store(p.grams, (m - partial) * entries + i * (i + 1) // 2 + j + 1, two)
 
 
 @inner
-def share(p: Problems, x: Inputs) -> None:
-    """Fill `p.shared` for one chunk. Its `grams` Σ_l H_lᴴ H_l need a `whitened` table.
+def share(p: Problems, sharing: Sharing, x: Inputs) -> None:
+    """Fill `p.all_h` for one chunk, and any `p.grams` Σ_l H_lᴴ H_l, which need a `whitened` table.
 
     They are formed a square of entries at a time, since H is too large for the second-level cache.
     """
-    terms, size = p.shared.terms, len(p.slot)
+    terms, size = sharing.terms, len(p.slot)
     n, blocks = block_size(p.n, terms), len(p.link) // size
-    if len(p.shared.h):
-        _fill_h(p, x)
-    if not len(p.shared.grams):
+    _fill_h(p, x)
+    if not len(p.grams):
         return
     for first_j in range(0, size, SIDE):
         for first_i in range(first_j, size, SIDE):
             if n == 4:  # the commonest array, for which a constant size lets the compiler unroll
-                _form_terms(p.shared.h, terms, first_i, first_j, size, blocks, 4)
+                _form_terms(p.all_h, terms, first_i, first_j, size, blocks, 4)
             else:
-                _form_terms(p.shared.h, terms, first_i, first_j, size, blocks, n)
+                _form_terms(p.all_h, terms, first_i, first_j, size, blocks, n)
             at = 0
             for i in range(first_i, min(first_i + SIDE, size)):
                 for j in range(first_j, min(first_j + SIDE, i + 1), 2):
-                    _add_terms(p, at, i, j)
+                    _add_terms(p, sharing, at, i, j)
                     at += len(terms) // (WIDTH * _PAIRS)

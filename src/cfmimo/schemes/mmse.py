@@ -15,7 +15,8 @@ from cfmimo.support.checks import Array
 from cfmimo.support.linalg import starts
 
 _KEPT_ITEMS = 2**15  # whitened estimates of up to this many entries are kept between the two halves of a solve
-_SHARED_ITEMS = 2**19  # the Gram matrices of all problems, and H, may take this many: 64 MB
+_SHARED_ITEMS = 2**19  # all Gram matrices, H and 16 terms for each AP may take this many: 64 MB
+_CACHED_ITEMS = 2**16  # a larger H comes from memory no faster than it is formed
 
 
 class MmseCombiner(Combiner):
@@ -59,9 +60,14 @@ class MmseCombiner(Combiner):
         problems, sizes, rows, given = self._once(dtype, lambda: self._problems(dtype))
         space = ridge.make_space(draws.scratch, dtype, rows, **sizes)
         lost = np.zeros(len(out), bool)
+        sharing = None  # which is then not even compiled
         if self._shares_terms or self._shares_estimates:
-            problems = shared_gram.with_room(problems, draws.scratch, self._lists if self._shares_terms else None)
-        kernel(problems, space, given.of(draws, dtype), out.reshape(-1), lost)
+            problems, sharing = shared_gram.with_room(problems, draws.scratch, *self._lists)
+        arguments = problems, space, given.of(draws, dtype), out.reshape(-1), lost
+        if self._one_ap_each:
+            kernel(*arguments)
+        else:
+            kernel(*arguments, sharing)
         return lost
 
     @cached_property
@@ -73,20 +79,20 @@ class MmseCombiner(Combiner):
             n * self.sizes @ self.counted.sum(axis=1) ** 2,
             (n * net.aps + self.sizes.sum() / 2) * net.ues**2,
         )
-        items = net.ues * (len(self.sizes) * net.ues / 2 + n * net.aps)
+        items = len(self.sizes) * net.ues**2 / 2 + net.aps * (n * net.ues + 16)
         return bool(self.shared and not self._one_ap_each and 1.3 * together < apart and items <= _SHARED_ITEMS)
 
     @cached_property
     def _shares_estimates(self) -> bool:
         """Whether to form each estimate once, where each problem has its own whitener to apply to it."""
         repeated = self.sizes @ self.counted.sum(axis=1) > 2 * self.net.gain.size
-        fits = (
-            self.net.gain.size * self.net.antennas <= _SHARED_ITEMS // 8
-        )  # from memory it comes no faster than it is formed
+        fits = self.net.gain.size * self.net.antennas <= _CACHED_ITEMS
         return bool(not self.shared and not self._one_ap_each and self.net.antennas > 1 and repeated and fits)
 
     @cached_property
     def _lists(self) -> tuple[Array, Array]:
+        if not self._shares_terms:
+            return np.zeros(0, np.int64), np.zeros(0, np.int64)
         members = np.zeros((len(self.sizes), self.net.aps), bool)
         members[np.repeat(np.arange(len(self.sizes)), self.sizes), self.aps] = True
         return partial_sums(members)
@@ -94,7 +100,7 @@ class MmseCombiner(Combiner):
     def _problems(self, dtype: np.dtype) -> tuple[Any, dict[str, int], int, KernelInput]:
         from cfmimo.kernels import ridge
         from cfmimo.kernels.lanes import flat
-        from cfmimo.kernels.problems import Problems, Shared
+        from cfmimo.kernels.problems import Problems
 
         net, n = self.net, self.net.antennas
         given = KernelInput(self.estimates())
@@ -116,7 +122,8 @@ class MmseCombiner(Combiner):
             factor=flat(self.root, float),
             peers=flat(self.peers),
             mixing=flat(self.mixing, dtype),
-            shared=Shared(nothing, nothing, nothing, flat([]), flat([])),
+            all_h=nothing,
+            grams=nothing,
             n=n,
             slots=given.slots,
         )
