@@ -89,3 +89,12 @@ def mine(value):
 def test_a_failure_names_the_function(call, value, message):
     with pytest.raises(ValueError, match=f"'my_rule'.*{message}"):
         call(mine(value))
+
+
+def test_a_rule_that_spawns_generators_gets_the_same_ones_from_the_same_seed():
+    def restarts(net, rng):
+        return rng.spawn(2)[1].integers(net.pilot_length, size=net.ues)
+
+    net = cf.deploy("letter")
+    first, again = (cf.assign(net, pilot_length=5, pilot_assignment=restarts, seed=3).pilots for _ in range(2))
+    np.testing.assert_array_equal(first, again)

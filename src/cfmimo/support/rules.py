@@ -1,6 +1,7 @@
 """A user's function in place of a named rule: its name, how it is called, and what is said if it fails."""
 
 import contextlib
+import copy
 import functools
 import inspect
 from collections.abc import Callable, Iterator
@@ -26,7 +27,8 @@ def name_of(rule: Any) -> str:
 @contextlib.contextmanager
 def result_of(what: str, rule: Rule, argument: Any, seed: np.random.SeedSequence) -> Iterator[Any]:
     """Call it, with a random generator if it takes one. A ValueError in the block is blamed on what it returned."""
-    arguments = [argument, np.random.default_rng(seed)] if _takes_generator(rule) else [argument]
+    own = copy.copy(seed)  # `Generator.spawn` changes its seed
+    arguments = [argument, np.random.default_rng(own)] if _takes_generator(rule) else [argument]
     try:
         returned = rule(*arguments)
     except Exception as error:

@@ -17,7 +17,7 @@ def seed_sequence(seed: Seed) -> np.random.SeedSequence:
     return np.random.SeedSequence() if seed is None else _of_number(checks.whole_number("seed", seed, 0))
 
 
-_of_number = functools.lru_cache(8)(np.random.SeedSequence)  # nothing here spawns, so they never change
+_of_number = functools.lru_cache(8)(np.random.SeedSequence)  # shared, so never spawn from one: use `child`
 
 
 def child(seed: np.random.SeedSequence, *path: int) -> np.random.SeedSequence:
