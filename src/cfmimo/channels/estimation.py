@@ -77,9 +77,8 @@ class Estimation:
     @property
     def _heard(self) -> Array:
         """Without noise: the entries of Ψ that belong to a link with some gain, and to antennas that exist."""
-        return (
-            (linalg.trace(self.psi) > 0)[..., None, None] * self.present[:, None, None] * self.present[:, None, :, None]
-        )
+        exists = self.present[:, None, None] * self.present[:, None, :, None]
+        return (linalg.trace(self.psi) > 0)[..., None, None] * exists
 
     @cached_property
     def mmse(self) -> LinearMap:

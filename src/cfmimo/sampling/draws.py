@@ -130,11 +130,8 @@ class Block:
 
         Claiming draws them if this call is the first, so they are valid only once all are claimed.
         """
-        scratches, steps, taken = (
-            [self.scratch, *self.helpers],
-            self.first * self.streams.net.aps,
-            np.zeros(1, np.int64),
-        )
+        scratches = [self.scratch, *self.helpers]
+        steps, taken = self.first * self.streams.net.aps, np.zeros(1, np.int64)
         if self.parent or "powers" in self._drawn:
             x, states = self._once("powers", lambda block: block._sizes(squared=True)), [_NO_STATE] * len(scratches)
         else:
