@@ -1,3 +1,5 @@
+import threading
+
 import numpy as np
 import pytest
 from support import assert_agree, quiet, random_network, rate
@@ -6,6 +8,7 @@ from twin import Twin, draw
 import cfmimo as cf
 from cfmimo.design.method import make_method
 from cfmimo.rates.evaluate import evaluate
+from cfmimo.sampling.draws import Block
 from cfmimo.sampling.layout import layout_of
 from cfmimo.sampling.sampler import Sampler
 
@@ -133,3 +136,24 @@ def test_threads_that_share_one_short_task_change_no_bit(aps, ues, realizations)
         apart = [evaluate(net, [method], Sampler(realizations, 0, threads))[0] for method in methods]
         for results in apart, evaluate(net, methods, Sampler(realizations, 0, threads)):
             np.testing.assert_array_equal([(r.se, r.stderr) for r in results], [(r.se, r.stderr) for r in alone])
+
+
+@pytest.mark.parametrize(("in_caller", "error"), [(True, KeyboardInterrupt), (False, MemoryError)])
+def test_an_error_in_either_thread_reaches_the_caller_and_ends_the_other(in_caller, error, monkeypatch):
+    caller, both, seen = threading.current_thread(), threading.Barrier(2, timeout=60), []
+
+    def pieces(block, size):
+        seen.append(threading.current_thread())
+        if seen.count(threading.current_thread()) == 1:
+            both.wait()
+        if (threading.current_thread() is caller) == in_caller:
+            raise error
+        return whole(block, size)
+
+    whole, net = Block.pieces, cf.deploy("book", aps=20, ues=10)
+    monkeypatch.setattr(Block, "pieces", pieces)
+    with pytest.raises(error):
+        cf.uplink(net, "l-mmse", "csi", realizations=10**6, threads=2)
+    layout = layout_of(net, 10**6)
+    assert len(seen) < layout.chunks / layout.block / 10
+    assert [thread for thread in set(seen) if thread.is_alive()] == [caller]

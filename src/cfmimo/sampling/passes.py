@@ -1,6 +1,6 @@
 """One pass over the draws, which fills several sums, on several threads."""
 
-import threading
+from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 
 import numpy as np
@@ -23,10 +23,10 @@ def run_pass(all_sums: list[Sums], seed: np.random.SeedSequence, threads: int) -
     for sums in all_sums:
         if sums not in light:
             heavy.setdefault((id(sums.combiner), sums.dtype), []).append(sums)
-    spare, stop, cancelled = [Scratch.take()], threading.Event(), stop_signal()
+    scratches = [Scratch.take()]
     for sums in all_sums:
         if isinstance(sums, MomentSums | UplinkSums):
-            sums.center(one_chunk(Streams(net, seed, (stream, 0)), spare[0]))
+            sums.center(one_chunk(Streams(net, seed, (stream, 0)), scratches[0]))
 
     helpers = [Scratch.take() for _ in range(min(threads, layout.shares) - 1 if light else 0)]
     in_shares = [sums for sums in light if helpers and not sums.uses_helpers]
@@ -36,43 +36,62 @@ def run_pass(all_sums: list[Sums], seed: np.random.SeedSequence, threads: int) -
         for sums in in_shares:
             sums.add(block, None)
 
-    def run(task: int) -> None:
-        try:
-            scratch = spare.pop()
-        except IndexError:
-            scratch = Scratch.take()
-        for block in blocks(layout, layout.tasks[task], Streams(net, seed, (stream, task + 1)), scratch):
-            if cancelled.is_set():
-                raise CancelledError
-            if stop.is_set():
-                return
-            block.helpers = helpers
-            for sums in light:
-                if sums not in in_shares:
-                    sums.add(block, None)
-            if in_shares:
-                together(add_share, block.shares(sharers))
-            for piece in block.pieces(layout.piece) if heavy else ():
-                for sharing in heavy.values():
-                    wanting = [sums for sums in sharing if sums.needs_combiners]
-                    combiners = wanting[0].combiners(piece) if wanting else None
-                    for sums in sharing:
-                        sums.add(piece, combiners if sums.needs_combiners else None)
-        spare.append(scratch)
+    def add(block: Block) -> None:
+        block.helpers = helpers
+        for sums in light:
+            if sums not in in_shares:
+                sums.add(block, None)
+        if in_shares:
+            together(add_share, block.shares(sharers))
+        for piece in block.pieces(layout.piece) if heavy else ():
+            for sharing in heavy.values():
+                wanting = [sums for sums in sharing if sums.needs_combiners]
+                combiners = wanting[0].combiners(piece) if wanting else None
+                for sums in sharing:
+                    sums.add(piece, combiners if sums.needs_combiners else None)
+
+    def blocks_for(scratch: Scratch) -> Iterator[Block]:
+        for task in tasks:
+            yield from blocks(layout, layout.tasks[task], Streams(net, seed, (stream, task + 1)), scratch)
 
     allowed = max(_SCRATCH_BYTES, limits.machine_memory() // 64)
     affordable = max(1, allowed // max(sums.thread_memory() for sums in all_sums))
-    threads = min(threads, affordable, len(layout.tasks))
-    if threads == 1:
-        for task in range(len(layout.tasks)):
-            run(task)
-    else:
-        with ThreadPoolExecutor(threads) as pool:
-            try:
-                list(pool.map(run, range(len(layout.tasks))))
-            finally:
-                stop.set()  # on Ctrl-C or an error, the other threads end with their block
-    for scratch in spare + sharers:
+    scratches += [Scratch.take() for _ in range(min(threads, affordable, len(layout.tasks)) - 1)]
+    tasks = iter(range(len(layout.tasks)))  # each thread takes the next
+    _side_by_side(add, [blocks_for(scratch) for scratch in scratches])
+    for scratch in scratches + sharers:
         scratch.release()
     for sums in all_sums:
         sums.done = True
+
+
+def _side_by_side(add: Callable[[Block], None], sources: list[Iterator[Block]]) -> None:
+    """A thread for each source. The caller is one of them, since it is awake and its memory is mapped.
+
+    On Ctrl-C or an error, the others end with their block.
+    """
+    cancelled, ended = stop_signal(), False
+
+    def drain(source: Iterator[Block]) -> None:
+        nonlocal ended
+        try:
+            for block in source:
+                if cancelled.is_set():
+                    raise CancelledError
+                if ended:
+                    return
+                add(block)
+        except BaseException:
+            ended = True
+            raise
+
+    if len(sources) == 1:
+        drain(sources[0])
+        return
+    with ThreadPoolExecutor(len(sources) - 1) as pool:
+        try:
+            others = pool.map(drain, sources[1:])
+            drain(sources[0])
+            list(others)
+        finally:
+            ended = True
