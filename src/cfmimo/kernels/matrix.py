@@ -96,25 +96,26 @@ def factor(g: Array, stride: int, n: int, excess: Array) -> bool:
 
     excess[j] is pivot j less one, formed without the one so that it keeps its digits when tiny.
     Returns whether any pivot lost too many digits to be trusted.
+
+    A few rows are finished at a time: they stay in the first-level cache while the rows above them pass by.
     """
     lost = real(zeros(g))
-    for j in range(n):
-        row = j * stride
-        diagonal, used = real(load(g, row + j)), real(zeros(g))
-        for s in range(j):
-            used = used + abs2(load(g, row + s))
-        rest = maximum(diagonal - used, 0.0)
-        lost = maximum(diagonal * PIVOT_LOSS - rest - 1.0, lost)
-        inverse = 1.0 / sqrt(rest + 1.0)
-        store(excess, j, rest)
-        store(g, row + j, inverse)
-        for i in range(j + 1, n, abreast(g)):
-            r0, r1, r2, r3 = (
-                i * stride,
-                min(i + 1, n - 1) * stride,
-                min(i + 2, n - 1) * stride,
-                min(i + 3, n - 1) * stride,
-            )
+    for last in range((n - 1) % abreast(g), n, abreast(g)):
+        first = last + 1 - abreast(g)
+        for j in range(last + 1):
+            row = j * stride
+            if j >= first:
+                diagonal, used = real(load(g, row + j)), real(zeros(g))
+                for s in range(j):
+                    used = used + abs2(load(g, row + s))
+                rest = maximum(diagonal - used, 0.0)
+                lost = maximum(diagonal * PIVOT_LOSS - rest - 1.0, lost)
+                store(excess, j, rest)
+                store(g, row + j, 1.0 / sqrt(rest + 1.0))
+            if j == last:
+                break
+            i, inverse = max(first, j + 1), real(load(g, row + j))
+            r0, r1, r2, r3 = i * stride, min(i + 1, last) * stride, min(i + 2, last) * stride, last * stride
             s0, s1, s2, s3 = load(g, r0 + j), load(g, r1 + j), load(g, r2 + j), load(g, r3 + j)
             for s in range(j):
                 x = conj(load(g, row + s)) * -1.0
