@@ -8,10 +8,11 @@ which is (chunks, links, n) in lanes.
 from typing import NamedTuple
 
 from cfmimo.kernels.compile import inline
-from cfmimo.kernels.lanes import Array, block_size, fma, item, load, store, zeros
+from cfmimo.kernels.lanes import WIDTH, Array, block_size, fma, item, load, prefetch, store, zeros
 from cfmimo.kernels.matrix import apply_matrix
 
 SIDE = 4  # columns of `Problems.all_h` that lie together
+_AHEAD = 20  # entries of the table
 Inputs = tuple[Array, Array]  # x (chunks, L, slots, n), and the offsets' turns (chunks, L, K), which are 1 if empty
 
 
@@ -49,6 +50,9 @@ def place_in_h(l: int, i: int, blocks: int, n: int) -> int:
 def form_column(p: Problems, x: Inputs, l: int, i: int, out: Array, at: int, step: int) -> None:
     """Block l of column i."""
     n, entry = block_size(p.n, out), l * len(p.slot) + i
+    if n == 4:  # the table does not fit the second-level cache beside H
+        prefetch(p.table, (entry + _AHEAD) * 16 // WIDTH)
+        prefetch(p.table, (entry + _AHEAD) * 16 // WIDTH + 1)
     apply_matrix(out, at, step, p.table, entry, x[0], (l * p.slots + item(p.slot, i)) * n, 1, n)
     if len(p.offset):
         turn = load(x[1], entry) if len(x[1]) else zeros(out) + 1.0

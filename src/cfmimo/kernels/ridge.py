@@ -101,6 +101,7 @@ def _form_gram(p: Problems, w: Space, x: Inputs, c: int, keep: bool) -> None:
         for i in range(size):
             row = c * len(p.slot) * (len(p.slot) + 1) // 2 + columns[i] * (columns[i] + 1) // 2
             for j in range(i + 1):
+                prefetch(p.grams, row + j + 100)
                 store(w.gram, i * stride + j, load(p.grams, row + item(columns, j)))
         return
     by_parts, along = gram.pays(w.h, (stop - start) * p.n, size), (stride, 1)

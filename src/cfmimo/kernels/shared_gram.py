@@ -3,11 +3,12 @@
 from typing import NamedTuple
 
 from cfmimo.kernels.compile import inline, inner
-from cfmimo.kernels.lanes import WIDTH, Array, block_size, conj, fma, item, load, store, zeros
+from cfmimo.kernels.lanes import WIDTH, Array, block_size, conj, fma, item, load, prefetch, store, zeros
 from cfmimo.kernels.problems import SIDE, Inputs, Problems, form_column, place_in_h
 from cfmimo.kernels.space import Scratch
 
 _PAIRS = SIDE**2 // 2  # of entries in a square. `terms` has a part for each: two items for each block and partial sum.
+_AHEAD = 5  # blocks
 
 
 class Sharing(NamedTuple):
@@ -32,6 +33,9 @@ def _fill_h(p: Problems, x: Inputs) -> None:
     blocks = len(p.link) // size
     for l in range(blocks):
         for i in range(size):
+            for a in range(n):
+                prefetch(p.all_h, place_in_h(l + 1, i, blocks, n) + a)
+            prefetch(x[0], (l + 1) * p.slots * n + i)
             form_column(p, x, l, i, p.all_h, place_in_h(l, i, blocks, n), 1)
 
 
@@ -41,6 +45,9 @@ def _form_terms(h: Array, terms: Array, first_i: int, first_j: int, size: int, b
     for l in range(blocks):
         left, right, at = place_in_h(l, first_i, blocks, n), place_in_h(l, first_j, blocks, n), 2 * l
         for i in range(min(SIDE, size - first_i)):
+            for a in range(n):
+                prefetch(h, left + (_AHEAD * SIDE + i) * n + a)
+                prefetch(h, right + (_AHEAD * SIDE + i) * n + a)
             for j in range(0, i + 1 if first_i == first_j else SIDE, 2):
                 one = two = zeros(h)
                 own, other = right + j * n, right + min(j + 1, size - 1 - first_j) * n
@@ -67,9 +74,12 @@ def _add_terms(p: Problems, sharing: Sharing, at: int, i: int, j: int) -> None:
             store(terms, at + 2 * (blocks + m), one)
             store(terms, at + 2 * (blocks + m) + 1, two)
             continue
-        store(p.grams, (m - partial) * entries + i * (i + 1) // 2 + j, one)
+        entry = (m - partial) * entries + i * (i + 1) // 2 + j
+        store(p.grams, entry, one)
         if j < i:
-            store(p.grams, (m - partial) * entries + i * (i + 1) // 2 + j + 1, two)
+            store(p.grams, entry + 1, two)
+        prefetch(p.grams, entry + SIDE)  # for the next square
+        prefetch(p.grams, entry + SIDE + 1)
 
 
 @inner
@@ -83,8 +93,8 @@ def share(p: Problems, sharing: Sharing, x: Inputs) -> None:
     _fill_h(p, x)
     if not len(p.grams):
         return
-    for first_j in range(0, size, SIDE):
-        for first_i in range(first_j, size, SIDE):
+    for first_i in range(0, size, SIDE):
+        for first_j in range(0, first_i + 1, SIDE):
             if n == 4:  # the commonest array, for which a constant size lets the compiler unroll
                 _form_terms(p.all_h, terms, first_i, first_j, size, blocks, 4)
             else:
