@@ -11,7 +11,7 @@ from cfmimo.kernels.lanes import Array
 
 T = TypeVar("T")
 
-_MOST_KEPT, _KEPT_BYTES = 5, 2**21
+_MOST_KEPT, _KEPT_BYTES = 5, 2**24
 _kept: list["Scratch"] = []
 
 
