@@ -31,13 +31,27 @@ def test_threads_stand_in_where_forking_is_unsafe(monkeypatch):
     xr.testing.assert_identical(cf.run(SMALL, workers=2), expected)
 
 
+@pytest.mark.parametrize(("setups", "cores"), [(5, [2, 1, 1, 1, 1]), (4, [2, 2, 1, 1]), (2, [2, 2])])
+def test_no_setup_is_left_to_run_alone_on_one_core(setups, cores, monkeypatch):
+    monkeypatch.setattr("cfmimo.studies.workers._CAN_FORK", False)
+    given, compute = {}, Study.compute
+
+    def noted(self, point, setup, threads):
+        given[setup] = threads
+        return compute(self, point, setup, threads)
+
+    monkeypatch.setattr(Study, "compute", noted)
+    cf.run(SMALL | {"deployment": {"aps": 8, "ues": 4}}, setups=setups, workers=2)
+    assert given == dict(enumerate(cores))
+
+
 def test_an_interruption_does_not_wait_for_the_threads_queued_setups(monkeypatch):
     monkeypatch.setattr("cfmimo.studies.workers._CAN_FORK", False)
     begun, release, compute = [], threading.Event(), Study.compute
 
     def slow(self, point, setup, threads):
         begun.append(setup)
-        assert len(begun) == 1 or release.wait(60)
+        assert threads == 2 or release.wait(60)
         return compute(self, point, setup, threads)
 
     def interrupt(running):
@@ -51,7 +65,7 @@ def test_an_interruption_does_not_wait_for_the_threads_queued_setups(monkeypatch
     release.set()
     for thread in set(threading.enumerate()) - before:
         thread.join()
-    assert len(begun) <= 3
+    assert len(begun) <= 4
 
 
 def test_it_runs_inside_a_pool():

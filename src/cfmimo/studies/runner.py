@@ -85,10 +85,12 @@ def run_study(
             )
         work = ((p, s) for s in range(study.setups) for p in range(len(study.points)) if not collected.done[p, s])
         affordable = (limits.machine_memory() - 4 * study.result_memory) // (study.unit_memory + 2**26)
-        processes = max(1, min(cores, total - collected.count - 1, affordable))
-        batches = (
-            backends.local(study, work, cores, processes) if client is None else backends.cluster(study, work, client)
-        )
+        left = total - collected.count
+        processes = max(1, min(cores, left - 1, affordable))
+        if client is None:
+            batches = backends.local(study, work, left, cores, processes)
+        else:
+            batches = backends.cluster(study, work, client)
         for units in stack.enter_context(contextlib.closing(batches)):
             if checkpoint:
                 checkpoint.add(units)

@@ -70,10 +70,11 @@ def _first_done(running: set[Any]) -> Any:
     return futures.wait(running, 0.2, futures.FIRST_COMPLETED).done
 
 
-def local(study: Study, work: Iterator[tuple[int, int]], workers: int, processes: int) -> Batches:
-    """`workers` cores in all, of which each of `processes` has its share as threads."""
+def local(study: Study, work: Iterator[tuple[int, int]], count: int, workers: int, processes: int) -> Batches:
+    """`count` setups on `workers` cores in all, of which each of `processes` has its share as threads."""
     # The first setup loads or compiles the kernels, once, before there are copies of this process.
-    for item in itertools.islice(work, 1) if processes > 1 else work:
+    # One that would be left over at the end, with the other processes idle, also gets all cores.
+    for item in itertools.islice(work, 1 + ((count - 1) % processes == 1)) if processes > 1 else work:
         yield [study.compute(*item, workers)]
     if processes == 1:
         return
