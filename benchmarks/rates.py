@@ -29,8 +29,9 @@ def tuned(run: Run, realizations: int) -> tuple[Callable[[], np.ndarray], int]:
 
 
 def matrix_product_rate() -> float:
+    """The best of many, since a shared machine can be slow for seconds on end."""
     a = np.random.default_rng(0).random((2000, 2000))
-    return 2 * 2000**3 / min(seconds(lambda: a @ a) for _ in range(6))
+    return 2 * 2000**3 / min(seconds(lambda: a @ a) for _ in range(60))
 
 
 def compare(
