@@ -24,8 +24,8 @@ for line in sys.stdin:
     print(flush=True)
 """
 _CASES = (  # what, its code, the calls in that, the rounds, the target
-    ("`mmse` under `csi`, the book's clustered setup", "cf.uplink(book.replace(), 'mmse', 'csi')", 1, 9, 2),
-    ("the preset `book-uplink-100x4`, 4 setups", "cf.run('book-uplink-100x4', setups=4)", 1, 3, 1.5),
+    ("`mmse` under `csi`, the book's clustered setup", "cf.uplink(book.replace(), 'mmse', 'csi')", 1, 31, 2),
+    ("the preset `book-uplink-100x4`, 4 setups", "cf.run('book-uplink-100x4', setups=4)", 1, 9, 1.5),
     ("a default call on a new network", "[cf.uplink(next(new), 'mmse', 'csi') for _ in letters]", 50, 21, 1.7),
 )
 
