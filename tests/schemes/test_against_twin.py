@@ -177,7 +177,8 @@ def test_forming_each_estimate_once_for_all_clusters_changes_nothing(model, monk
     net = net.replace(serving=abs(np.arange(12)[:, None] - np.arange(15) * 0.8) < 2.5)
     assert BY_NAME["p-mmse"]._prepare(net)._shares_estimates
     shared = [cf.uplink(net, *method, realizations=20).se for method in methods]
-    monkeypatch.setattr(mmse, "_SHARED_ITEMS", 0)
+    monkeypatch.setattr(mmse, "_CACHED_ITEMS", 0)
+    assert not BY_NAME["p-mmse"]._prepare(net)._shares_estimates
     np.testing.assert_allclose([cf.uplink(net, *method, realizations=20).se for method in methods], shared, rtol=1e-10)
 
 
