@@ -51,7 +51,7 @@ def test_an_interruption_does_not_wait_for_the_threads_queued_setups(monkeypatch
 
     def slow(self, point, setup, threads):
         begun.append(setup)
-        assert threads == 2 or release.wait(60)
+        assert len(begun) == 1 or release.wait(60)
         return compute(self, point, setup, threads)
 
     def interrupt(running):
@@ -61,11 +61,11 @@ def test_an_interruption_does_not_wait_for_the_threads_queued_setups(monkeypatch
     monkeypatch.setattr("cfmimo.studies.workers._first_done", interrupt)
     before = set(threading.enumerate())
     with pytest.raises(KeyboardInterrupt):
-        cf.run(SMALL, workers=2)
+        cf.run(SMALL | {"deployment": {"aps": 8, "ues": 4}}, setups=13, workers=2)  # only the first runs alone
     release.set()
     for thread in set(threading.enumerate()) - before:
         thread.join()
-    assert len(begun) <= 4
+    assert len(begun) <= 3
 
 
 def test_it_runs_inside_a_pool():
