@@ -200,3 +200,21 @@ def test_inherited_code_and_functions_held_by_a_scheme_count_too():
 
     assert identity(Plain, once) == identity(Plain, once)
     assert len({identity(Plain, once), identity(Signs, once), identity(Plain, twice)}) == 3
+
+
+def test_an_override_of_the_deployment_changes_only_the_keys_that_it_names(tmp_path, monkeypatch):
+    def run(**deployment):
+        return cf.run("book-uplink-100x4", setups=1, methods=[GMR], deployment=deployment)
+
+    xr.testing.assert_equal(run(aps=100), cf.run("book-uplink-100x4", setups=1, methods=[GMR]))
+    assert cf.network_of(run(aps=9)).covariance.shape == (9, 40, 4, 4)
+    assert cf.network_of(run(model="letter")).covariance.shape == (100, 20, 1, 1)
+    assert (cf.network_of(run(cluster_size=3)).serving.sum(axis=0) == 3).all()
+    monkeypatch.chdir(tmp_path)
+    np.savetxt("aps.csv", [[100.5, 200.5], [700.5, 800.5], [300.5, 600.5]], delimiter=";")
+    assert cf.network_of(run(ap_positions="aps.csv")).covariance.shape == (3, 40, 4, 4)
+    np.savez("own.npz", gain=np.ones((3, 2)))
+    assert run(file="own.npz").sizes["ue"] == 2
+    assert cf.run(SMALL, deployment={"ues": 3})["se"].shape == (2, 2, 6, 3)
+    clustered = SMALL | {"deployment": {"aps": 8, "ues": 4, "cluster_size": 2}}
+    assert cf.network_of(cf.run(clustered, deployment={"clustering": "all"})).serving.all()

@@ -21,7 +21,7 @@ def one_network(name: str, setup: int | None, file_options: dict[str, Any]) -> "
         or (Path(name) / "params.json").is_file()
     ):
         return load(name, setup=setup, **file_options)
-    study = open_study(name, deployment=file_options)
+    study = open_study(name, {"deployment": file_options})
     net = study.network(0, checks.whole_number("--setup", setup or 0, 0, study.setups - 1))
     checks.warn([*study.tell(), *study.source.doubts(study.points[0][1], net)])
     sizes = f"{net.aps} APs with {net.antennas} antenna(s) each, {net.ues} UEs, {net.pilot_length} pilot(s)"

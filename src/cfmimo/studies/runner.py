@@ -44,7 +44,8 @@ def run(
         scheduler: the address of a Dask scheduler, to use its workers instead.
         force: replace the result and the checkpoint of another study.
         progress: called with the setups done and their total.
-        changes: replace settings at the top of the study, such as `setups=10` or `seed=2`.
+        changes: replace settings at the top of the study, such as `setups=10` or `seed=2`. A `deployment` changes
+            only the keys that it names, unless it names a `model` or a `file`.
 
     Returns:
         `se` and `stderr` over `method`, the swept axes, `setup` and `ue`; and whatever the study's `keep` names.

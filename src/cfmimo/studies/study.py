@@ -25,6 +25,7 @@ from cfmimo.studies import presets
 from cfmimo.studies.fingerprint import Unidentifiable, fingerprint, source_fingerprint
 from cfmimo.studies.keep import Keeper
 from cfmimo.studies.methods import Entry, describe_method, named, own_network, parse_methods
+from cfmimo.studies.overrides import overridden
 from cfmimo.studies.sources import Source, digest, make_source
 from cfmimo.support import checks, limits, rules
 from cfmimo.support.checks import Array
@@ -189,16 +190,10 @@ class Study:
         return self.source.tell([settings for _, settings in self.points]) + self.keeper.notes
 
 
-def open_study(
-    study: str | Path | Mapping[str, Any],
-    changes: Mapping[str, Any] | None = None,
-    deployment: Mapping[str, Any] | None = None,
-) -> Study:
-    """From a description, a TOML file or a preset's name. `changes` replace settings at its top, and `deployment`
-    those in a file's table of that name."""
-    changes = {key: value for key, value in (changes or {}).items() if value is not None}
+def open_study(study: str | Path | Mapping[str, Any], changes: Mapping[str, Any] | None = None) -> Study:
+    """From a description, a TOML file or a preset's name, with the `changes` that `run` takes."""
     if isinstance(study, Mapping):
-        return Study({**study, **changes})
+        return Study(overridden(study, changes or {}, Path()))
     if not isinstance(study, str | Path):
         raise ValueError(
             f"study must be a dict, the path of a TOML file or a preset's name, not {type(study).__name__}."
@@ -219,15 +214,15 @@ def open_study(
         raise ValueError(f"{study} is not a valid TOML study: {error}") from None
     if assumed:
         checks.warn([f"{study} is not UTF-8, so its titles, labels and file names may be garbled. Save it as UTF-8."])
-    if deployment and isinstance(description.get("deployment", {}), dict):
-        changes["deployment"] = {**description.get("deployment", {}), **deployment}
-    return Study(description | changes, str(study), path.parent)
+    return Study(overridden(description, changes or {}, path.parent), str(study), path.parent)
 
 
 def _refuse_misplaced(description: Mapping[str, Any], place: str) -> None:
     deployment = description.get("deployment")
     for key in description.keys() & {*Deployment.model_fields, "file"}:
-        raise ValueError(f"{place}: the key '{key}' belongs under [deployment].")
+        raise ValueError(
+            f"{place}: the key '{key}' belongs under [deployment]. In Python, give deployment={{'{key}': ...}}."
+        )
     for key in deployment.keys() & Run.model_fields.keys() if isinstance(deployment, Mapping) else ():
         raise ValueError(f"{place}, [deployment]: the key '{key}' belongs at the top of the study, above [deployment].")
 

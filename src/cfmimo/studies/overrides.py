@@ -1,0 +1,55 @@
+"""A study with some of its settings replaced. An override changes only the keys that it names."""
+
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from cfmimo.deployment.settings import ONLY_WITH
+from cfmimo.support.names import CLUSTER_PARAMETERS
+from cfmimo.support.schema import plain
+
+_FILES = ("file", "ap_positions", "ue_positions")
+
+
+def overridden(study: Mapping[str, Any], changes: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    """A `deployment` that names a model or a file replaces the study's whole. `folder` holds the study's own files."""
+    changes = {key: value for key, value in changes.items() if value is not None}
+    old, new = study.get("deployment", {}), changes.get("deployment")
+    if isinstance(new, Mapping):
+        new = {key: _located(value, folder) if key in _FILES else value for key, value in new.items()}
+        if not new.keys() & {"model", "file"}:
+            if not isinstance(old, Mapping):
+                raise ValueError(
+                    "this study's deployment is given as networks, which have no settings to override. Change them "
+                    "with net.replace, or name a model or a file."
+                )
+            moot = set(_moot(old, new))
+            new = {key: value for key, value in old.items() if key not in moot} | new
+        changes["deployment"] = new
+    return {**study, **changes}
+
+
+def _moot(old: Mapping[str, Any], new: Mapping[str, Any]) -> Iterator[str]:
+    """The study's settings that the new ones leave without a meaning, such as `aps` beside `ap_positions`."""
+    yield from (f"{node}s" for node in ("ap", "ue") if f"{node}_positions" in new)
+    rules = [rule for key, rule in CLUSTER_PARAMETERS.items() if key in new]
+    if rules and "clustering" not in new and rules[0] not in _values(old.get("clustering")):
+        yield "clustering"
+        new = {**new, "clustering": rules[0]}
+    for key, (switch, users) in ONLY_WITH.items():
+        if switch in new and not any(value in users for value in _values(new[switch])):
+            yield key
+
+
+def _values(setting: Any) -> list[Any]:
+    return swept if isinstance(swept := plain(setting), list) else [setting]
+
+
+def _located(name: Any, folder: Path) -> Any:
+    """A file that the caller names is in the current folder, unless the study's own has it."""
+    if isinstance(name, list | tuple):
+        return [_located(each, folder) for each in name]
+    if not isinstance(name, str | Path):
+        return name
+    file = Path(name) if Path(name).exists() else Path(str(name).rpartition(":")[0] or name)  # as in 'FILE:VARIABLE'
+    return Path(name).absolute() if file.exists() and not (folder / file).exists() else name
