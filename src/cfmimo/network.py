@@ -344,7 +344,8 @@ def estimation(net: Network) -> Estimation:
 
 def _estimation(net: Network) -> Estimation:
     present = present_antennas(net.ap_antennas, net.antennas)
-    return Estimation(net._fading, net.pilots, net.pilot_length * net.pilot_power_mw, net.estimator, present)
+    energy = net.pilot_length * net.pilot_power_mw * net.gain.any(axis=0)  # or least squares would estimate nobody
+    return Estimation(net._fading, net.pilots, energy, net.estimator, present)
 
 
 def fading_of(net: Network) -> Fading:
@@ -356,6 +357,11 @@ def can_estimate(net: Network) -> Array:
     los = None if net.estimator == "ls" else net._fading.known_los
     by_sight = False if los is None else (los.any(axis=2) & net.serving).any(axis=0)
     return (net.pilot_power_mw > 0) | (net.estimator == "perfect") | by_sight
+
+
+def is_heard(net: Network) -> Array:
+    """(K,) bool, whether a UE's cluster can know anything of its channel."""
+    return can_estimate(net) & (net.serving & (net.gain > 0)).any(axis=0)
 
 
 def error_covariance(net: Network) -> Array:

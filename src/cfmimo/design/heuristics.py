@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cfmimo.design.method import Method
-from cfmimo.network import Network, can_estimate
+from cfmimo.network import Network, is_heard
 from cfmimo.schemes.moments import Moments
 from cfmimo.support.checks import Array
 from cfmimo.support.linalg import abs2, ratio
@@ -38,7 +38,7 @@ def downlink_amplitudes(method: Method, v: Precoders) -> Array:
 
 def _inverse_root_gain(net: Network) -> Array:
     """(Σ_{l∈M_k} β_lk)^υ with υ = −½, and 0 for a UE that its cluster cannot estimate."""
-    return ratio(1.0, np.sqrt((net.gain * net.serving).sum(axis=0) * can_estimate(net)))
+    return ratio(1.0, np.sqrt((net.gain * net.serving).sum(axis=0) * is_heard(net)))
 
 
 def _radiating(power: Array, norm: Array) -> Array:

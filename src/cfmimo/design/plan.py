@@ -7,7 +7,7 @@ import numpy as np
 from cfmimo.design import heuristics
 from cfmimo.design.method import Method
 from cfmimo.design.problem import Optimum
-from cfmimo.network import Network, link_share, with_data_powers, with_independent_links
+from cfmimo.network import Network, is_heard, link_share, with_data_powers, with_independent_links
 from cfmimo.sampling.jackknife import Estimate
 from cfmimo.sampling.sampler import Sampler
 from cfmimo.schemes.base import Combiner
@@ -45,23 +45,32 @@ def first_moments_of(sampler: Sampler, method: Method, combiner: Combiner) -> Co
     return combiner if method.lsfd == "none" else sampler.placed(combiner, with_independent_links(combiner.net))
 
 
+def unheard_left_out(net: Network, link: Array | None = None) -> Weights:
+    """The weights `link`, and none for a UE that is not heard.
+
+    Whatever combiner a scheme leaves such a UE, if only by rounding, would be normalized and given power.
+    """
+    heard = is_heard(net)
+    return Weights(link, None if heard.all() else heard.astype(float))
+
+
 def heuristic_plan(sampler: Sampler, method: Method, net: Network, stream: int) -> Plan:
     combiner = combiner_of(sampler, method, net)
     net = combiner.net
     if not needs_moments(method):
-        return Plan(combiner, Estimate(Weights()), net.ue_power_mw)
+        return Plan(combiner, Estimate(unheard_left_out(net)), net.ue_power_mw)
     first = first_moments_of(sampler, method, combiner)
     source = sampler.moments(first, stream)
 
     def lsfd(moments: Source) -> Weights:
         if method.lsfd == "none":
-            return Weights()
+            return unheard_left_out(net)
         assert isinstance(moments, LinkMoments)
-        return Weights(lsfd_weights(moments, method.lsfd, net.ue_power_mw))
+        return unheard_left_out(net, lsfd_weights(moments, method.lsfd, net.ue_power_mw))
 
     def precoders(moments: Source) -> Weights:
         weights = lsfd(moments)
-        norm = moments.norm if weights.link is None else moments.norm * abs2(weights.link)
+        norm = moments.norm * abs2(weights.dense(combiner.support))
         return _with_power(method, weights, heuristics.Precoders(net, norm, lambda: weights.apply(moments)))
 
     def recorded_precoders(both: tuple[Weights, Moments]) -> Weights:

@@ -25,15 +25,20 @@ def maximize(problem: PowerProblem, weights: Array, start: Array, warm: bool = F
     def value(x: Array) -> float:
         return float(w @ np.log1p(problem.sinr(x)))
 
-    best = problem.fit(x)
+    best, converged = problem.fit(x), False
     if not warm:
         best = max(best, _wmmse(problem, w, best), key=value)
     for _ in range(6):
         before = value(best)
         best = max(best, _polish(problem, w / before, best), key=value)
         if _first_order_gain(problem, w, best) <= TOLERANCE * value(best):
-            return problem.powers(best), value(best), True
-    return problem.powers(best), value(best), False
+            converged = True
+            break
+    # The climb only approaches a power of 0, and a receiver would amplify what is left without bound.
+    for k in np.flatnonzero(w * np.log1p(problem.sinr(best)) < 1e-3 * value(best)):
+        without = best * (np.arange(len(best)) != k)
+        best = without if value(without) >= value(best) * (1 - 1e-12) else best
+    return problem.powers(best), value(best), converged
 
 
 def _gradient(problem: PowerProblem, w: Array, x: Array) -> Array:

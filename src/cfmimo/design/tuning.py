@@ -17,6 +17,7 @@ from cfmimo.design.plan import (
     prelog,
     radiated,
     sinr_of,
+    unheard_left_out,
 )
 from cfmimo.design.problem import Optimum, PowerProblem
 from cfmimo.network import Network, estimation, with_data_powers
@@ -63,13 +64,14 @@ def _joint(method: Method, net: Network) -> Callable[[Array, Array], Combiner] |
 
 def _family(sampler: Sampler, method: Method, net: Network, combiner: Combiner) -> tuple[Family | None, str]:
     """The weights that follow the powers, if the method has any that are the best for every power."""
+    heard = unheard_left_out(net)
     if best_for := _joint(method, net):
 
         def statistical(power: Array, noise: Array) -> tuple[Choice, Moments]:
             best = best_for(power, noise)
             moments = best.exact_moments()
             assert moments is not None
-            return (best, Weights()), moments.combine()
+            return (best, heard), heard.apply(moments)
 
         return statistical, "powers and statistical weights"
     if method.lsfd != "optimal" or not estimation(net).fading.independent_links:
@@ -78,8 +80,8 @@ def _family(sampler: Sampler, method: Method, net: Network, combiner: Combiner) 
     assert isinstance(source, LinkMoments)
 
     def large_scale(power: Array, noise: Array) -> tuple[Choice, Moments]:
-        link = lsfd_weights(source, "optimal", power, noise)
-        return (combiner, Weights(link)), source.combine(link)
+        weights = replace(heard, link=lsfd_weights(source, "optimal", power, noise))
+        return (combiner, weights), weights.apply(source)
 
     return large_scale, "powers and LSFD weights"
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from cfmimo.design.method import Method, make_method
 from cfmimo.design.plan import heuristic_plan, plan_moments, prelog
-from cfmimo.network import Network
+from cfmimo.network import Network, is_heard
 from cfmimo.rates.evaluate import checked_design
 from cfmimo.sampling.sampler import EVALUATION, Sampler
 from cfmimo.schemes.base import Scheme, name_of
@@ -86,8 +86,9 @@ def _downlink_terms(sampler: Sampler, method: Method, net: Network) -> tuple[Arr
     ues = np.arange(net.ues)[:, None, None]
     mean[source.links.clusters[..., None], ues, source.peers[:, None]] = source.means(slice(None))
     variance = np.stack([source.spread(np.broadcast_to(one, (net.ues, net.ues))) for one in np.eye(net.ues)], axis=2)
-    mean = ratio(mean[:-1, :, :-1], np.sqrt(source.norm)[..., None])
-    return mean.real, mean.imag, ratio(variance, source.norm[..., None])
+    norm = (source.norm * is_heard(net))[..., None]
+    mean = ratio(mean[:-1, :, :-1], np.sqrt(norm))
+    return mean.real, mean.imag, ratio(variance, norm)
 
 
 class RateFunction:
