@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import optimize
-from support import HEURISTICS, SCHEMES, munich, networks, quiet, random_network, rate
+from support import HEURISTICS, SCHEMES, fading_network, munich, networks, quiet, random_network, rate
 from twin import Twin, h_
 
 import cfmimo as cf
@@ -152,3 +152,32 @@ def test_tuned_powers_are_evaluated_on_fresh_draws(link):
     runs = [rate(link, random_network(5), "mmse", power="max-min", realizations=50, seed=seed) for seed in range(20)]
     assert all(np.ptp(run.sinr) > 1e-3 * run.optimum.value for run in runs)
     assert np.mean([run.sinr.min() / run.optimum.value for run in runs]) < 0.95
+
+
+def test_on_a_recording_lsfd_does_not_hide_the_starts_by_link():
+    rng = np.random.default_rng(3)
+    h = (rng.standard_normal((200, 4, 3, 2)) * 10 ** rng.uniform(-1.7, -0.5, (4, 3, 1))).view(complex)
+    assert cf.downlink(cf.Network(channels=h, pilots=[0, 1, 2]), "l-mmse", power="max-min").se.min() > 0.222
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("link", ["uplink", "downlink"])
+@pytest.mark.parametrize(("power", "score"), [("max-min", np.min), ("sum-se", np.sum)])
+@pytest.mark.parametrize(
+    ("scheme", "model", "ues"),
+    [
+        ("l-mmse", "recording", 4),
+        ("lp-mmse", "rayleigh", 4),
+        ("gmr", "recording", 4),
+        ("gmr", "fixed", 1),
+        ("mmse", "rayleigh", 1),
+    ],
+)
+def test_an_optimizer_is_never_below_a_candidate(scheme, model, ues, power, score, link):
+    net = fading_network(model, ues=ues, blocks=60)
+    reached = score(rate(link, net, scheme, power=power, realizations=100).se)
+    rules = HEURISTICS if link == "downlink" else ("full", "fractional")
+    for options in *({"power": rule} for rule in rules), {"power": power, "lsfd": "none"}:
+        other = rate(link, net, scheme, realizations=100, **options)
+        if link == "uplink" or (other.ap_power_mw <= net.ap_power_mw * (1 + 1e-9)).all():
+            assert reached >= score(other.se) * (1 - 1e-9)

@@ -41,9 +41,8 @@ _MAX_REDESIGNS = 8
 def make_plan(sampler: Sampler, method: Method, net: Network) -> Plan:
     if method.power not in OPTIMIZED:
         return heuristic_plan(sampler, method, net, EVALUATION)
-    tuned = (_max_min if method.power == "max-min" else _sum_se)(sampler, method, net)
-    tuned = _refit(sampler, method, tuned, net)
-    return tuned if method.power == "max-min" else _at_least_heuristics(sampler, method, tuned, net)
+    tuned = _refit(sampler, method, (_max_min if method.power == "max-min" else _sum_se)(sampler, method, net), net)
+    return _best_candidate(sampler, method, tuned, net)
 
 
 def needs_draws(method: Method) -> bool:
@@ -62,6 +61,11 @@ def _joint(method: Method, net: Network) -> Callable[[Array, Array], Combiner] |
     return None if method.lsfd == "scalable" else method.scheme._best_of_its_kind(net)
 
 
+def _tunes_lsfd(method: Method, net: Network) -> bool:
+    """Whether its LSFD weights are the best for any powers. On a recording they are not."""
+    return method.lsfd == "optimal" and estimation(net).fading.independent_links
+
+
 def _family(sampler: Sampler, method: Method, net: Network, combiner: Combiner) -> tuple[Family | None, str]:
     """The weights that follow the powers, if the method has any that are the best for every power."""
     heard = unheard_left_out(net)
@@ -74,7 +78,7 @@ def _family(sampler: Sampler, method: Method, net: Network, combiner: Combiner) 
             return (best, heard), heard.apply(moments)
 
         return statistical, "powers and statistical weights"
-    if method.lsfd != "optimal" or not estimation(net).fading.independent_links:
+    if not _tunes_lsfd(method, net):
         return None, "powers"
     source = sampler.moments(combiner, TUNING).value
     assert isinstance(source, LinkMoments)
@@ -103,7 +107,7 @@ def _max_min(sampler: Sampler, method: Method, net: Network) -> Plan:
     """Solve for each set of combiners that is on offer, and keep the best. Its certificate is for those combiners."""
     uplink, plain = method.link == "uplink", replace(method, link="uplink", power="full")
     starts = [plain]
-    if not _joint(method, net) and (uplink or method.lsfd != "optimal"):
+    if not _joint(method, net) and (uplink or not _tunes_lsfd(method, net)):
         starts += [other for other in _heuristics(method) if other.power in (("fractional",) if uplink else BY_LINK)]
     solved = []
     for start in starts:
@@ -125,7 +129,7 @@ def _level(sampler: Sampler, method: Method, net: Network, start: Plan) -> tuple
     priorities = method.weights_for(net.ues)
     family, variables = _family(sampler, method, net, start.combiner)
     if family is None:
-        found = max_min.fixed(_problem(method, net, _tuning_moments(sampler, start, net)), priorities)
+        found = max_min.fixed(_problem(method, net, _moments(sampler, start, net, TUNING)), priorities)
         choice = start.combiner, start.weights.value
         return max_min.Solution(choice, found.powers, found.value, found.upper_bound), variables
     if method.link == "uplink":
@@ -133,9 +137,9 @@ def _level(sampler: Sampler, method: Method, net: Network, start: Plan) -> tuple
     return max_min.joint_downlink(family, net.ap_power_mw, priorities), variables
 
 
-def _tuning_moments(sampler: Sampler, plan: Plan, net: Network) -> Moments:
+def _moments(sampler: Sampler, plan: Plan, net: Network, stream: int) -> Moments:
     """Without the replicates, which tuning has no use for."""
-    return plan_moments(sampler, replace(plan, weights=Estimate(plan.weights.value)), net, TUNING).value
+    return plan_moments(sampler, replace(plan, weights=Estimate(plan.weights.value)), net, stream).value
 
 
 def _heuristics(method: Method) -> list[Method]:
@@ -155,7 +159,7 @@ def _sum_se(sampler: Sampler, method: Method, net: Network) -> Plan:
     climbed = []
     for start in starts:
         choice = start.combiner, start.weights.value
-        moments = _tuning_moments(sampler, start, net)
+        moments = _moments(sampler, start, net, TUNING)
         family, variables = _family(sampler, method, net, start.combiner) if uplink else (None, "powers")
         powers = start.power if uplink else np.ones(net.ues)
         powers, value, converged = maximize(_problem(method, net, moments), priorities, powers)
@@ -187,20 +191,33 @@ def _refit(sampler: Sampler, method: Method, plan: Plan, net: Network) -> Plan:
     return replace(plan, weights=power.map(fitted))
 
 
-def _at_least_heuristics(sampler: Sampler, method: Method, tuned: Plan, net: Network) -> Plan:
-    """On fresh draws a heuristic that was already near the optimum can come out ahead. Then it is the result."""
+def _best_candidate(sampler: Sampler, method: Method, tuned: Plan, net: Network) -> Plan:
+    """The best of the tuned plan, the heuristics and the optimum without LSFD, on the draws that are reported.
 
-    def value(plan: Plan, moments: Moments) -> float:
-        return float(method.weights_for(net.ues) @ np.log1p(sinr_of(method.link, plan, moments)))
+    Another can come out ahead where the optimum is local, was tuned on other draws, or holds for one set of weights.
+    """
+    is_max_min, priorities = method.power == "max-min", method.weights_for(net.ues)
+    own = plan_moments(sampler, tuned, net, EVALUATION)
+    counted = sinr_of(method.link, tuned, own.value) > 0
 
-    estimate = plan_moments(sampler, tuned, net, EVALUATION)
-    best, highest = tuned, value(tuned, estimate.value)
-    for other in _heuristics(method) if estimate.sizes is not None else ():
-        plan = heuristic_plan(sampler, other, net, EVALUATION)
-        reached = value(plan, plan_moments(sampler, plan, net, EVALUATION).value)
+    def value(plan: Plan) -> float:
         if method.link == "downlink":
             power = radiated(sampler, plan, net, EVALUATION).value.sum(axis=1)
-            reached *= bool((power <= net.ap_power_mw * BUDGET_SLACK).all())
-        if reached > highest:
-            best, highest = replace(plan, optimum=tuned.optimum), reached
+            if (power > net.ap_power_mw * BUDGET_SLACK).any():
+                return 0.0
+        sinr = sinr_of(method.link, plan, own.value if plan is tuned else _moments(sampler, plan, net, EVALUATION))
+        return float((sinr / priorities)[counted].min() if is_max_min else priorities @ np.log1p(sinr))
+
+    if not counted.any():
+        return tuned
+    candidates = [heuristic_plan(sampler, other, net, EVALUATION) for other in _heuristics(method)]
+    if method.lsfd != "none" and not (is_max_min and (_tunes_lsfd(method, net) or _joint(method, net))):
+        candidates.append(make_plan(sampler, replace(method, lsfd="none"), net))
+    best, highest = tuned, value(tuned)
+    for plan in candidates:
+        if (reached := value(plan)) > highest * (1 + 1e-12):
+            optimum = plan.optimum or tuned.optimum
+            if is_max_min and optimum and own.sizes is None and reached <= (optimum.upper_bound or 0):
+                optimum = replace(optimum, value=reached)
+            best, highest = replace(plan, optimum=optimum), reached
     return best
