@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from scipy import special
-from support import munich, quiet, random_network, reference
+from support import fading_network, munich, quiet, random_network, reference
 from twin import draw
 
 import cfmimo as cf
@@ -95,3 +95,25 @@ def test_the_users_own_channels():
         cf.simulate_link(net, "gmr", channels=1e-5 * h[:50])
     with pytest.raises(ValueError, match="channels has shape"):
         cf.simulate_link(net, "gmr", channels=h.swapaxes(1, 2))
+
+
+@pytest.mark.parametrize(
+    ("link", "scheme", "operation"),
+    [("uplink", "gmr", None), ("downlink", "gmr", None), ("uplink", "l-mmse", None), ("uplink", "gmr", "centralized")],
+)
+def test_a_wrong_design_changes_the_scale_but_not_what_the_sinr_means(link, scheme, operation):
+    net = random_network(0, aps=12, ues=3, clustered=False)
+    design = net.replace(gain=net.gain * [0.05, 1, 20])
+    options = {"link": link, "blocks": 3000, "samples": 40, "realizations": 4000}
+    result = cf.simulate_link(net, scheme, operation, design=design, **options)
+    np.testing.assert_allclose(result.sinr, result.bound.sinr, rtol=0.1)
+    assert (result.evm**2 * result.sinr).max() > 1.5 or operation
+    if not operation:
+        own = cf.simulate_link(design, scheme, channels=draw(net, 3000, seed=1)[0], **options)
+        np.testing.assert_allclose(own.sinr, result.bound.sinr, rtol=0.12)
+
+
+def test_without_csi_the_centralized_receiver_measures_the_genies_sinr():
+    result = cf.simulate_link(fading_network("paths"), "mmse", blocks=3000, samples=200)
+    assert result.bound.bound == "genie"
+    np.testing.assert_allclose(result.sinr, result.bound.sinr, rtol=0.08)

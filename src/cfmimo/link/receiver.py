@@ -62,7 +62,7 @@ class Receiver(Station):
         self.ue_power_mw = self._plan.power.copy()
         self._scale = self._plan.weights.value.dense(self._plan.combiner.support) / self._deviations[:, None]
         if self.operation == "distributed":
-            self._scale = self._scale * ratio(1.0, np.sqrt(self.ue_power_mw) * self._mean_signal().conj())
+            self._scale = self._scale * ratio(1.0, np.sqrt(self.ue_power_mw) * self._mean_signal(net).conj())
         else:
             self._scale = self._scale * self._deviations.mean()  # keeps single precision in its range
         everywhere = np.flatnonzero(((self._scale != 0) & (net.gain > 0)).all(axis=0))

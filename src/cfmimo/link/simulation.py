@@ -1,19 +1,18 @@
 """Real symbols through drawn channels and the receiver or the transmitter, beside what the bound predicts."""
 
-import warnings
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import special
 
 from cfmimo.design.method import make_method
+from cfmimo.link.measures import Fit, rate_interval
 from cfmimo.link.modulation import Qam
 from cfmimo.link.receiver import Receiver
 from cfmimo.link.samples import recording, require_finite
 from cfmimo.link.transmitter import Transmitter
-from cfmimo.network import Network, fading_of, link_share
+from cfmimo.network import Network, estimation, fading_of, link_share
 from cfmimo.rates.bounds import has_csi
 from cfmimo.rates.evaluate import checked_design, result_of
 from cfmimo.rates.result import Result
@@ -21,7 +20,7 @@ from cfmimo.schemes.base import Scheme
 from cfmimo.support import checks, limits
 from cfmimo.support.checks import Array
 from cfmimo.support.display import Columns, Shown, Table, decibels, table_by_ue
-from cfmimo.support.linalg import abs2, adjoint, ratio
+from cfmimo.support.linalg import abs2, ratio
 from cfmimo.support.rules import Rule
 from cfmimo.support.seeds import Seed, child, complex_normal, seed_sequence
 from cfmimo.support.threads import serial_blas
@@ -34,10 +33,11 @@ class LinkResult(Shown):
     """What each UE measured. Every interval is (K, 2) at 95%, with the coherence blocks as the independent samples.
 
     Attributes:
-        sinr, sinr_interval: 1 / MSE, linear. For the centralized uplink, whose bound is a mean of logs, it is the
-            constant SINR with the same mean of log(1 + 1 / MSE) over the blocks.
+        sinr, sinr_interval: |g|² / E{|y − g s|²}, linear, for the output y and the symbol s. The gain g is the one that
+            the bound's decoder knows: the mean gain, or for the centralized uplink each block's. There it is the
+            constant SINR with the same mean of log(1 + SINR) over the blocks.
         bound: the `Result` of the matching bound. Compare `bound.sinr`. Where `csi` has no meaning, it is `genie`.
-        evm: the root of the MSE, against a symbol power of 1.
+        evm: the root of E{|y − s|²}. Like the error rates, it includes what a wrong `design` does to the scale.
         bit_error_rate, bit_error_interval, symbol_error_rate, symbol_error_interval: uncoded.
         symbols: (K, up to 2000) received symbols from many blocks, for a constellation.
         ap_power_mw: (L,) what each AP radiated, on the downlink.
@@ -105,10 +105,9 @@ def simulate_link(
     if samples is None:
         samples = max(1, int(link_share(net, link) * (net.coherence_length - net.pilot_length)))
     samples = checks.whole_number("samples", samples, 1)
-    size = 64 * (samples * (net.aps * net.antennas + net.ues) + blocks * net.ues)
+    size = 64 * (samples * (net.aps * net.antennas + net.ues) + 2 * blocks * net.ues)
     limits.require_memory("the link simulation", size, "Use fewer blocks or samples.")
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)  # the bound's result carries the same notes
+    with checks.silently():  # the bound's result carries the same notes
         options: dict[str, Any] = {
             "lsfd": lsfd,
             "power": method.power_argument,
@@ -118,19 +117,20 @@ def simulate_link(
         station = (Receiver if link == "uplink" else Transmitter)(
             design, method.scheme, operation, seed=seed, **options
         )
-    if channels is not None and "los_phases" in station._needs:
+    by_block = link == "uplink" and station.operation == "centralized"
+    if channels is not None and ("los_phases" in station._needs or (by_block and fading_of(net).needs_phases)):
         raise ValueError(
             "with los_phase 'known' the APs need each block's phases, which your channels do not give. "
             "Leave channels out, or use a network with another los_phase."
         )
     method = station._method
-    by_block = link == "uplink" and station.operation == "centralized"
     method = replace(method, bound="csi" if has_csi(net) else "genie") if by_block else method
     with serial_blas():
         bound = result_of(station._sampler, method, station._plan, net)
 
     rng = np.random.Generator(np.random.SFC64(child(seed, 2)))
     errors, kept, radiated, heard = np.empty((3, blocks, net.ues)), [], np.zeros(net.aps), np.zeros(net.ues)
+    fits, gains = [], []
     step, keep = max(1, 2**19 // (net.aps * net.antennas * max(samples, net.ues))), -(-_KEPT_SYMBOLS // blocks)
     for first in range(0, blocks, step):
         count = min(step, blocks - first)
@@ -143,7 +143,12 @@ def simulate_link(
         told = {name: value for name, value in (("los_phases", phases), ("channels", h)) if name in station._needs}
         sent = rng.integers(qam.levels, size=(count, net.ues, samples, 2), dtype=np.int8)
         symbols = qam.modulate(sent)
-        received, antennas = _send(station, h.swapaxes(2, 3), symbols, told, rng)
+        pilots = _heard(h, np.sqrt(net.pilot_power_mw)[:, None] * station.pilot_book[net.pilots], rng)
+        received, antennas = _send(station, h, pilots, symbols, told, rng)
+        fits.append(Fit.of(received, symbols))
+        if by_block and isinstance(station, Receiver):
+            known = h if method.bound == "genie" else _best_estimates(station, net, pilots, told, phases)
+            gains.append(_block_gains(station, pilots, known, told))
         wrong = qam.bit_errors(sent, qam.decide(received))
         errors[:, first : first + count] = [
             a.mean(axis=2) for a in (abs2(received - symbols), wrong / qam.bits, wrong > 0)
@@ -153,7 +158,11 @@ def simulate_link(
         if first < _KEPT_SYMBOLS:
             kept.append(received[:, :, :keep].copy())
     checks.warn([*bound.notes, *(_scale_notes(net, heard) if channels is not None else ())])
-    sinr, interval = _measured_sinr(errors[0], by_block)
+    fit = Fit(*map(np.concatenate, zip(*fits, strict=True)))
+    if by_block:
+        sinr, interval = fit.sinr_by_block(np.concatenate(gains))
+    else:  # the mean gain on the user's own channels is not the network's, so it is measured
+        sinr, interval = fit.sinr(_mean_gain(station, net) if channels is None else None)
     return LinkResult(
         sinr=sinr * (bound.sinr > 0),
         sinr_interval=interval * (bound.sinr > 0)[:, None],
@@ -193,44 +202,43 @@ def _scale_notes(net: Network, heard: Array) -> list[str]:
     return [f"the channels have {typical:.3g} times the power of the network's gains. Are both over noise, per mW?"]
 
 
+def _heard(h: Array, signals: Array, rng: np.random.Generator) -> Array:
+    """(blocks, L, N, samples) at the APs' antennas, when the UEs send `signals` through h (blocks, L, K, N)."""
+    blocks, aps, ues, n = h.shape
+    clean = (h.swapaxes(2, 3).reshape(blocks, -1, ues) @ signals).reshape(blocks, aps, n, -1)
+    return clean + complex_normal(rng, clean.shape)
+
+
 def _send(
-    station: Receiver | Transmitter, h: Array, symbols: Array, told: dict[str, Any], rng: np.random.Generator
+    station: Receiver | Transmitter,
+    h: Array,
+    pilots: Array,
+    symbols: Array,
+    told: dict[str, Any],
+    rng: np.random.Generator,
 ) -> tuple[Array, Array | None]:
-    """The symbols as received through the channels (blocks, L, N, K), and on the downlink the antennas' samples."""
-    net, stacked = station.net, h.reshape(len(h), -1, h.shape[3])
-
-    def heard(signals: Array) -> Array:
-        clean = (stacked @ signals).reshape(*h.shape[:3], -1)
-        return clean + complex_normal(rng, clean.shape)
-
-    pilots = heard(np.sqrt(net.pilot_power_mw)[:, None] * station.pilot_book[net.pilots])
+    """The symbols as received, and on the downlink the antennas' samples."""
     if isinstance(station, Receiver):
-        return station.combine(pilots, heard(np.sqrt(station.ue_power_mw)[:, None] * symbols), **told), None
-    antennas = station.precode(pilots, symbols, **told)
-    received = adjoint(stacked) @ antennas.reshape(len(h), -1, symbols.shape[2]) + complex_normal(rng, symbols.shape)
+        return station.combine(pilots, _heard(h, np.sqrt(station.ue_power_mw)[:, None] * symbols, rng), **told), None
+    antennas, rows = station.precode(pilots, symbols, **told), h.swapaxes(1, 2).reshape(*symbols.shape[:2], -1).conj()
+    received = rows @ antennas.reshape(len(h), -1, symbols.shape[2]) + complex_normal(rng, symbols.shape)
     return ratio(received, station.symbol_gain[:, None]), antennas
 
 
-def _measured_sinr(mse: Array, by_block: bool) -> tuple[Array, Array]:
-    """From each block's MSE (blocks, K). The interval is symmetric in dB, or in the mean of logs."""
-    values = np.log1p(1 / mse) if by_block else mse
-    mean = values.mean(axis=0)
-    margin = np.outer(values.std(axis=0, ddof=1) / np.sqrt(len(mse)), special.stdtrit(len(mse) - 1, [0.025, 0.975]))
-    if by_block:
-        return np.expm1(mean), np.expm1(np.maximum(mean[:, None] + margin, 0))
-    return 1 / mean, np.exp(margin / mean[:, None]) / mean[:, None]
+def _mean_gain(station: Receiver | Transmitter, net: Network) -> Array:
+    """(K,) of each UE's symbols in the output. It is 1 unless the station was designed for another network."""
+    gain = ratio(station._mean_signal(net), station._mean_signal(station.net))
+    return gain if isinstance(station, Receiver) else gain.conj()
 
 
-def rate_interval(rates: Array, trials: int) -> Array:
-    """95% intervals for the mean of error rates (blocks, K), each from `trials` decisions.
+def _best_estimates(
+    station: Receiver, net: Network, pilots: Array, told: dict[str, Any], phases: Array | None
+) -> Array:
+    """(blocks, L, K, N) what the decoder of `csi` knows, which has the statistics of `net`."""
+    turns = None if phases is None else np.exp(1j * phases)
+    return estimation(net).decoder_estimator.apply(station._despread(pilots, told), turns)
 
-    Errors come in bursts with the fading, so this is the Clopper-Pearson interval for the number of independent
-    trials that would have the variance seen between the blocks (Korn and Graubard, 1998). With no error at all that
-    variance is unknown, and each block counts as one trial.
-    """
-    blocks, mean = len(rates), rates.mean(axis=0)
-    effective = np.clip(ratio(blocks * mean * (1 - mean), rates.var(axis=0, ddof=1)), blocks, blocks * trials)
-    errors, right = effective * mean, effective * (1 - mean)
-    low = np.where(errors > 0, special.betaincinv(np.maximum(errors, 1e-9), right + 1, 0.025), 0)
-    high = np.where(right > 0, special.betaincinv(errors + 1, np.maximum(right, 1e-9), 0.975), 1)
-    return np.column_stack([low, high])
+
+def _block_gains(station: Receiver, pilots: Array, channels: Array, told: dict[str, Any]) -> Array:
+    """(blocks, K) √p_k v_kᴴ h_k, for these channels."""
+    return np.einsum("bkk->bk", station.combine(pilots, channels.swapaxes(2, 3), **told)) * np.sqrt(station.ue_power_mw)

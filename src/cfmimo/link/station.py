@@ -80,9 +80,9 @@ class Station:
         return (self._method.link, self.operation, self.net.estimator) == ("uplink", "centralized", "ls")
 
     @serial_blas()
-    def _mean_signal(self) -> Array:
+    def _mean_signal(self, truth: Network) -> Array:
         """(K,) E{v_kᴴ h_k} of the plan's weighted combiners."""
-        return plan_moments(self._sampler, self._plan, self.net, EVALUATION).value.signal
+        return plan_moments(self._sampler, self._plan, truth, EVALUATION).value.signal
 
     def without_aps(self, aps: ArrayLike) -> Self:
         """The same design for the APs that are left when these drop out. It takes the samples of those APs only."""

@@ -58,7 +58,7 @@ class Transmitter(Station):
         self._scale = self._plan.weights.value.dense(self._plan.combiner.support)
         assert self._radiated is not None
         self.ap_power_mw = self._radiated.sum(axis=1)
-        self.symbol_gain = self._mean_signal() if conjugate else self._mean_signal().conj()
+        self.symbol_gain = self._mean_signal(net) if conjugate else self._mean_signal(net).conj()
         checks.warn(self._notes)
 
     def precode(

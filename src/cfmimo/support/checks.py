@@ -1,15 +1,19 @@
 """Checks of arguments. Each error names the argument, the place and the mend."""
 
+import contextlib
 import difflib
 import numbers
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
+
+_silent = ContextVar("silent", default=False)
 
 
 def suggestion(name: object, known: Iterable[str]) -> str:
@@ -94,5 +98,15 @@ def known_format(subject: str, version: object, newest: int) -> None:
 
 def warn(notes: Iterable[str]) -> None:
     """Issue each note as a warning at the caller of the public function that calls this."""
-    for note in notes:
+    for note in () if _silent.get() else notes:
         warnings.warn(note, UserWarning, stacklevel=3)
+
+
+@contextlib.contextmanager
+def silently() -> Iterator[None]:
+    """`warn` says nothing in here. Python's own filters would silence the other threads too."""
+    token = _silent.set(True)
+    try:
+        yield
+    finally:
+        _silent.reset(token)
