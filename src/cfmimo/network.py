@@ -116,7 +116,7 @@ class Network(Shown):
         fading, counts = make_fading({name: given[name] for name in CHANNEL_ARGUMENTS}, ap_antennas)
         self._configure(fading, counts, **{name: given[name] for name in SETTINGS if name != "ap_antennas"})
         if not _vetted.get():
-            checks.warn(filter(None, [doubt(self)]))
+            checks.warn(filter(None, [doubt(self, as_typed=gain is not None)]))
 
     def _configure(
         self,
@@ -236,8 +236,8 @@ class Network(Shown):
             fading, counts = make_fading(arguments, None if follows else counts)
             checks.warn(notes)
         net._configure(fading, counts, **settings)
-        if (channel or "ue_power_mw" in changes) and not _vetted.get() and not doubt(self):
-            checks.warn(filter(None, [doubt(net)]))
+        if (channel or "ue_power_mw" in changes) and not _vetted.get() and not doubt(self, "gain" in channel):
+            checks.warn(filter(None, [doubt(net, "gain" in channel)]))
         return net
 
     def without_aps(self, aps: ArrayLike) -> "Network":
@@ -326,8 +326,10 @@ def vetted() -> Iterator[None]:
         _vetted.reset(token)
 
 
-def doubt(net: Network) -> str | None:
-    return plausibility.doubt_about_gains(net.gain, np.maximum(net.ue_power_mw, net.pilot_power_mw))
+def doubt(net: Network, as_typed: bool = False) -> str | None:
+    """Only gains that were given as such (`as_typed`) can be dB. Those of complex channels may just lie near 100."""
+    in_decibels = plausibility.doubt_about_decibels(net.gain) if as_typed else None
+    return in_decibels or plausibility.doubt_about_snr(net.gain, np.maximum(net.ue_power_mw, net.pilot_power_mw))
 
 
 def derived(net: Network, make: Callable[[Network], T]) -> T:

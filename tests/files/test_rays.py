@@ -104,3 +104,52 @@ def test_deepmimo_against_its_own_channels(command, tmp_path):
     (tmp_path / "cut" / "phase_t000_tx001_r001.npz").unlink()
     with pytest.raises(ValueError, match=r"phase_t000_tx001_r001.npz: there is no such file"):
         cf.from_deepmimo(tmp_path / "cut")
+
+
+@pytest.mark.parametrize("array", ["ula", "upa", "dual"])
+@pytest.mark.parametrize("shuffled", [False, True])
+def test_paths_that_were_traced_for_each_antenna_are_matched(array, shuffled):
+    """Some UEs stand near the middle of the street, where the two walls' delays cross along the array."""
+    traces = np.load(RAYS / "canyon_by_antenna.npz")
+    synthetic, (a, tau) = (
+        (traces[f"{array}_{how}_a"], traces[f"{array}_{how}_tau"]) for how in ("synthetic", "by_antenna")
+    )
+    if shuffled:
+        order = np.argsort(np.random.default_rng(0).random(tau.shape), axis=4)
+        a, tau = np.take_along_axis(a, order[..., None], axis=4), np.take_along_axis(tau, order, axis=4)
+    net, expected = cf.from_sionna((a, tau), pilots=[0, 1, 2]), cf.from_sionna(synthetic, pilots=[0, 1, 2])
+    np.testing.assert_allclose(cf.uplink(net, "gmr").se, cf.uplink(expected, "gmr").se, rtol=0.01)
+    f = (np.arange(64) - 31.5) * 20e6 / 64
+    h = np.einsum("klap,fklap->flka", a[:, 0, ..., 0], np.exp(-2j * np.pi * np.multiply.outer(f, tau[:, 0])))
+    np.testing.assert_allclose(cf.from_sionna((a, tau), subcarriers=64).channels, h / np.sqrt(NOISE), rtol=1e-9)
+
+
+def test_amplitudes_without_the_carriers_phase_get_a_warning():
+    for a, band in ((A.real[..., 0], A.imag[..., 0]), {}), (A[..., 0], {"subcarriers": 64}):
+        with pytest.warns(UserWarning, match=r"Paths\.a.*cir\("):
+            cf.from_sionna((a, TAU), **band)
+
+
+def test_traced_gains_near_100_are_not_taken_for_decibels():
+    net = cf.from_sionna((A, TAU))
+    wanted = np.linspace(60, 140, 6).reshape(3, 2)
+    scaled = cf.from_sionna((A * np.sqrt(wanted / net.gain).T[:, None, :, None, None, None], TAU))
+    np.testing.assert_allclose(cf.Network(paths=scaled.paths).gain, wanted)
+
+
+def test_deepmimos_lists_orders_and_scenes(tmp_path):
+    folder = RAYS / "deepmimo_canyon"
+    whole, parts = cf.from_deepmimo(folder), []
+    for l in range(3):
+        parts.append({p.name.split("_t0")[0]: next(iter(np.load(p).values())) for p in folder.glob(f"*tx00{l}*")})
+        parts[-1]["txrx"] = {"tx_set_id": 0, "tx_idx": l, "rx_set_id": 1}
+    for dataset in SimpleNamespace(datasets=[parts[2], parts[0]]), [parts[2], parts[0]]:
+        np.testing.assert_array_equal(cf.from_deepmimo(dataset).gain, whole.gain[[2, 0]])
+    for dynamic in SimpleNamespace(datasets=parts[:2], n_scenes=2), [parts[0], parts[0]], [parts, parts]:
+        with pytest.raises(ValueError, match=r"scene.*dataset\[0\]"):
+            cf.from_deepmimo(dynamic)
+    shutil.copytree(folder, tmp_path / "scene_0", ignore=shutil.ignore_patterns("params.json"))
+    shutil.copy(folder / "params.json", tmp_path)
+    with pytest.raises(ValueError, match=r"dynamic.*scene_0"):
+        cf.from_deepmimo(tmp_path)
+    np.testing.assert_array_equal(cf.load(tmp_path / "scene_0").gain, whole.gain)

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
 def one_network(name: str, setup: int | None, file_options: dict[str, Any]) -> "Network":
     """Of a study, it is a setup of the first sweep point, and the flags replace settings of its deployment."""
     from cfmimo.files.networks import load
+    from cfmimo.files.rays.deepmimo import is_scenario
     from cfmimo.studies.study import open_study
     from cfmimo.support import checks, names
 
@@ -18,7 +19,7 @@ def one_network(name: str, setup: int | None, file_options: dict[str, Any]) -> "
         name in names.EXAMPLES
         or Path(name).suffix.lower() not in ("", ".toml")
         or (Path(name).is_file() and not Path(name).suffix)
-        or (Path(name) / "params.json").is_file()
+        or is_scenario(Path(name))
     ):
         return load(name, setup=setup, **file_options)
     study = open_study(name, {"deployment": file_options})

@@ -32,7 +32,7 @@ _BOOK = {
 
 def read_arrays(variables: dict[str, Variable], kind: str, reading: Reading, one_ap: bool = False) -> Contents:
     """With `one_ap`, a vector is the gains of one AP's UEs."""
-    if contents := read_saved_trace(variables, reading) or read_parts(variables, reading):
+    if contents := read_saved_trace(variables, kind, reading) or read_parts(variables, reading):
         taken = ("a", "tau", "los", "paths", "covariance")
         return _with_settings(
             contents, {k: v for k, v in variables.items() if k not in taken}, [], False, False, reading

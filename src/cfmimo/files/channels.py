@@ -121,14 +121,14 @@ def _roles(variable: Variable, reading: Reading) -> list[str]:
     return roles if "ap" in roles else [*roles, "ap"]
 
 
-def read_saved_trace(variables: dict[str, Variable], reading: Reading) -> Contents | None:
+def read_saved_trace(variables: dict[str, Variable], kind: str, reading: Reading) -> Contents | None:
     """If it holds the pair `a` and `tau` of Sionna RT."""
     if not {"a", "tau"} <= variables.keys() or len(variables["a"].shape) < 4 or reading.variable not in (None, "a"):
         return None
     if reading.axes not in (None, "ue,ap", "ap,ue"):
         raise ValueError("for a ray trace, --axes says what the receivers and the transmitters are: ue,ap or ap,ue.")
     a, tau = variables["a"].read(), variables["tau"].read()
-    a = a[(..., *[None] * (5 - a.ndim))]  # MATLAB drops axes of length 1 at the end
+    a = a[(..., *[None] * ((6 if kind.startswith("mat") else 5) - a.ndim))]  # MATLAB drops axes of length 1 at the end
     trace = sionna_trace(a, tau, reading.axes and {"ue,ap": "tx", "ap,ue": "rx"}[reading.axes], "--axes {axes}")
     return of_trace(trace)
 

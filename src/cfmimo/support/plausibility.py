@@ -28,12 +28,16 @@ def implausible_snr(best_db: Array, lowest: float = LOWEST_MEDIAN_DB, highest: f
     return None
 
 
-def doubt_about_gains(gain: Array, power: Array) -> str | None:
+def doubt_about_decibels(gain: Array) -> str | None:
     if look_like_decibels(gain):
         return (
             f"gains from {gain[gain > 0].min():.4g} to {gain.max():.4g} look like path losses in dB, which is "
             "implausible. A gain is linear and over the noise: give 10 ** ((-loss_db - noise_dbm) / 10)."
         )
+    return None
+
+
+def doubt_about_snr(gain: Array, power: Array) -> str | None:
     best = best_snr_db(gain, power)
     if not (doubt := implausible_snr(best)):
         return None

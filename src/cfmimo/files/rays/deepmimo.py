@@ -32,7 +32,9 @@ def from_deepmimo(
     subcarriers: int | None = None,
     **settings: Any,
 ) -> Network:
-    """A `Network` from a DeepMIMO scenario's folder or dataset. Its base stations are the APs.
+    """A `Network` from a DeepMIMO folder, dataset or list of datasets.
+
+    Its base stations are the APs, in the dataset's order.
 
     Args:
         antennas: of each AP, in DeepMIMO's default array: isotropic, along y, half a wavelength apart.
@@ -50,7 +52,13 @@ def from_deepmimo(
 
 
 def is_scenario(path: Path) -> bool:
-    return (path / "params.json").is_file()
+    return _parameters(path).is_file()
+
+
+def _parameters(folder: Path) -> Path:
+    """A snapshot of a dynamic scenario is a folder in the scenario's."""
+    is_snapshot = folder.is_dir() and not (folder / "params.json").exists() and any(folder.glob("power_t*"))
+    return (folder.resolve().parent if is_snapshot else folder) / "params.json"
 
 
 def scenario_files(folder: Path) -> list[Path]:
@@ -69,7 +77,7 @@ def _of_folder(folder: Path) -> tuple[Pairs, str]:
     if not is_scenario(folder):
         raise ValueError("this is not the folder of a DeepMIMO 4 scenario, which has a params.json.")
     try:
-        parameters = json.loads((folder / "params.json").read_bytes())
+        parameters = json.loads(_parameters(folder).read_bytes())
     except ValueError as error:
         raise ValueError(f"its params.json is not valid JSON ({error}).") from None
 
@@ -86,30 +94,42 @@ def _of_folder(folder: Path) -> tuple[Pairs, str]:
 
     names = (re.fullmatch(r"power(_t(\d+)_tx(\d+)_r(\d+)\.(?:npz|npy|mat))", path.name) for path in folder.iterdir())
     pairs = {((int(m[2]), int(m[3])), int(m[4])): reader(m[1]) for m in names if m}
-    return pairs, str(parameters.get("rt_params", {}).get("raytracer_name", ""))
+    if not pairs and (snapshots := sorted(path.parent for path in folder.glob("*/power_t*"))):
+        raise ValueError(f"this scenario is dynamic. Give the folder of one snapshot, such as {snapshots[0]}.")
+    return dict(sorted(pairs.items())), str(parameters.get("rt_params", {}).get("raytracer_name", ""))
+
+
+def _parts(dataset: Any) -> list[Any]:
+    """Its datasets of one station each. A dataset answers for any attribute, so only its own are asked."""
+    own = vars(dataset) if hasattr(dataset, "__dict__") else {}
+    if own.get("n_scenes", 1) > 1:
+        raise ValueError(f"this DeepMIMO dataset has {own['n_scenes']} scenes. Give one, as in dataset[0].")
+    inner = dataset if isinstance(dataset, list | tuple) else own.get("datasets")
+    return [dataset] if inner is None else [part for each in inner for part in _parts(each)]
 
 
 def _of_dataset(dataset: Any) -> tuple[Pairs, str]:
-    parts, pairs, tracer = (
-        vars(dataset).get("datasets", [dataset]) if hasattr(dataset, "__dict__") else [dataset],
-        {},
-        "",
-    )
-    for number, part in enumerate(parts):
-        if hasattr(part, "__dict__") and "datasets" in vars(part):
-            raise ValueError("this DeepMIMO dataset has several scenes. Give one, as in dataset[0].")
+    pairs: Pairs = {}
+    tracer = ""
+    for number, part in enumerate(_parts(dataset)):
         if not hasattr(part, "keys") or "power" not in part.keys():  # noqa: SIM118  (not every dataset has `in`)
             raise ValueError(f"scenario must be a DeepMIMO folder or dataset, not {type(part).__name__}.")
         ids = part.get("txrx") or {"tx_set_id": 0, "tx_idx": number, "rx_set_id": 1}
-        pairs[(int(ids["tx_set_id"]), int(ids["tx_idx"])), int(ids["rx_set_id"])] = part.__getitem__
+        pair = (int(ids["tx_set_id"]), int(ids["tx_idx"])), int(ids["rx_set_id"])
+        if pair in pairs:
+            raise ValueError(
+                f"this DeepMIMO dataset has station {pair[0][1]} of set {pair[0][0]} twice, as one of several scenes "
+                "does. Give one scene, as in dataset[0]."
+            )
+        pairs[pair] = part.__getitem__
         tracer = str((part.get("rt_params") or {}).get("raytracer_name", ""))
     return pairs, tracer
 
 
 def _trace(pairs: Pairs, tracer: str, antennas: int) -> Trace:
     """The UEs are the receivers of all sets that are no transmitters, set after set."""
-    stations = sorted({station for station, _ in pairs})
-    sets = sorted({users for _, users in pairs} - {station[0] for station in stations}) or sorted({u for _, u in pairs})
+    stations, sets = list(dict.fromkeys(s for s, _ in pairs)), list(dict.fromkeys(users for _, users in pairs))
+    sets = [users for users in sets if users not in {station[0] for station in stations}] or sets
     if not pairs or any((station, users) not in pairs for station in stations for users in sets):
         raise ValueError("it must have the powers, as in power_t000_tx000_r001.npz, from every station to every user.")
     vectors: list[Array] = []

@@ -5,12 +5,18 @@ from typing import Any
 import numpy as np
 
 from cfmimo.channels.paths import PathList
+from cfmimo.files.rays.matching import match_by_delay
 from cfmimo.files.rays.trace import Trace, traced_network
 from cfmimo.network import Network
 from cfmimo.support import checks, limits
 from cfmimo.support.checks import Array
 
 _AXES = "(rx, rx antennas, tx, tx antennas, paths, time)"
+_SHIFTED = "every link's delays start at 0, which changes the band's response: use cir(normalize_delays=False)."
+_NO_CARRIER = (
+    "a has no axis of time, so it looks like Paths.a, which lacks the carrier's phase. That falsifies a band's "
+    "response, and an array that is not synthetic. Take a and tau from cir(normalize_delays=False), with all six axes."
+)
 
 
 def from_sionna(
@@ -25,7 +31,8 @@ def from_sionna(
     """A `Network` from Sionna RT's `Paths`, or from the pair (a, tau) of `paths.cir(normalize_delays=False)`.
 
     Each path gets its own unknown phase. With `bandwidth_mhz` (default 20) or `subcarriers` (default 256), the result
-    is instead the band's response, as recorded channels. Of several time steps, the first is taken.
+    is instead the band's response, as recorded channels. Of several time steps, the first is taken. Paths that
+    were traced for each antenna alone (`synthetic_array=False`) are matched by their delays.
 
     Args:
         noise_dbm: default: that of the bandwidth with a noise figure of 7 dB, which is −93.99 for 20 MHz.
@@ -54,8 +61,10 @@ def _positions(paths: Any, name: str) -> Array | None:
 
 def sionna_trace(a: Any, tau: Any, side: str | None, flag: str, ends: list[Any] | None = None) -> Trace:
     """`flag` is how the user names the APs' side. `ends` are the receivers' and the transmitters' positions."""
-    a = np.asarray(a[0]) + 1j * np.asarray(a[1]) if isinstance(a, tuple | list) and len(a) == 2 else np.asarray(a)
-    a, tau = a[..., 0] if a.ndim == 6 and a.shape[5] else a, np.asarray(tau)
+    in_parts = isinstance(a, tuple | list) and len(a) == 2
+    a, tau = np.asarray(a[0]) + 1j * np.asarray(a[1]) if in_parts else np.asarray(a), np.asarray(tau)
+    limits.require_memory("this trace", 24 * a.size, "Keep only the strongest paths.")
+    timeless, a = a.ndim == 5, a[..., 0] if a.ndim == 6 and a.shape[5] else a
     if a.ndim != 5 or a.dtype.kind != "c":
         raise ValueError(f"a is {a.dtype.name} of shape {a.shape}: it must be complex, {_AXES}, as Paths.cir gives it.")
     if tau.shape not in (a.shape, a.shape[::2]):
@@ -65,18 +74,28 @@ def sionna_trace(a: Any, tau: Any, side: str | None, flag: str, ends: list[Any] 
     a, tau = (x[:, 0].transpose(1, 0, 3, 2) if side == "tx" else x[:, :, :, 0].transpose(0, 2, 3, 1) for x in (a, tau))
     if np.isinf(a).any():
         raise ValueError("a has infinite values.")
-    exists = ((a != 0) & ~np.isnan(a)).any(axis=3) & (tau >= 0).any(axis=3)  # a missing path has a = 0 and tau = −1
+    present = (a != 0) & ~np.isnan(a) & (tau >= 0)  # a missing path has a = 0 and tau = −1
+    exists = present.any(axis=3)
     limits.check_paths(int(exists.sum()), a.shape[3])
     if not exists.any():
         raise ValueError("the trace has no path at all.")
-    delays = np.nan_to_num(tau[exists].astype(float))
-    found = PathList(np.nan_to_num(a[exists].astype(complex)) * (delays >= 0), exists.sum(axis=2))
-    first = np.where(exists, tau.min(axis=3), np.inf).min(axis=2)
-    shifted = "every link's delays start at 0, which changes the band's response: use cir(normalize_delays=False)."
+    a, by_antenna = np.where(present, a, 0), bool((tau != tau[..., :1]).any())
+    if by_antenna:  # as with synthetic_array=False
+        links = [match_by_delay(a[link], tau[link].astype(float)) for link in np.ndindex(a.shape[:2])]
+        vectors, delays = map(np.concatenate, zip(*links, strict=True))
+        found = PathList(vectors, np.reshape([len(each) for each, _ in links], a.shape[:2]))
+    else:
+        found, delays = PathList(a[exists].astype(complex), exists.sum(axis=2)), tau[exists, :1].astype(float)
+    first = np.where(present, tau, np.inf).min(axis=(2, 3))
+    of_band = (_SHIFTED,) * (not first[found.counts > 0].any())
+    if timeless and (in_parts or by_antenna):
+        warnings += (_NO_CARRIER,)
+    elif timeless:
+        of_band += (_NO_CARRIER,)
     places = dict(zip(("ue_xy_m", "ap_xy_m")[:: 1 if side == "tx" else -1], ends or (), strict=False))
     sizes = {"ap_xy_m": (a.shape[0], 3), "ue_xy_m": (a.shape[1], 3)}
     settings = {key: value for key, value in places.items() if np.shape(value) == sizes[key]}
-    return Trace(found, delays, settings, warnings, (shifted,) * (not first[found.counts > 0].any()))
+    return Trace(found, delays, settings, warnings, of_band)
 
 
 def _ap_side(shape: tuple[int, ...], side: str | None, flag: str) -> tuple[str, tuple[str, ...]]:
