@@ -71,3 +71,30 @@ def test_gradients_with_jax(link):
 def test_bad_input(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+TRANSFORMED = """
+import jax, jax.numpy as jnp, pickle, sys
+jax.config.update("jax_enable_x64", True)
+se, powers = pickle.load(sys.stdin.buffer)
+chosen = jnp.array([2, 0])
+found = jax.jit(se)(powers[[2, 0]], chosen), jax.vmap(se)(powers[[2, 0]], chosen), se(jnp.asarray(powers, "float16"))
+found += jax.vmap(lambda setup: se(powers[0], setup))(chosen)[1], jax.grad(lambda p: se(p).sum())(powers)
+pickle.dump([each.tolist() for each in found], sys.stdout.buffer)
+"""
+
+
+@pytest.mark.parametrize("link", SHAPES)
+def test_traced_setups_half_precision_and_the_gradient_at_zero(link):
+    se, powers = cf.rate_function([net.replace(gain=net.gain * 1e4) for net in NETS], "mr", link=link), powers_for(link)
+    powers[1, ..., 2] = 0
+    output = subprocess.check_output([sys.executable, "-c", TRANSFORMED], input=pickle.dumps((se, powers)))
+    jitted, mapped, half, first, gradient = map(np.array, pickle.loads(output))
+    np.testing.assert_allclose([jitted, mapped], [se(powers)[[2, 0]]] * 2, rtol=1e-12)
+    np.testing.assert_allclose(first, se(powers)[0], rtol=1e-12)
+    np.testing.assert_allclose(half, se(powers), rtol=5e-3)
+    for place in map(tuple, np.argwhere(powers == 0)):
+        raised = powers.copy()
+        raised[place] = 1e-8
+        slope = (se(raised) - se(powers)).sum() / 1e-8
+        assert gradient[place] == pytest.approx(slope, rel=0.02, abs=1e-6)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from array_api_compat import array_namespace, device, is_array_api_obj
 
 from cfmimo.design.method import Method, make_method
 from cfmimo.design.plan import heuristic_plan, plan_moments, prelog
@@ -17,6 +18,8 @@ from cfmimo.support.checks import Array
 from cfmimo.support.linalg import abs2, ratio
 from cfmimo.support.seeds import Seed, of_setup, seed_sequence
 from cfmimo.support.threads import serial_blas
+
+_STEEP = 1e4  # the slope of √ρ at ρ = 2.5e-9 mW
 
 
 @serial_blas()
@@ -96,28 +99,48 @@ class RateFunction:
         self._link, self._terms = link, terms
 
     def __call__(self, powers: Any, setups: Any = None) -> Any:
-        from array_api_compat import array_namespace, device, is_array_api_obj
-
+        terms, traced = self._chosen(setups)
         if isinstance(powers, np.ndarray) or not is_array_api_obj(powers):  # the others may be traced, with no values
             powers = checks.numeric("powers", powers)
             checks.reject("powers", powers, powers < 0, "it cannot be negative (it is in mW, not in dBm)")
+            powers = array_namespace(setups).asarray(powers) if traced else powers
         xp, powers = array_namespace(powers), powers * 1.0
-        if setups is not None and self._terms[0].ndim == 1:
-            raise ValueError("setups chooses from a list of networks, and this function has one. Leave it out.")
-        terms = self._terms if setups is None else [part[np.asarray(setups)] for part in self._terms]
-        shape = terms[-1].shape[:-1]
+        if xp.finfo(powers.dtype).bits < 32:  # the gains span far more than its range
+            powers = xp.astype(powers, xp.float32)
+        others, *terms = (
+            xp.asarray(a, dtype=powers.dtype, device=device(powers)) for a in (1 - np.eye(terms[-1].shape[-1]), *terms)
+        )
+        if traced:
+            flat = xp.reshape(setups, (-1,))
+            terms = [xp.reshape(xp.take(part, flat, axis=0), (*setups.shape, *part.shape[1:])) for part in terms]
+        factor, *terms = terms
+        shape = tuple(terms[-1].shape[:-1])
         if tuple(powers.shape[-len(shape) :]) != shape:
             raise ValueError(f"powers has shape {tuple(powers.shape)}, and must end in {shape}.")
-        others = 1 - np.eye(shape[-1])
-        factor, others, *terms = (
-            xp.asarray(a, dtype=powers.dtype, device=device(powers)) for a in (terms[0], others, *terms[1:])
-        )
         if self._link == "uplink":
             signal, interference = terms
             return factor * xp.log1p(powers * signal / (xp.sum(interference * powers[..., None, :], axis=-1) + 1))
-        # |Σ_l √ρ_lk E{w_lkᴴ h_li}|². The inner `where` keeps the gradient finite at a power of 0, and NaN stays NaN.
+        # |Σ_l √ρ_lk E{w_lkᴴ h_li}|². At a power of 0, the root's infinite slope is taken as steep, and the link's own
+        # square is added as ρ |E{…}|². Both are 0 there, and give the gradient its sign. NaN stays NaN.
         off = powers == 0
-        amplitudes = xp.where(off, powers * 0, xp.sqrt(xp.where(off, powers + 1, powers)))[..., None]
+        amplitudes = xp.where(off, powers * _STEEP, xp.sqrt(xp.where(off, powers + 1, powers)))[..., None]
         coherent = xp.sum(amplitudes * terms[0], axis=-3) ** 2 + xp.sum(amplitudes * terms[1], axis=-3) ** 2
+        own = xp.where(off, powers, xp.zeros_like(powers))[..., None] * (terms[0] ** 2 + terms[1] ** 2)
+        coherent = coherent + xp.sum(own, axis=-3)
         rest = xp.sum(coherent * others, axis=-2) + xp.sum(powers[..., None] * terms[2], axis=(-3, -2)) + 1
         return factor * xp.log1p(xp.sum(coherent * (1 - others), axis=-2) / rest)
+
+    def _chosen(self, setups: Any) -> tuple[list[Array], bool]:
+        """The terms of these setups. Or those of all and True, if `setups` is traced and so has no values yet."""
+        if setups is None:
+            return self._terms, False
+        if self._terms[0].ndim == 1:
+            raise ValueError("setups chooses from a list of networks, and this function has one. Leave it out.")
+        try:
+            chosen = np.asarray(setups.tolist() if is_array_api_obj(setups) else setups)
+        except (TypeError, RuntimeError):
+            return self._terms, True
+        try:
+            return [part[chosen] for part in self._terms], False
+        except IndexError:
+            raise ValueError(f"setups must be whole numbers from 0 to {len(self._terms[0]) - 1}.") from None
