@@ -106,3 +106,23 @@ def test_new_gains_rescale_the_covariances():
     np.testing.assert_allclose(scaled.covariance[~heard], new[~heard][:, None, None] * np.eye(2))
     with pytest.warns(UserWarning, match="correlation is dropped"):
         assert net.replace(gain=new, antennas=3).antennas == 3
+
+
+@pytest.mark.parametrize("phase", ["fixed", "known", "unknown"])
+def test_a_line_of_sight_of_zeros_survives_every_change(phase):
+    gain = np.array([[1, 0.1, 0.3], [0.2, 3, 0.4], [0.5, 0.5, 0.1]])
+    net = cf.Network(gain, rician_factor=0, los_phase=phase)
+    one_link = net.replace(rician_factor=np.diag([5.0, 0, 0]))
+    for changed, expected in (
+        (net.without_aps([1]), gain[[0, 2]]),
+        (net.with_ues([2, 0]), gain[:, [2, 0]]),
+        (net.replace(gain=2 * gain), 2 * gain),
+        (net.replace(gain=gain[:2], rician_factor=0), gain[:2]),
+        (one_link.without_aps([0]).with_ues([1, 2]), gain[1:, 1:]),
+    ):
+        assert changed.los_phase == changed.replace(rician_factor=3).los_phase == phase
+        np.testing.assert_allclose(cf.uplink(changed, "gmr").se, cf.uplink(cf.Network(expected), "gmr").se)
+    if phase == "known":
+        receiver, samples = cf.Receiver(net, "gmr"), np.ones((2, 3, 1, 1))
+        told = receiver.combine(samples, samples, los_phases=np.zeros((2, 3, 3)))
+        np.testing.assert_array_equal(told, receiver.combine(samples, samples))

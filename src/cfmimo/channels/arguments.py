@@ -120,7 +120,16 @@ class ZeroLos(Fading):
         self._phase = phase
 
     def arguments(self) -> dict[str, Any]:
-        return super().arguments() | {"los": np.zeros(self.covariance.shape[:3], complex), "los_phase": self._phase}
+        return self._with_los(super().arguments())
+
+    def subset(self, aps: Array, ues: Array) -> dict[str, Any]:
+        return self._with_los(super().subset(aps, ues))
+
+    def scaled(self, factor: Array) -> dict[str, Any]:
+        return self._with_los(super().scaled(factor))
+
+    def _with_los(self, arguments: dict[str, Any]) -> dict[str, Any]:
+        return arguments | {"los": np.zeros(arguments["covariance"].shape[:3], complex), "los_phase": self._phase}
 
 
 def _from_parts(given: dict[str, Any], phase: Any) -> Fading:

@@ -25,7 +25,8 @@ def changed_arguments(
             plain = fading.is_rayleigh and np.allclose(fading.covariance, gain[..., None, None] * white, atol=0)
             lost = "spatial correlation is" if fading.is_rayleigh else f"present channels ({fading.name}) are"
             notes = [] if plain else [f"the new gain is for other APs, UEs or antennas, so the {lost} dropped."]
-            return {"gain": new, "antennas": n} | given, notes
+            phase = kept.get("los_phase") if "rician_factor" in given else None
+            return {"gain": new, "antennas": n, "los_phase": phase} | given, notes
         kept, gain = _rescaled(fading, gain, new, white), new
     if "channels" in kept and (given.keys() & {"covariance", "los", "paths", "rician_factor"} or "channels" in changes):
         kept = {} if given.keys() & {"covariance", "los", "paths"} else {"covariance": fading.covariance}

@@ -100,6 +100,8 @@ class Station:
 
     def _told(self, blocks: int, los_phases: Any, channels: Any) -> dict[str, tuple[Any, Any]]:
         axes: dict[str, int | None] = {"blocks": blocks, "L": self.net.aps, "K": self.net.ues}
+        if self.net.los_phase == "known" and "los_phases" not in self._needs:
+            los_phases = None  # as in a drop in which no link has a line of sight
         return samples.side_information(self._needs, los_phases, channels, axes, self.net.antennas, "AP")
 
     def _despread(self, pilots: Array, told: dict[str, Array]) -> Array:
