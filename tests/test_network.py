@@ -1,4 +1,5 @@
 import pickle
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -126,3 +127,29 @@ def test_a_line_of_sight_of_zeros_survives_every_change(phase):
         receiver, samples = cf.Receiver(net, "gmr"), np.ones((2, 3, 1, 1))
         told = receiver.combine(samples, samples, los_phases=np.zeros((2, 3, 3)))
         np.testing.assert_array_equal(told, receiver.combine(samples, samples))
+
+
+@pytest.mark.parametrize(
+    ("argument", "shape"),
+    [
+        ("paths", (100, 100, 200_000, 1)),
+        ("paths", (1, 1, 10**12, 1)),
+        ("gain", (10**6, 10**4)),
+        ("gain", (10**4, 10**5)),
+        ("covariance", (10**6, 10**4, 4, 4)),
+        ("los", (10**6, 10**4, 4)),
+        ("channels", (10**8, 100, 100, 1)),
+        ("serving", (10**7, 10**7)),
+        ("ue_power_mw", (10**14,)),
+        ("rician_factor", (10**7, 10**7)),
+    ],
+)
+def test_a_broadcast_array_past_the_limits_is_refused_before_it_is_copied(argument, shape):
+    others = {} if argument in ("paths", "gain", "covariance", "los", "channels") else {"gain": [[1.0]]}
+    others |= {"los_phase": "fixed"} if argument in ("los", "rician_factor") else {}
+    tracemalloc.start()
+    with pytest.raises(ValueError, match=r"limit|memory|shape"):
+        cf.Network(**{argument: np.broadcast_to(1.0, shape)}, **others)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 10**7

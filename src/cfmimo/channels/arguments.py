@@ -68,8 +68,15 @@ def _check_combination(given: dict[str, Any], phase: Any) -> None:
         raise ValueError(f"los_phase is '{phase}', but {cause}. Leave it out.")
 
 
+def _by_link(argument: str, values: Any, complex_allowed: bool = False) -> Array:
+    """Numbers whose first axes are (L, K, N). Those sizes are checked before a value is read."""
+    if len(shape := getattr(values, "shape", ())) > 1 and shape[3:] in ((), shape[2:3]):
+        limits.check_network_size(*(*shape, 1)[:3])
+    return checks.numeric(argument, values, complex_allowed)
+
+
 def gains(gain: Any) -> Array:
-    gain = checks.numeric("gain", gain)
+    gain = _by_link("gain", gain)
     if gain.ndim != 2 or not gain.size:
         raise ValueError(f"gain has shape {gain.shape}: it must be (L, K), a row for each AP and a column for each UE.")
     checks.reject("gain", gain, gain < 0, "a gain cannot be negative; if these are dB, give 10 ** (dB / 10)")
@@ -78,11 +85,11 @@ def gains(gain: Any) -> Array:
 
 def rician_shares(rician_factor: Any, shape: tuple[int, ...]) -> tuple[Array, Array]:
     """κ / (κ + 1) and 1 / (κ + 1), the shares of the line of sight and the scattering. κ may be infinite."""
+    if (given := np.shape(rician_factor)) not in ((), shape):
+        raise ValueError(f"rician_factor has shape {given}: give one number, or one for each link, {shape}.")
     pure = np.asarray(rician_factor) == np.inf
     kappa = checks.numeric("rician_factor", np.where(pure, 1, rician_factor) if pure.any() else rician_factor)
     checks.reject("rician_factor", kappa, kappa < 0, "it cannot be negative (it is linear, not in dB)")
-    if kappa.shape not in ((), shape):
-        raise ValueError(f"rician_factor has shape {kappa.shape}: give one number, or one for each link, {shape}.")
     return np.where(pure, 1, kappa / (kappa + 1)), np.where(pure, 0, 1 / (kappa + 1))
 
 
@@ -135,7 +142,7 @@ class ZeroLos(Fading):
 def _from_parts(given: dict[str, Any], phase: Any) -> Fading:
     los, paths, shape = None, None, None
     if "los" in given:
-        los = checks.numeric("los", given["los"], complex_allowed=True).astype(complex)
+        los = _by_link("los", given["los"], complex_allowed=True).astype(complex)
         if los.ndim not in (2, 3) or not los.size:
             raise ValueError(f"los has shape {los.shape}: it must be (L, K, N).")
         los = los.reshape(*los.shape[:2], -1)
@@ -158,7 +165,7 @@ def _from_parts(given: dict[str, Any], phase: Any) -> Fading:
 
 
 def _covariance(covariance: Any) -> Array:
-    covariance = checks.numeric("covariance", covariance, complex_allowed=True)
+    covariance = _by_link("covariance", covariance, complex_allowed=True)
     shape = covariance.shape
     if len(shape) != 4 or shape[2] != shape[3] or not covariance.size:
         raise ValueError(f"covariance has shape {shape}: it must be (L, K, N, N), with APs first and antennas last.")
@@ -170,6 +177,11 @@ def path_list(paths: Any, factor: float = 1.0) -> PathList:
     """From (L, K, P, N) padded with zeros or NaN, an AP at a time so that the padding is never copied whole."""
     paths = _four_axes("paths", paths, "(L, K, P, N)")
     limits.check_network_size(paths.shape[0], paths.shape[1], paths.shape[3])
+    # Of a broadcast array, one copy of what repeats tells how many paths there are.
+    if any(size > 1 and not stride for size, stride in zip(paths.shape, getattr(paths, "strides", ()), strict=False)):
+        once = paths[tuple(slice(None if stride else 1) for stride in paths.strides)]
+        repeats = math.prod(paths.shape[:3]) // math.prod(once.shape[:3])
+        limits.check_paths(repeats * max(1, int(np.nan_to_num(once).any(axis=3).sum())), paths.shape[3])
     vectors, counts, step = [], [], max(1, 2**16 // math.prod(paths.shape[1:]))
     for first in range(0, len(paths), step):
         a = np.asarray(paths[first : first + step])

@@ -11,6 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from cfmimo.support import limits
+
 Array = NDArray[Any]
 
 _silent = ContextVar("silent", default=False)
@@ -53,6 +55,8 @@ def numeric(argument: str, value: Any, complex_allowed: bool = False) -> Array:
         raise ValueError(f"{argument} must be a rectangular array of numbers: its rows differ in length.") from None
     if array.dtype.kind not in "biufc":
         raise ValueError(f"{argument} must hold numbers, not {array.dtype.name} values.")
+    # A broadcast array takes no memory until it is copied.
+    limits.require_memory(f"{argument}, of shape {array.shape},", 18 * array.size, "Check its shape.")
     reject(argument, array, ~np.isfinite(array), "every value must be finite")
     if array.dtype.kind == "c" and not complex_allowed:
         reject(argument, array, array.imag != 0, "it must be real")
