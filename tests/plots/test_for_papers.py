@@ -1,5 +1,9 @@
 """Overlays, labels, legends and fonts, as a publisher would meet them."""
 
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+
+import matplotlib
 import numpy as np
 import pytest
 from matplotlib import pyplot
@@ -126,3 +130,19 @@ def test_no_type_3_font_and_nothing_transparent(result, tmp_path, caplog):
     assert b"/FontType 3" not in (tmp_path / "c.eps").read_bytes()
     assert "transparen" not in caplog.text
     assert all(band.zorder < 0.5 and band.get_facecolor().min() > 0.8 for band in theirs.collections)
+
+
+def test_threads_leave_the_global_settings_as_they_were(tmp_path):
+    net = cf.deploy(aps=6, ues=3)
+    result, before, filters = cf.uplink(net, "gmr"), dict(matplotlib.rcParams), list(warnings.filters)
+
+    def work(number):
+        cf.simulate_link(net, "gmr", blocks=2)
+        ax = cf.plot_cdf(result, size="column" if number % 2 else None, label=f"$x_{number}$")
+        cf.save_figure(ax, tmp_path / f"{number}.pdf")
+        return ax.xaxis.label.get_fontsize()
+
+    with ThreadPoolExecutor(4) as pool:
+        assert list(pool.map(work, range(8))) == [10, 8] * 4
+    assert dict(matplotlib.rcParams) == before
+    assert ("ignore", None, UserWarning, None, 0) not in [each for each in warnings.filters if each not in filters]

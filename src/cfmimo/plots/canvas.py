@@ -6,11 +6,12 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from matplotlib import rc_context
+from matplotlib import rcParams
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from cfmimo.files.atomic import replacing
+from cfmimo.reports.markup import MATPLOTLIB
 from cfmimo.support import checks
 
 Size = str | tuple[float, float] | None
@@ -27,6 +28,18 @@ _PRINT: dict[Any, Any] = {
 }
 
 
+@contextlib.contextmanager
+def in_force(settings: dict[Any, Any]) -> Iterator[None]:
+    """Matplotlib's settings are global, so threads take turns. Only these are put back, and not what others changed."""
+    with MATPLOTLIB:
+        before = {key: rcParams[key] for key in settings}
+        rcParams.update(settings)
+        try:
+            yield
+        finally:
+            rcParams.update(before)
+
+
 class Canvas(Figure):
     """A figure that carries its own settings, so that nothing global changes.
 
@@ -39,7 +52,7 @@ class Canvas(Figure):
     least_height: float | None = None
 
     def savefig(self, *arguments: Any, **options: Any) -> None:
-        with rc_context(self.settings):
+        with in_force(self.settings):
             super().savefig(*arguments, **options)
 
 
@@ -54,10 +67,11 @@ def panels(size: Size, count: int = 1, screen: tuple[float, float] = SCREEN, sho
     options: dict[str, Any] = {"figsize": (width, height), "layout": "constrained"}
     if shown:
         from matplotlib import pyplot
-    figure: Any = pyplot.figure(FigureClass=Canvas, **options) if shown else Canvas(**options)
+    with MATPLOTLIB:
+        figure: Any = pyplot.figure(FigureClass=Canvas, **options) if shown else Canvas(**options)
     figure.settings = _NO_TYPE_3 if size is None else _NO_TYPE_3 | _PRINT
     figure.least_height = height if size is None or size in PAPER else None
-    with rc_context(figure.settings):
+    with in_force(figure.settings):
         return list(figure.subplots(*((count, 1) if stacked else (1, count)), squeeze=False).flat)
 
 
@@ -82,7 +96,7 @@ def drawing(ax: Axes | None, size: Size = None) -> Iterator[Axes]:
     if ax is not None and size is not None:
         raise ValueError("size is that of a new figure, and ax is on one already. Give one of them.")
     ax = panels(tuple(size) if isinstance(size, list) else size, shown=True)[0] if ax is None else ax
-    with rc_context(getattr(figure_of(ax), "settings", None)):
+    with in_force(getattr(figure_of(ax), "settings", {})):
         yield ax
 
 
@@ -107,5 +121,5 @@ def save_figure(figure: Figure | Axes, path: str | Path) -> None:
         raise ValueError(f"figure must be a Matplotlib figure or axes, not {type(figure).__name__}.")
     path = Path(path)
     kind = figure_format(path)
-    with rc_context(_NO_TYPE_3), replacing(path) as stream:
+    with in_force(_NO_TYPE_3), replacing(path) as stream:
         (figure_of(figure) if isinstance(figure, Axes) else figure).savefig(stream, format=kind, dpi=300)

@@ -1,11 +1,13 @@
 """Users' labels in figures and tables: valid mathematics between dollars is set, and all else stays text."""
 
 import re
+import threading
 import unicodedata
 from collections.abc import Callable
 
 from cfmimo.support.display import printable
 
+MATPLOTLIB = threading.RLock()  # its settings and its parser of mathematics are shared by all threads
 _MATH = re.compile(r"(?<!\\)\$((?:[^$\\]|\\.)+)\$(?!\d)")
 _LATEX = {
     **{sign: f"\\{sign}" for sign in "&%$#_{}"},
@@ -66,7 +68,8 @@ def _is_mathematics(inside: str) -> bool:
     if inside != inside.strip() and not re.search(r"[\\^_=]", inside):
         return False
     try:
-        MathTextParser("path").parse(f"${inside}$")
+        with MATPLOTLIB:
+            MathTextParser("path").parse(f"${inside}$")
     except (ValueError, RecursionError):
         return False
     return True

@@ -3,6 +3,7 @@
 import contextlib
 import difflib
 import numbers
+import threading
 import warnings
 from collections.abc import Iterable, Iterator
 from contextvars import ContextVar
@@ -15,6 +16,7 @@ from cfmimo.support import limits
 
 Array = NDArray[Any]
 
+_filters = threading.RLock()
 _silent = ContextVar("silent", default=False)
 
 
@@ -114,3 +116,11 @@ def silently() -> Iterator[None]:
         yield
     finally:
         _silent.reset(token)
+
+
+@contextlib.contextmanager
+def ignoring(category: type[Warning] = Warning, module: str = "") -> Iterator[None]:
+    """Ignore a library's warnings. Python's filters are global, so threads take turns, or one would leave them set."""
+    with _filters, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", category=category, module=module)
+        yield

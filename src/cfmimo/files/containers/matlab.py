@@ -3,7 +3,6 @@
 import contextlib
 import functools
 import math
-import warnings
 from collections.abc import Callable, Iterator
 from typing import IO, Any
 
@@ -11,6 +10,7 @@ import numpy as np
 
 from cfmimo.files.containers.hdf5 import refuse_outside_data
 from cfmimo.files.containers.variable import Variable, as_complex, kind_of, spooled
+from cfmimo.support import checks
 from cfmimo.support.checks import Array
 
 _NUMBERS = {"double", "single", "logical", "sparse", *(f"{u}int{bits}" for u in ("", "u") for bits in (8, 16, 32, 64))}
@@ -62,7 +62,7 @@ def _opaque(name: str, part: IO[bytes]) -> Variable:
     """An object's own name and class are the first and the third of its fields."""
     from scipy import io
 
-    with contextlib.suppress(Exception), warnings.catch_warnings(action="ignore"):
+    with contextlib.suppress(Exception), checks.ignoring(module="scipy|cfmimo.files.containers"):
         fields = io.loadmat(part)[name][0]
         return Variable.unread(fields[0].decode(), f"a MATLAB {fields[2].decode()}")
     return Variable.unread(name, "a MATLAB object")

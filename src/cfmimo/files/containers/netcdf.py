@@ -3,7 +3,6 @@
 import contextlib
 import functools
 import io
-import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import IO, Any
@@ -13,7 +12,7 @@ import numpy as np
 from cfmimo.files import words
 from cfmimo.files.containers.hdf5 import refuse_outside_data
 from cfmimo.files.containers.variable import Variable, as_complex, is_pair, kind_of, spooled
-from cfmimo.support import limits
+from cfmimo.support import checks, limits
 from cfmimo.support.checks import Array
 
 # What netCDF leaves in a cell that was never written, unless the variable names its own _FillValue. Bytes have none.
@@ -153,6 +152,6 @@ def _values(array: Any) -> Array:
     for limit, beyond in zip(valid, (np.less, np.greater), strict=False):
         if limit is not None and np.asarray(limit).dtype.kind == stored.dtype.kind and "_Unsigned" not in attributes:
             missing |= beyond(stored, limit)
-    with warnings.catch_warnings(action="ignore"):  # about several marks for a missing value, which all count
+    with checks.ignoring(xarray.SerializationWarning):  # about several marks for a missing value, which all count
         values = xarray.decode_cf(xarray.Dataset({"values": array.copy(data=stored)}), **_PLAIN)["values"].to_numpy()
     return np.where(missing, np.nan, values) if missing.any() else values

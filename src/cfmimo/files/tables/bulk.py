@@ -5,7 +5,6 @@ plain rows of that table, `NotPlain` is raised, and the careful reader takes the
 """
 
 import io
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -15,6 +14,7 @@ from cfmimo.files.options import Reading
 from cfmimo.files.tables.cells import NO_LINK, Sheet, tidy
 from cfmimo.files.tables.layout import Layout
 from cfmimo.files.tables.text import from_text
+from cfmimo.support import checks
 from cfmimo.support.checks import Array
 
 HEAD_LINES = 40
@@ -65,14 +65,14 @@ def read_rest(
             float_precision=precision,
         )
 
-    with warnings.catch_warnings(action="ignore"):  # about mixed types, which are refused below
+    with checks.ignoring(pd.errors.DtypeWarning):  # about mixed types, which are refused below
         frame = parse(None)
     if frame.shape[1] != width or any(kind.kind not in "iuf" for kind in frame.dtypes.iloc[list(columns)]):
         raise NotPlain
     values, cells = frame.iloc[:, list(columns)].to_numpy(float), [frame[c].tolist() for c in texts]
     # pandas' fast parser keeps 17 digits and counts leading zeros among them: 0.00000000000000123456 becomes 1.2e-15.
     if ((values < 1e-3) & (values > -1e-3)).any() and (b",000" if comma else b".000") in data:
-        with warnings.catch_warnings(action="ignore"):
+        with checks.ignoring(pd.errors.DtypeWarning):
             values = parse("round_trip").iloc[:, list(columns)].to_numpy(float)
     unnamed = [
         c

@@ -1,7 +1,6 @@
 """An .xlsx workbook as rows of cells. Formulas are never run: their saved values are read."""
 
 import contextlib
-import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -35,12 +34,12 @@ def sheet_names(path: Path) -> list[str]:
 def _open(path: Path, values: bool) -> Iterator[Any]:
     import openpyxl
 
-    with path.open("rb") as stream, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", module="openpyxl")  # about styles and extensions, which do not matter here
-        with contextlib.closing(
-            openpyxl.load_workbook(stream, read_only=True, data_only=values, keep_links=False)
-        ) as book:
-            yield book
+    with (
+        path.open("rb") as stream,
+        checks.ignoring(module="openpyxl"),  # about styles and extensions, which do not matter here
+        contextlib.closing(openpyxl.load_workbook(stream, read_only=True, data_only=values, keep_links=False)) as book,
+    ):
+        yield book
 
 
 def _rows(worksheet: Any) -> Iterator[tuple[int, tuple[Any, ...]]]:
