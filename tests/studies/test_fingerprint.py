@@ -1,6 +1,7 @@
 import os
 import subprocess
 import sys
+import sysconfig
 import threading
 
 import numpy as np
@@ -98,3 +99,13 @@ def test_what_cannot_be_identified_is_said_and_not_reused(tmp_path):
         with pytest.warns(UserWarning, match="'Mine' holds an object of type 'lock'.*not reused"):
             results.append(cf.run(STUDY, tmp_path / "r.nc", methods=[{"scheme": scheme}])["se"])
     assert not np.allclose(*results)
+
+
+def test_a_folder_that_only_begins_like_a_librarys_is_the_users():
+    def rule(file, level):
+        scope = {"LEVEL": level}
+        exec(compile("def rule(net):\n    return LEVEL", file, "exec"), scope)
+        return fingerprint(scope["rule"])
+
+    beside = f"{sysconfig.get_path('stdlib')}-mine/rules.py"
+    assert rule(beside, 1) != rule(beside, 2)

@@ -8,25 +8,23 @@ import functools
 import hashlib
 import importlib.util
 import inspect
-import os
 import site
 import sys
 import sysconfig
 import types
 from collections.abc import Iterator
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Any
 
 import numpy as np
 
 from cfmimo.schemes.base import Scheme
 
+# On Windows, `site` also names the environment's top folder, in which users may keep their own code.
 _LIBRARIES = (
     *(sysconfig.get_path(kind) for kind in ("stdlib", "platstdlib", "purelib", "platlib")),
-    *site.getsitepackages(),
-    site.getusersitepackages(),
-    f"{Path(__file__).parents[1]}{os.sep}",
-    "<frozen",
+    *(folder for folder in (*site.getsitepackages(), site.getusersitepackages()) if folder.endswith("-packages")),
+    str(Path(__file__).parents[1]),
 )
 # What Python keeps in a class for itself.
 _BOOKKEEPING = {"__dict__", "__weakref__", "__module__", "__doc__", "__firstlineno__", "__annotations__", "_abc_impl"}
@@ -45,9 +43,13 @@ def fingerprint(value: Any) -> str:
         raise Unidentifiable("objects that are nested too deeply") from None
 
 
+def _is_installed(file: str) -> bool:
+    return file.startswith("<frozen") or any(PurePath(file).is_relative_to(folder) for folder in _LIBRARIES)
+
+
 def _is_library(module: Any) -> bool:
     file = getattr(module, "__file__", None)
-    return file.startswith(_LIBRARIES) if file else getattr(module, "__spec__", None) is not None
+    return _is_installed(file) if file else getattr(module, "__spec__", None) is not None
 
 
 def _names(code: types.CodeType, *operations: str) -> Iterator[str]:
@@ -112,9 +114,9 @@ def _function(function: types.FunctionType) -> list[Any]:
             held.append(cell.cell_contents)
         except ValueError:  # not assigned yet
             held.append(None)
-    if code.co_filename.startswith(_LIBRARIES) and "." not in function.__qualname__ and _is_exported(function):
+    if _is_installed(code.co_filename) and "." not in function.__qualname__ and _is_exported(function):
         return [function.__module__, function.__qualname__]
-    if code.co_filename.startswith(_LIBRARIES):
+    if _is_installed(code.co_filename):
         return [code, held]
     scope, attributes = function.__globals__, sorted({*_names(code, "LOAD_ATTR", "LOAD_METHOD", "IMPORT_FROM")})
     held += [scope.get(name) for name in _names(code, "LOAD_GLOBAL", "LOAD_NAME")]
@@ -135,7 +137,7 @@ def _own_module(name: str) -> types.ModuleType | None:
     """A module that a function imports when it runs, unless it is a library's."""
     try:
         spec = importlib.util.find_spec(name.partition(".")[0])
-        own = spec and spec.has_location and not str(spec.origin).startswith(_LIBRARIES)
+        own = spec and spec.has_location and not _is_installed(str(spec.origin))
         return importlib.import_module(name) if own else None
     except (ImportError, ValueError):
         return None
