@@ -118,7 +118,7 @@ def test_a_line_of_sight_of_zeros_survives_every_change(phase):
         (net.without_aps([1]), gain[[0, 2]]),
         (net.with_ues([2, 0]), gain[:, [2, 0]]),
         (net.replace(gain=2 * gain), 2 * gain),
-        (net.replace(gain=gain[:2], rician_factor=0), gain[:2]),
+        (net.replace(gain=gain[:2], rician_factor=0, ap_power_mw=200, serving=None), gain[:2]),
         (one_link.without_aps([0]).with_ues([1, 2]), gain[1:, 1:]),
     ):
         assert changed.los_phase == changed.replace(rician_factor=3).los_phase == phase
