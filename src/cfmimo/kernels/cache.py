@@ -4,8 +4,9 @@ Numba numbers a function's files and lists them in an index, so two first compil
 one signature or processor then gets the other's code. Here a file is named by what it holds, and appears only whole.
 """
 
-import contextlib
+import functools
 import hashlib
+import logging
 import pickle
 import secrets
 from pathlib import Path
@@ -15,6 +16,8 @@ import llvmlite
 import numba
 from numba.core import caching, serialize
 
+NO_CACHE = "The kernels cannot be saved, so each run compiles them anew: set NUMBA_CACHE_DIR to a writable folder."
+
 
 class KernelCache(caching.FunctionCache):
     def __init__(self, function: Any) -> None:
@@ -22,8 +25,15 @@ class KernelCache(caching.FunctionCache):
         self._cache_file = _Files(Path(self._cache_path), self._impl.filename_base)
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
-        with contextlib.suppress(OSError):  # a full or read-only disk costs only the next compilation
+        try:
             super().save_overload(signature, compiled)
+        except OSError:  # a full or read-only disk costs only the next compilation
+            _tell_once()
+
+
+@functools.cache
+def _tell_once() -> None:
+    logging.getLogger("cfmimo").warning("cfmimo: %s", NO_CACHE)
 
 
 class _Files:
