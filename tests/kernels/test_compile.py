@@ -96,7 +96,9 @@ def test_first_compilations_that_race_each_get_their_own_code_back(tmp_path):
 
 def test_a_cache_that_cannot_be_written_costs_only_time(tmp_path):
     full = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))"
-    assert python(f"{full}\n{SCRIPT}\nprint('done')", NUMBA_CACHE_DIR=str(tmp_path)).stdout == "done\n"
+    run = python(f"{full}\n{SCRIPT}\nprint('done')", NUMBA_CACHE_DIR=str(tmp_path))
+    assert run.stdout == "done\n"
+    assert run.stderr.count("NUMBA_CACHE_DIR") == 1
     assert not [path for path in tmp_path.rglob("*") if path.is_file()]
 
 
@@ -104,3 +106,33 @@ def test_without_the_compiler_closed_forms_work_and_the_rest_says_why_not():
     script = "import cfmimo as cf\nnet = cf.deploy()\nprint(cf.uplink(net, 'gmr').se.size)\n"
     script += "try:\n    cf.uplink(net, 'mmse')\nexcept ValueError as error:\n    print(error)"
     assert python(script, NUMBA_DISABLE_JIT="1").stdout.startswith("20\nNUMBA_DISABLE_JIT is set")
+
+
+def test_without_a_folder_for_the_cache_nothing_claims_to_compile_once():
+    nowhere = "from numba.core import caching; caching.CacheImpl._locator_classes = []"
+    told = python(f"{nowhere}\n{SCRIPT}").stderr
+    assert "NUMBA_CACHE_DIR" in told
+    assert "once" not in told
+
+
+INTERRUPTED = """
+import os, signal, threading
+from numba.core import event
+import cfmimo as cf
+signal.signal(signal.SIGINT, signal.default_int_handler)
+class Endless(event.Listener):
+    def on_start(self, happening):
+        os.kill(os.getpid(), signal.SIGINT)
+        signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+        threading.Event().wait(600) if threading.current_thread() is not threading.main_thread() else os._exit(3)
+    on_end = on_start
+event.register("numba:compile", Endless())
+try:
+    cf.uplink(cf.deploy("book"), "mmse", "csi", threads=2)
+except KeyboardInterrupt:
+    print("interrupted")
+"""
+
+
+def test_ctrl_c_does_not_wait_for_a_compilation(tmp_path):
+    assert python(INTERRUPTED, NUMBA_CACHE_DIR=str(tmp_path)).stdout == "interrupted\n"

@@ -1,16 +1,19 @@
 """The one decorator that compiles a kernel, caches it on disk and announces the first compilation."""
 
 import contextlib
+import functools
 import hashlib
 import logging
+import threading
 from collections.abc import Callable
+from concurrent.futures import Future, wait
 from pathlib import Path
 from typing import Any
 
 import numba
 from numba.core import event, types
 
-from cfmimo.kernels.cache import KernelCache
+from cfmimo.kernels.cache import NO_CACHE, KernelCache
 
 if numba.config.DISABLE_JIT:
     raise ValueError(
@@ -29,8 +32,10 @@ class _Announcer(event.Listener):
     def on_start(self, happening: Any) -> None:
         if not self.announced and happening.data["dispatcher"].py_func.__module__.startswith("cfmimo."):
             self.announced = True
+            cached = isinstance(happening.data["dispatcher"]._cache, KernelCache)
             logging.getLogger("cfmimo").warning(
-                "cfmimo: compiling kernels for this machine. It takes some seconds, once: the result is cached."
+                "cfmimo: compiling kernels for this machine. It takes some seconds%s",
+                ", once: the result is cached." if cached else f". {NO_CACHE}",
             )
 
     def on_end(self, happening: Any) -> None:
@@ -46,6 +51,22 @@ def _plain(kind: Any) -> Any:
     return types.unliteral(kind)
 
 
+def _interruptibly(work: Callable[..., Any], *arguments: Any) -> Any:
+    """LLVM does not heed Ctrl-C for seconds on end, so it runs on a thread for which the caller only waits."""
+    outcome: Future[Any] = Future()
+
+    def run() -> None:
+        try:
+            outcome.set_result(work(*arguments))
+        except BaseException as error:
+            outcome.set_exception(error)
+
+    threading.Thread(target=run, name="cfmimo compiler", daemon=True).start()
+    while not wait([outcome], 0.1).done:  # on Windows, a wait without an end cannot be interrupted
+        pass
+    return outcome.result()
+
+
 def kernel(function: Callable[..., Any], **more: bool) -> Callable[..., Any]:
     """Compile `function` to run without the GIL. It cannot allocate: callers hand it its scratch space."""
     function.__qualname__ += f"_{_DIGEST}"
@@ -56,6 +77,7 @@ def kernel(function: Callable[..., Any], **more: bool) -> Callable[..., Any]:
     # Numba would compile a kernel again for each constant that another kernel passes to it.
     template = compiled.get_call_template
     compiled.get_call_template = lambda args, keywords: template(tuple(map(_plain, args)), keywords)
+    compiled._compile_for_args = functools.partial(_interruptibly, compiled._compile_for_args)
     return compiled
 
 

@@ -1,7 +1,6 @@
 """One pass over the draws, which fills several sums, on several threads."""
 
-from collections.abc import Callable, Iterator
-from concurrent.futures import CancelledError, ThreadPoolExecutor
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -9,7 +8,7 @@ from cfmimo.kernels.space import Scratch
 from cfmimo.sampling.draws import Block, Streams, blocks, one_chunk
 from cfmimo.sampling.sums import MomentSums, Sums, UplinkSums
 from cfmimo.support import limits
-from cfmimo.support.threads import stop_signal
+from cfmimo.support.threads import side_by_side
 from cfmimo.support.together import together
 
 _SCRATCH_BYTES = 4 * 10**8  # for all threads together, or 1/64 of a larger machine's memory
@@ -50,48 +49,16 @@ def run_pass(all_sums: list[Sums], seed: np.random.SeedSequence, threads: int) -
                 for sums in sharing:
                     sums.add(piece, combiners if sums.needs_combiners else None)
 
-    def blocks_for(scratch: Scratch) -> Iterator[Block]:
-        for task in tasks:
-            yield from blocks(layout, layout.tasks[task], Streams(net, seed, (stream, task + 1)), scratch)
+    def add_task(task: int, thread: int) -> Iterator[None]:
+        for block in blocks(layout, layout.tasks[task], Streams(net, seed, (stream, task + 1)), scratches[thread]):
+            add(block)
+            yield
 
     allowed = max(_SCRATCH_BYTES, limits.machine_memory() // 64)
     affordable = max(1, allowed // max(sums.thread_memory() for sums in all_sums))
     scratches += [Scratch.take() for _ in range(min(threads, affordable, len(layout.tasks)) - 1)]
-    tasks = iter(range(len(layout.tasks)))  # each thread takes the next
-    _side_by_side(add, [blocks_for(scratch) for scratch in scratches])
+    side_by_side(add_task, len(layout.tasks), len(scratches))
     for scratch in scratches + sharers:
         scratch.release()
     for sums in all_sums:
         sums.done = True
-
-
-def _side_by_side(add: Callable[[Block], None], sources: list[Iterator[Block]]) -> None:
-    """A thread for each source. The caller is one of them, since it is awake and its memory is mapped.
-
-    On Ctrl-C or an error, the others end with their block.
-    """
-    cancelled, ended = stop_signal(), False
-
-    def drain(source: Iterator[Block]) -> None:
-        nonlocal ended
-        try:
-            for block in source:
-                if cancelled.is_set():
-                    raise CancelledError
-                if ended:
-                    return
-                add(block)
-        except BaseException:
-            ended = True
-            raise
-
-    if len(sources) == 1:
-        drain(sources[0])
-        return
-    with ThreadPoolExecutor(len(sources) - 1) as pool:
-        try:
-            others = pool.map(drain, sources[1:])
-            drain(sources[0])
-            list(others)
-        finally:
-            ended = True

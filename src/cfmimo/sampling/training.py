@@ -2,8 +2,6 @@
 
 import functools
 from collections.abc import Callable, Iterator
-from concurrent.futures import CancelledError, ThreadPoolExecutor
-from typing import Any
 
 import numpy as np
 
@@ -11,7 +9,7 @@ from cfmimo.channels.linear import LinearMap
 from cfmimo.network import Network, with_independent_links
 from cfmimo.schemes.base import ApSum
 from cfmimo.support.checks import Array
-from cfmimo.support.threads import stop_signal
+from cfmimo.support.threads import side_by_side
 
 FEWEST, MOST = 1024, 8192  # fewer would cost rate, and more gain none
 _STREAM = 2
@@ -30,7 +28,7 @@ class Training:
         from cfmimo.kernels.space import Scratch
         from cfmimo.sampling.draws import Block, Streams
 
-        net, cancelled = with_independent_links(net), stop_signal()
+        net = with_independent_links(net)
         scratches, chunks = [Scratch() for _ in range(_PARTS)], self.count // (_PARTS * WIDTH)
         step = max(1, _BATCH_BYTES // (16 * self.count * net.ues * net.antennas))
 
@@ -38,17 +36,18 @@ class Training:
             streams = Streams(some, self._seed, (_STREAM, batch, part, 0))
             return Block(streams, scratches[part], np.zeros(chunks, int), np.ones((chunks, WIDTH))).vectors(own, "fit")
 
-        def mean(drawn: list[Array], place: int, add: ApSum) -> Array:
-            sums = each(lambda part: add(drawn[part], place, scratches[part]), range(_PARTS))
-            return np.sum(list(sums), axis=0) / self.count
+        def each(function: Callable[[int], Array]) -> list[Array]:
+            found: dict[int, Array] = {}
+            threads = self._threads if net.ues * net.antennas > 32 else 1
+            side_by_side(lambda part, _: [found.update({part: function(part)})], _PARTS, threads)
+            return [found[part] for part in range(_PARTS)]
 
-        with ThreadPoolExecutor(min(self._threads, _PARTS)) as pool:
-            each: Any = pool.map if self._threads > 1 and net.ues * net.antennas > 32 else map
-            for batch, first in enumerate(range(0, len(aps), step)):
-                kept = np.sort(aps[first : first + step])
-                some = net if len(kept) == net.aps else net.without_aps(np.setdiff1d(np.arange(net.aps), kept))
-                drawn = list(each(functools.partial(draw, some, linear.of_aps(kept), batch), range(_PARTS)))
-                for l in aps[first : first + step]:
-                    if cancelled.is_set():
-                        raise CancelledError
-                    yield int(l), functools.partial(mean, drawn, int(np.searchsorted(kept, l)))
+        def mean(drawn: list[Array], place: int, add: ApSum) -> Array:
+            return np.sum(each(lambda part: add(drawn[part], place, scratches[part])), axis=0) / self.count
+
+        for batch, first in enumerate(range(0, len(aps), step)):
+            kept = np.sort(aps[first : first + step])
+            some = net if len(kept) == net.aps else net.without_aps(np.setdiff1d(np.arange(net.aps), kept))
+            drawn = each(functools.partial(draw, some, linear.of_aps(kept), batch))
+            for l in aps[first : first + step]:
+                yield int(l), functools.partial(mean, drawn, int(np.searchsorted(kept, l)))

@@ -5,7 +5,8 @@ import functools
 import math
 import os
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import CancelledError
 from typing import Any
 
 from cfmimo.support import cgroups
@@ -30,6 +31,38 @@ def stop_with(signal: threading.Event) -> None:
 
 def stop_signal() -> threading.Event:
     return getattr(_own, "signal", _NEVER)
+
+
+def side_by_side(steps: Callable[[int, int], Iterable[None]], tasks: int, threads: int) -> None:
+    """Take all `steps(task, thread)` of each task, on that many threads. The caller is thread 0.
+
+    On Ctrl-C or an error it returns at once, and the other threads end with their step.
+    """
+    waiting, failures, cancelled = iter(range(tasks)), list[BaseException](), stop_signal()
+
+    def work(thread: int) -> None:
+        try:
+            for task in waiting:
+                for _ in steps(task, thread):
+                    if cancelled.is_set():
+                        raise CancelledError
+                    if failures:
+                        return
+        except BaseException as error:
+            failures.append(error)
+
+    helpers = [threading.Thread(target=work, args=[n], daemon=True) for n in range(1, min(threads, tasks))]
+    try:
+        for helper in helpers:
+            helper.start()
+        work(0)
+        for helper in helpers:
+            while helper.is_alive() and not failures:
+                helper.join(0.1)
+    except BaseException as error:
+        failures.append(error)
+    if failures:
+        raise failures[0]
 
 
 @functools.cache
