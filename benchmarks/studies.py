@@ -6,12 +6,14 @@ import sys
 import tempfile
 import warnings
 from pathlib import Path
+from unittest import mock
 
 import pandas as pd
 from numpy.random import default_rng
 
 import cfmimo as cf
 from benchmarks.measure import heading, peak_memory, race, row, seconds
+from cfmimo.studies.batches import Batch, compute
 
 
 def _cfmimo(*arguments: object) -> None:
@@ -48,7 +50,7 @@ def runner() -> None:
             one / two >= 1.7,
         )
         share = _bookkeeping(next(outputs))
-        row("checkpoints and bookkeeping", f"{share:.1%} of the two workers' time", "< 15%", share < 0.15)
+        row("checkpoints and bookkeeping", f"{share:.1%} of the time", "< 15%", share < 0.15)
         row(
             "1,000 drops against 100",
             f"{two:.1f} s against {tenth:.2f} s: {two / tenth:.1f} times",
@@ -85,25 +87,17 @@ def training() -> None:
 
 
 def _bookkeeping(out: Path) -> float:
-    """The share of the workers' wall time that is not spent computing setups."""
-    from cfmimo.studies import workers
+    """The share of one worker's wall time that is not spent computing setups."""
+    busy = []
 
-    pump, busy = workers._pump, []
+    def watched(*arguments: object) -> Batch:
+        batch = compute(*arguments)
+        busy.append(batch.seconds)
+        return batch
 
-    def watched(work: object, submit: object, wait: object, slots: object) -> object:
-        def timed(running: set) -> set:
-            done = wait(running)
-            busy.extend(future.result()[1] for future in done)
-            return done
-
-        return pump(work, submit, timed, slots)
-
-    workers._pump = watched
-    try:
-        wall = seconds(lambda: cf.run("letter-uplink", out, workers=2, setups=1000))
-    finally:
-        workers._pump = pump
-    return 1 - sum(busy) / (2 * wall)
+    with mock.patch("cfmimo.studies.workers.compute", watched):
+        wall = seconds(lambda: cf.run("letter-uplink", out, workers=1, setups=500))
+    return 1 - sum(busy) / wall
 
 
 def reading() -> None:

@@ -35,7 +35,7 @@ def test_the_examples_of_a_page_run_in_order(page, command, tmp_path):
         shutil.copy(SAMPLES / sample, tmp_path / name)
     namespace = {}
     for language, code in EXAMPLE.findall(text_of(page)):
-        if "import jax" in code:  # a process that has run JAX must not fork
+        if "import jax" in code:  # its threads stay out of the other tests
             subprocess.run([sys.executable, "-c", code], check=True)
         elif language == "python":
             exec(code, namespace)
@@ -51,7 +51,7 @@ def test_the_examples_of_a_page_run_in_order(page, command, tmp_path):
 def test_a_notebook_runs_and_draws_without_a_warning(path, tmp_path, monkeypatch):
     monkeypatch.delenv("MPLBACKEND", raising=False)
     script = "import nbclient, nbformat, sys; nbformat.write(nbclient.execute(nbformat.read(sys.argv[1], 4)), 'done')"
-    subprocess.run([sys.executable, "-c", script, path], cwd=tmp_path, check=True)  # its threads must not be forked
+    subprocess.run([sys.executable, "-c", script, path], cwd=tmp_path, check=True)
     outputs = [output for cell in json.loads(text_of(tmp_path / "done"))["cells"] for output in cell.get("outputs", ())]
     assert any("image/png" in output.get("data", ()) for output in outputs)
     assert not [output for output in outputs if "Warning" in "".join(output.get("text", ""))]

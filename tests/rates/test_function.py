@@ -48,7 +48,7 @@ pickle.dump(jax.jit(jax.grad(lambda p: se(p).sum()))(powers).tolist(), sys.stdou
 
 @pytest.mark.parametrize("link", SHAPES)
 def test_gradients_with_jax(link):
-    """In a process of its own, since one that has run JAX must not fork."""
+    """In a process of its own, so that JAX's threads stay out of the other tests."""
     se, powers = cf.rate_function(NETS, "mr", link=link), powers_for(link)
     step = 1e-6 * np.random.default_rng(1).standard_normal(powers.shape) * powers
     gradient = np.array(

@@ -1,5 +1,4 @@
 import multiprocessing
-import threading
 import tomllib
 
 import numpy as np
@@ -9,7 +8,7 @@ from support import EXPECTED, SAMPLES, quiet, random_network
 
 import cfmimo as cf
 from cfmimo.studies import presets
-from cfmimo.studies.study import Study, open_study
+from cfmimo.studies.study import open_study
 from cfmimo.studies.template import commented
 
 GMR, MMSE = {"scheme": "gmr"}, {"scheme": "mmse", "bound": "csi"}
@@ -23,49 +22,6 @@ def test_workers_methods_sweeps_and_setups_change_no_other_number():
     np.testing.assert_array_equal(
         part["se"][0], whole["se"].sel({"method": "uplink mmse csi"}).sel(aps=12, setup=[0, 1])
     )
-
-
-def test_threads_stand_in_where_forking_is_unsafe(monkeypatch):
-    expected = cf.run(SMALL, workers=1)
-    monkeypatch.setattr("cfmimo.studies.workers._CAN_FORK", False)
-    xr.testing.assert_identical(cf.run(SMALL, workers=2), expected)
-
-
-@pytest.mark.parametrize(("setups", "cores"), [(5, [2, 1, 1, 1, 1]), (4, [2, 2, 1, 1]), (2, [2, 2])])
-def test_no_setup_is_left_to_run_alone_on_one_core(setups, cores, monkeypatch):
-    monkeypatch.setattr("cfmimo.studies.workers._CAN_FORK", False)
-    given, compute = {}, Study.compute
-
-    def noted(self, point, setup, threads):
-        given[setup] = threads
-        return compute(self, point, setup, threads)
-
-    monkeypatch.setattr(Study, "compute", noted)
-    cf.run(SMALL | {"deployment": {"aps": 8, "ues": 4}}, setups=setups, workers=2)
-    assert given == dict(enumerate(cores))
-
-
-def test_an_interruption_does_not_wait_for_the_threads_queued_setups(monkeypatch):
-    monkeypatch.setattr("cfmimo.studies.workers._CAN_FORK", False)
-    begun, release, compute = [], threading.Event(), Study.compute
-
-    def slow(self, point, setup, threads):
-        begun.append(setup)
-        assert len(begun) == 1 or release.wait(60)
-        return compute(self, point, setup, threads)
-
-    def interrupt(running):
-        raise KeyboardInterrupt
-
-    monkeypatch.setattr(Study, "compute", slow)
-    monkeypatch.setattr("cfmimo.studies.workers._first_done", interrupt)
-    before = set(threading.enumerate())
-    with pytest.raises(KeyboardInterrupt):
-        cf.run(SMALL | {"deployment": {"aps": 8, "ues": 4}}, setups=13, workers=2)  # only the first runs alone
-    release.set()
-    for thread in set(threading.enumerate()) - before:
-        thread.join()
-    assert len(begun) <= 3
 
 
 def test_it_runs_inside_a_pool():

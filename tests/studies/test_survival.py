@@ -69,6 +69,10 @@ def some_work_is_saved(folder):
     return lambda: path.exists() and path.stat().st_size > 20_000
 
 
+def helpers(run):
+    return [child for child in psutil.Process(run.pid).children() if "popen_loky" in " ".join(child.cmdline())]
+
+
 def resume(command, expected):
     reused = int(command(*RUN[3:]).err.split("Reusing ")[1].split()[0])
     assert 0 < reused < 300
@@ -79,10 +83,9 @@ def resume(command, expected):
 def test_it_goes_on_after_an_interruption_and_leaves_no_worker(stop, start, command, expected, tmp_path):
     run = start([*RUN, "--workers", "2"], preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler))
     wait_for(some_work_is_saved(tmp_path))
-    workers = psutil.Process(run.pid).children()
+    wait_for(lambda: helpers(run))
     run.send_signal(stop)
     _, errors = run.communicate(timeout=60)  # which returns only when the workers have closed the pipes too
-    assert len(workers) == 2
     assert "Traceback" not in errors
     assert run.returncode == (130 if stop == signal.SIGINT else -9)
     assert not (tmp_path / "r.nc").exists()
@@ -103,7 +106,8 @@ def test_it_goes_on_after_a_full_disk(start, command, expected):
 def test_a_killed_worker_gives_one_message(start, command, expected, tmp_path):
     run = start([*RUN, "--workers", "2"])
     wait_for(some_work_is_saved(tmp_path))
-    psutil.Process(run.pid).children()[0].kill()
+    wait_for(lambda: helpers(run))
+    helpers(run)[0].kill()
     assert "a worker process was killed" in run.communicate(timeout=60)[1]
     resume(command, expected)
 
@@ -184,7 +188,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_numbers(start, expected, 
 
 
 def test_an_unreachable_scheduler_and_a_missing_extra(start, command, monkeypatch):
-    monkeypatch.setattr("cfmimo.studies.workers._CONNECT_SECONDS", 1)
+    monkeypatch.setattr("cfmimo.studies.cluster._CONNECT_SECONDS", 1)
     with socket.socket() as ours:
         ours.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{ours.getsockname()[1]}"

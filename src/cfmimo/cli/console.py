@@ -31,7 +31,7 @@ def print_table(title: str, headings: Sequence[str], rows: Sequence[Sequence[str
 
 @contextlib.contextmanager
 def progress_bar(name: str) -> Iterator[Callable[[int, int], None]]:
-    """It draws only when called, so that no thread is running when workers are forked. A log gets a line a minute."""
+    """A terminal gets a bar, and a log a line a minute."""
     from rich import progress
     from rich.console import Console
 

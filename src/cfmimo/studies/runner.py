@@ -12,10 +12,11 @@ import numpy as np
 
 from cfmimo.files.exports import check_size
 from cfmimo.files.results import check_target, make_dataset, save_result
-from cfmimo.studies import workers as backends
 from cfmimo.studies.checkpoint import Checkpoint
+from cfmimo.studies.cluster import connect, on_cluster
 from cfmimo.studies.methods import named
 from cfmimo.studies.study import Study, Unit, open_study
+from cfmimo.studies.workers import on_this_machine
 from cfmimo.support import checks, limits, threads
 
 if TYPE_CHECKING:
@@ -74,7 +75,7 @@ def run_study(
             check_size(out, [collected.values[0], *collected.kept.values()])
         if out and study.unidentified:
             checks.warn([f"{study.unidentified}, so an edit could go unnoticed: the checkpoint is not reused."])
-        client = None if scheduler is None else stack.enter_context(backends.connect(scheduler))
+        client = None if scheduler is None else stack.enter_context(connect(scheduler))
         checkpoint = stack.enter_context(contextlib.closing(Checkpoint(out, study, force))) if out else None
         for unit in checkpoint.finished() if checkpoint else ():
             collected.add(unit)
@@ -85,18 +86,20 @@ def run_study(
                 file=sys.stderr,
             )
         work = ((p, s) for s in range(study.setups) for p in range(len(study.points)) if not collected.done[p, s])
-        affordable = (limits.machine_memory() - 4 * study.result_memory) // (study.unit_memory + 2**26)
+        affordable = (limits.machine_memory() - 4 * study.result_memory) // (study.unit_memory + 2**28)
         left = total - collected.count
         processes = max(1, min(cores, left - 1, affordable))
         if client is None:
-            batches = backends.local(study, work, left, cores, processes)
+            batches = on_this_machine(study, work, left, cores, processes)
         else:
-            batches = backends.cluster(study, work, client)
-        for units in stack.enter_context(contextlib.closing(batches)):
+            batches = on_cluster(study, work, client)
+        for batch in stack.enter_context(contextlib.closing(batches)):
             if checkpoint:
-                checkpoint.add(units)
-            for unit in units:
+                checkpoint.add(batch.units)
+            for unit in batch.units:
                 collected.add(unit)
+            if batch.failure:
+                raise batch.failure
             if progress:
                 progress(collected.count, total)
         if checkpoint:

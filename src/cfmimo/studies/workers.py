@@ -1,185 +1,166 @@
-"""Who computes a study's setups: this process, forked copies of it, or a Dask cluster."""
+"""A study's setups on this machine: the caller computes them, and fresh processes help it with a long study.
+
+The helpers are started anew and never forked, because a fork inherits the locks that other threads hold.
+"""
 
 import contextlib
+import io
 import itertools
 import logging
-import multiprocessing
+import multiprocessing.resource_tracker
 import os
+import pickle
 import signal
-import sys
 import threading
 import time
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Generator, Iterator
 from concurrent import futures
 from typing import Any
 
-from cfmimo._version import __version__
-from cfmimo.studies.study import Study, Unit
-from cfmimo.support import threads
-from cfmimo.support.rules import RuleError
+import cloudpickle
+import loky
+import numpy as np
+import psutil
 
-Work = list[tuple[int, int]]  # (point, setup)
-Batches = Generator[list[Unit], None, None]
-_BATCH_SECONDS = 0.1
-_CONNECT_SECONDS = 4
-_CAN_FORK = sys.platform == "linux"  # elsewhere it is unsafe; threads then share the kernels, which release the GIL
-Done = tuple[list[Unit], float, str | None]  # what a batch finished, its seconds, and why it stopped short
-_forked_study: Study | None = None
+from cfmimo.studies.batches import Batch, Work, compute
+from cfmimo.studies.fingerprint import fingerprint
+from cfmimo.studies.study import Study
+from cfmimo.support import limits
 
-
-def _compute(study: Study, work: Work, cores: int = 1, version: str = __version__) -> Done:
-    if version != __version__:
-        raise ValueError(
-            f"a worker has cfmimo {__version__}, but the study runs on {version}. Install the same on all."
-        )
-    start = time.perf_counter()
-    stop, units = threads.stop_signal(), []
-    for point, setup in itertools.takewhile(lambda _: not stop.is_set(), work):
-        try:
-            units.append(study.compute(point, setup, cores))
-        except RuleError as error:
-            return units, time.perf_counter() - start, str(error)
-    return units, time.perf_counter() - start, None
+_WORTH_HELP_SECONDS = 1.5  # a helper takes about half of this to start
+_received: Study | str = ""  # in a helper: its study, or why it has none
 
 
-def _pump(
-    work: Iterator[tuple[int, int]],
-    submit: Callable[[Work], Any],
-    wait: Callable[[set[Any]], Any],
-    slots: Callable[[], int],
-) -> Batches:
-    """Keep every worker busy with batches that are long against their overhead and short against a restart."""
-    running: set[Any] = set()
+def on_this_machine(
+    study: Study, work: Iterator[tuple[int, int]], left: int, cores: int, processes: int
+) -> Generator[Batch, None, None]:
+    """The `left` setups of `work` on `cores` in all, of which each of `processes` has its share as threads."""
+    with contextlib.ExitStack() as stack:
+        # A worker of a multiprocessing.Pool is a daemon, which may have no children.
+        helpers, may_ask = None, processes > 1 and not multiprocessing.current_process().daemon
+        # The caller has all cores until a helper is ready. Its first setup compiles the kernels, once for all.
+        for setup in work:
+            yield (batch := compute(study, [setup], cores))
+            left -= 1
+            if may_ask and left > 1 and left * batch.seconds > _WORTH_HELP_SECONDS:
+                helpers, may_ask = stack.enter_context(_helpers(study, processes - 1)), False
+            if helpers and helpers[1].done():
+                if not (obstacle := helpers[1].result()):
+                    yield from _together(study, work, left, helpers[0], processes, cores // processes)
+                    return
+                _do_without(obstacle)
+                helpers = None
+
+
+def _together(
+    study: Study, work: Iterator[tuple[int, int]], left: int, pool: Any, processes: int, threads: int
+) -> Iterator[Batch]:
+    running: set[futures.Future[Batch]] = set()
     size = 1
-    while True:
-        while len(running) < 2 * slots() and (batch := list(itertools.islice(work, size))):
-            running.add(submit(batch))
-        if not running:
-            return
-        for future in wait(running):
+
+    def take() -> Work:
+        nonlocal left
+        setups = list(itertools.islice(work, max(1, min(size, left // (2 * processes)))))
+        left -= len(setups)
+        return setups
+
+    while left or running:
+        # A second batch waits for each helper, except at the end, where it would run alone.
+        while left > 1 and len(running) < (processes - 1) * (2 if left > processes else 1):
+            running.add(pool.submit(_in_helper, take(), threads))
+        if left:
+            yield (batch := compute(study, take(), threads))
+            size = batch.next_size(size)
+        for future in futures.wait(running, 0 if left else 0.2, futures.FIRST_COMPLETED).done:
             running.remove(future)
-            units, seconds, failure = future.result()
-            size = max(1, min(2 * size, int(_BATCH_SECONDS * len(units) / max(seconds, 1e-6))))
-            yield units
-            if failure:
-                raise RuleError(failure)
+            yield future.result()
 
 
-def _first_done(running: set[Any]) -> Any:
-    """The wait is bounded, since Ctrl-C cannot interrupt it on Windows."""
-    return futures.wait(running, 0.2, futures.FIRST_COMPLETED).done
-
-
-def local(study: Study, work: Iterator[tuple[int, int]], count: int, workers: int, processes: int) -> Batches:
-    """`count` setups on `workers` cores in all, of which each of `processes` has its share as threads."""
-    # The first setup loads or compiles the kernels, once, before there are copies of this process.
-    # One that would be left over at the end, with the other processes idle, also gets all cores.
-    for item in itertools.islice(work, 1 + ((count - 1) % processes == 1)) if processes > 1 else work:
-        yield [study.compute(*item, workers)]
-    if processes == 1:
-        return
-    # A worker of a multiprocessing.Pool is a daemon, which may have no children.
-    can_fork = _CAN_FORK and not multiprocessing.current_process().daemon
-    # A copy of a process that has run JAX, or that goes on to run PyTorch, can hang on their threads' locks.
-    can_fork &= "jax" not in sys.modules and not (study.has_own_code and "torch" in sys.modules)
-    yield from (_forked if can_fork else _threaded)(study, work, workers, processes)
-
-
-def _threaded(study: Study, work: Iterator[tuple[int, int]], workers: int, count: int) -> Batches:
-    stop = threading.Event()
-    pool = futures.ThreadPoolExecutor(count, initializer=threads.stop_with, initargs=(stop,))
+@contextlib.contextmanager
+def _helpers(study: Study, count: int) -> Iterator[tuple[Any, futures.Future[str]] | None]:
+    """Their pool, and what the first of them says once it has started: nothing, or why it cannot help."""
     try:
-        yield from _pump(
-            work, lambda batch: pool.submit(_compute, study, batch, workers // count), _first_done, lambda: count
-        )
-    finally:
-        stop.set()
-        pool.shutdown(wait=False, cancel_futures=True)
-
-
-def _forked(study: Study, work: Iterator[tuple[int, int]], workers: int, processes: int) -> Batches:
-    lifeline, held = os.pipe()
-    pool = futures.ProcessPoolExecutor(
-        processes, multiprocessing.get_context("fork"), _start_copy, (study, lifeline, held)
+        parcel = _packed(study, limits.machine_memory() // (4 * count))
+    except Exception as error:  # users' objects can raise anything
+        _do_without(f"it cannot be sent to others ({error})")
+        yield None
+        return
+    # Loky would replace a process whose memory grows by 300 MB, as one large setup can make it.
+    pool = loky.ProcessPoolExecutor(
+        count, initializer=_receive, initargs=(parcel, os.getpid()), env={"LOKY_MAX_MEMORY_LEAK_SIZE": str(2**60)}
     )
     try:
-        yield from _pump(
-            work, lambda batch: pool.submit(_in_copy, workers // processes, batch), _first_done, lambda: processes
-        )
-        pool.shutdown()
+        with _deaf_to_ctrl_c():
+            started = pool.submit(_obstacle)
+        yield pool, started
     except futures.BrokenExecutor:
         raise ChildProcessError(
             "a worker process was killed, perhaps for lack of memory. Run it again, with fewer --workers"
         ) from None
     finally:
-        os.close(held)
-        os.close(lifeline)
-        pool.shutdown()
+        pool.shutdown(kill_workers=True)
 
 
-def _start_copy(study: Study, lifeline: int, held: int) -> None:
-    """A worker ends when the run closes its end of the pipe, which the system does for it after `kill -9`."""
-    global _forked_study
-    _forked_study = study
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    os.close(held)
-
-    def watch() -> None:
-        os.read(lifeline, 1)
-        os._exit(1)
-
-    threading.Thread(target=watch, daemon=True).start()
+def _do_without(obstacle: str) -> None:
+    logging.getLogger("cfmimo").warning("cfmimo: this study runs in one process, because %s.", obstacle)
 
 
-def _in_copy(cores: int, work: Work) -> Done:
-    assert _forked_study is not None
-    return _compute(_forked_study, work, cores)
+def _packed(study: Study, most_bytes: int) -> bytes:
+    """The study with the fingerprints of the user's code, by which a helper sees that it has the same."""
+
+    class Packer(cloudpickle.Pickler):
+        array_bytes = 0
+
+        def reducer_override(self, value: Any) -> Any:
+            self.array_bytes += value.nbytes if isinstance(value, np.ndarray) else 0
+            if self.array_bytes > most_bytes:
+                raise ValueError("copies of its arrays would fill the memory")
+            return super().reducer_override(value)
+
+    parcel = io.BytesIO()
+    Packer(parcel).dump((study, [fingerprint(code) for code in study.own_code]))
+    return parcel.getvalue()
 
 
 @contextlib.contextmanager
-def connect(address: str) -> Iterator[Any]:
+def _deaf_to_ctrl_c() -> Iterator[None]:
+    """A process that is started in here never hears Ctrl-C, so only the caller reports it."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    multiprocessing.resource_tracker.ensure_running()  # starting it later would lift the mask
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
     try:
-        import distributed
-    except ImportError:
-        raise ValueError(
-            "--scheduler needs Dask: install the extra 'cluster', as in pip install '.[cluster]'."
-        ) from None
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+def _receive(parcel: bytes, caller: int) -> None:
+    global _received
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=_end_with, args=[caller], daemon=True).start()
     try:
-        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError, TimeoutError, AssertionError) as error:
-        raise ValueError(
-            f"cannot reach a Dask scheduler at '{address}' ({error}). "
-            "Check the address, and that `dask scheduler` runs there."
-        ) from None
-    with client:
-        yield client
+        study, prints = pickle.loads(parcel)
+        same = prints == [fingerprint(code) for code in study.own_code]
+        _received = study if same else "a module of your own has changed since it was imported"
+    except Exception as error:
+        _received = f"others cannot load it ({error})"
 
 
-def cluster(study: Study, work: Iterator[tuple[int, int]], client: Any) -> Batches:
-    """Dask runs the batch of a worker that dies again on another."""
-    import distributed
+def _end_with(caller: int) -> None:
+    """After `kill -9` nobody else would end a helper."""
+    with contextlib.suppress(psutil.Error):
+        process = psutil.Process(caller)
+        while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+            time.sleep(0.2)
+    os._exit(1)
 
-    shared = client.submit(lambda held: held[0](), [lambda: study], pure=False)  # sent once, and restored if it is lost
 
-    def slots() -> int:
-        return max(1, sum(client.nthreads().values()))
+def _obstacle() -> str:
+    return _received if isinstance(_received, str) else ""
 
-    def submit(batch: Work) -> Any:
-        return client.submit(_compute, shared, batch, 1, __version__, pure=False)
 
-    def wait(running: set[Any]) -> Any:
-        for polls in itertools.count():
-            if done := [future for future in running if future.done()]:
-                return done
-            if client.status != "running":
-                raise ConnectionError("the connection to the scheduler was lost")
-            if polls == 300 and not client.nthreads():
-                logging.getLogger("cfmimo").warning("cfmimo: the scheduler has no workers. Waiting for `dask worker`.")
-            time.sleep(0.01)
-
-    try:
-        yield from _pump(work, submit, wait, slots)
-    except (OSError, futures.CancelledError, distributed.KilledWorker, distributed.client.ClosedClientError) as error:
-        raise ConnectionError(
-            f"the cluster failed ({type(error).__name__}: {error}). The same command goes on from the checkpoint"
-        ) from error
+def _in_helper(work: Work, threads: int) -> Batch:
+    assert isinstance(_received, Study)
+    return compute(_received, work, threads)

@@ -6,15 +6,12 @@ import math
 import os
 import threading
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import CancelledError
 from typing import Any
 
 from cfmimo.support import cgroups
 
 _lock = threading.Lock()
 _holders = 0
-_own = threading.local()
-_NEVER = threading.Event()
 _before: list[int] = []
 _quota = functools.cache(cgroups.cpu_limit)
 
@@ -24,28 +21,17 @@ def cores() -> int:
     return math.ceil(min(allowed, _quota()))
 
 
-def stop_with(signal: threading.Event) -> None:
-    """Make long work in this thread end early, and unfinished, once `signal` is set."""
-    _own.signal = signal
-
-
-def stop_signal() -> threading.Event:
-    return getattr(_own, "signal", _NEVER)
-
-
 def side_by_side(steps: Callable[[int, int], Iterable[None]], tasks: int, threads: int) -> None:
     """Take all `steps(task, thread)` of each task, on that many threads. The caller is thread 0.
 
     On Ctrl-C or an error it returns at once, and the other threads end with their step.
     """
-    waiting, failures, cancelled = iter(range(tasks)), list[BaseException](), stop_signal()
+    waiting, failures = iter(range(tasks)), list[BaseException]()
 
     def work(thread: int) -> None:
         try:
             for task in waiting:
                 for _ in steps(task, thread):
-                    if cancelled.is_set():
-                        raise CancelledError
                     if failures:
                         return
         except BaseException as error:
@@ -94,3 +80,13 @@ def serial_blas() -> Iterator[None]:
             if not _holders:
                 for library, count in zip(_blas_libraries(), _before, strict=True):
                     library.set_num_threads(count)
+
+
+def _renew_lock() -> None:
+    """In a process that the user forks, the thread that held the lock does not exist."""
+    global _lock
+    _lock = threading.Lock()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_renew_lock)

@@ -1,0 +1,38 @@
+"""A worker's share of a study: a batch of setups, long against its overhead and short against a restart."""
+
+import time
+from dataclasses import dataclass
+
+from cfmimo._version import __version__
+from cfmimo.studies.study import Study, Unit
+from cfmimo.support.rules import RuleError
+
+Work = list[tuple[int, int]]  # (point, setup)
+_SECONDS = 0.1
+
+
+@dataclass(frozen=True)
+class Batch:
+    """What a batch finished, how long that took, and the error of a user's rule if one stopped it short."""
+
+    units: list[Unit]
+    seconds: float
+    failure: RuleError | None = None
+
+    def next_size(self, size: int) -> int:
+        """How many setups to hand out next, after batches of `size`."""
+        return max(1, min(2 * size, int(_SECONDS * len(self.units) / max(self.seconds, 1e-6))))
+
+
+def compute(study: Study, work: Work, threads: int = 1, version: str = __version__) -> Batch:
+    if version != __version__:
+        raise ValueError(
+            f"a worker has cfmimo {__version__}, but the study runs on {version}. Install the same on all."
+        )
+    start, units = time.perf_counter(), []
+    for point, setup in work:
+        try:
+            units.append(study.compute(point, setup, threads))
+        except RuleError as error:
+            return Batch(units, time.perf_counter() - start, error)
+    return Batch(units, time.perf_counter() - start)
