@@ -93,7 +93,7 @@ def test_what_cannot_be_kept():
             cf.run(study, keep=[keep])
     with pytest.warns(UserWarning, match="no method is on the downlink"):
         assert "link_power_mw" not in cf.run(study, keep=["link_power_mw"])
-    with pytest.warns(UserWarning, match="sent_ue_power_mw"):
+    with pytest.warns(UserWarning, match="runs in their place"), pytest.warns(UserWarning, match="sent_ue_power_mw"):
         swept = cf.run(study, deployment={"ue_power_mw": [10, 20]}, setups=1, keep=["ue_power_mw"])
     assert swept.sent_ue_power_mw[0, :, 0, 0].values.tolist() == [10, 20]
 

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from cfmimo.deployment.settings import ONLY_WITH
+from cfmimo.support import checks
 from cfmimo.support.names import CLUSTER_PARAMETERS
 from cfmimo.support.schema import plain
 
@@ -19,9 +20,12 @@ def overridden(study: Mapping[str, Any], changes: Mapping[str, Any], folder: Pat
         new = {key: _located(value, folder) if key in _FILES else value for key, value in new.items()}
         if not new.keys() & {"model", "file"}:
             if not isinstance(old, Mapping):
-                raise ValueError(
-                    "this study's deployment is given as networks, which have no settings to override. Change them "
-                    "with net.replace, or name a model or a file."
+                old = {}
+                checks.warn(
+                    [
+                        "this study's deployment is given as networks, which have no settings to override, so the "
+                        "model 'letter' runs in their place. To keep them, change them with net.replace."
+                    ]
                 )
             moot = set(_moot(old, new))
             new = {key: value for key, value in old.items() if key not in moot} | new
