@@ -6,10 +6,10 @@ import numpy as np
 
 import cfmimo as cf
 from benchmarks.measure import heading, race, row, seconds
+from tests import cone
 
 
 def max_min() -> None:
-    from tests import cone  # Not at the top: CVXPY imports JAX, which turns the other sections' workers into threads.
 
     heading("Joint downlink `max-min` with `gmr`, to 0.1%, against bisection with CVXPY and Clarabel")
     ours, theirs = [], []
