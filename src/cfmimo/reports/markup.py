@@ -2,57 +2,28 @@
 
 import re
 import threading
-import unicodedata
 from collections.abc import Callable
 
 from cfmimo.support.display import printable
 
 MATPLOTLIB = threading.RLock()  # its settings and its parser of mathematics are shared by all threads
 _MATH = re.compile(r"(?<!\\)\$((?:[^$\\]|\\.)+)\$(?!\d)")
-_LATEX = {
-    **{sign: f"\\{sign}" for sign in "&%$#_{}"},
-    **{sign: f"{{{sign}}}" for sign in "[]*"},  # they would continue the \\ of the row before
-    **{sign: f"${sign}$" for sign in "<>|"},
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-}
-_SYMBOLS = {"≤": r"\leq", "≥": r"\geq", "≈": r"\approx", "−": "-", "∞": r"\infty", "→": r"\to", "±": r"\pm"}
-_GREEK = "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ"
-
-
-def _symbol(sign: str) -> str | None:
-    """The command, in mathematics, for a character that pdfLaTeX would refuse."""
-    if sign not in _GREEK:
-        return _SYMBOLS.get(sign)
-    name = unicodedata.name(sign).split()[-1].replace("LAMDA", "LAMBDA")
-    return "\\" + (name.title() if sign.isupper() else name.lower())
 
 
 def for_matplotlib(label: object) -> str:
-    return _rewritten(str(label), lambda text: text.replace("$", r"\$"), str)
+    return rewritten(str(label), lambda text: text.replace("$", r"\$"), str)
 
 
 def for_markdown(label: str) -> str:
-    return _rewritten(
+    return rewritten(
         label,
         lambda text: re.sub(r"([\\`*_|<>\[\]$~&])", r"\\\1", text),
         lambda math: math.replace(r"\|", r"\Vert ").replace("|", r"\vert "),
     )
 
 
-def for_latex(label: str) -> str:
-    def text(part: str) -> str:
-        return "".join(f"${_symbol(sign)}$" if _symbol(sign) else _LATEX.get(sign, sign) for sign in part)
-
-    def math(part: str) -> str:
-        part = re.sub(r"(?<!\\)[%&#]", r"\\\g<0>", part)
-        return "".join(f"{_symbol(sign)} " if _symbol(sign) else sign for sign in part)
-
-    return _rewritten(label, text, math)
-
-
-def _rewritten(label: str, text: Callable[[str], str], math: Callable[[str], str]) -> str:
+def rewritten(label: str, text: Callable[[str], str], math: Callable[[str], str]) -> str:
+    """With `math` applied to each formula, and `text` to what is between them."""
     label, parts, done = printable(label), [], 0
     for match in _MATH.finditer(label):
         if _is_mathematics(match[1]):

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from cfmimo.reports import markup
 from cfmimo.reports.intervals import Interval
+from cfmimo.reports.latex import for_latex, packages
 from cfmimo.reports.legends import Name, capital, in_common, legend, names_of
 from cfmimo.reports.metrics import Metric, with_all_axes
 from cfmimo.support.display import Table
@@ -56,15 +57,16 @@ def markdown(table: Table) -> str:
 
 
 def latex(table: Table) -> str:
-    """A `tabular` alone, which needs booktabs. The float and its caption are the paper's."""
-    heading, units, *rows = (" & ".join(map(markup.for_latex, row)) + r" \\" for row in (table.headings, *table.rows))
-    return "\n".join(
+    """A `tabular` alone, under a comment with the packages that it needs. The float and its caption are the paper's."""
+    heading, units, *rows = (" & ".join(map(for_latex, row)) + r" \\" for row in (table.headings, *table.rows))
+    tabular = "\n".join(
         [
-            " ".join([f"% {markup.for_latex(table.title)}.", *map(markup.for_latex, table.remarks)]),
             rf"\begin{{tabular}}{{l{'c' * (len(table.headings) - 1)}}}",
             *(r"\toprule", heading, units, r"\midrule", *rows, r"\bottomrule", r"\end{tabular}"),
         ]
     )
+    caption = " ".join([f"{for_latex(table.title)}.", *map(for_latex, table.remarks)])
+    return f"% {caption}\n% It needs {' '.join(packages(tabular))}\n{tabular}"
 
 
 FORMATS = {"text": Table.text, "markdown": markdown, "latex": latex}
