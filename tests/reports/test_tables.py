@@ -3,6 +3,7 @@ import pytest
 import cfmimo as cf
 from cfmimo.reports import markup
 from cfmimo.reports.intervals import Interval
+from cfmimo.reports.latex import for_latex, packages
 from cfmimo.reports.tables import rounded
 
 LABEL = r"[a] 5% & R_D | $\alpha_1=0.5$ τ"
@@ -60,3 +61,32 @@ def test_the_advice_for_energy_efficiency_leads_to_it(command):
     assert "--keep radiated_mw" in command("table", "pilot-reuse.nc", "--metric", "energy-efficiency", status=2).err
     command("run", "pilot-reuse", "--setups", 2, "--realizations", 16, "--keep", "radiated_mw")
     assert "[Mbit/J]" in command("table", "pilot-reuse.nc", "--metric", "energy-efficiency").out
+
+
+@pytest.mark.parametrize(
+    ("label", "source"),
+    [
+        ("$4×5 µ 3°$", r"$4\times 5 \mu  3{}^\circ $"),
+        ("x₁₂ ≠ √2", r"x$_{12}$ $\neq$ $\surd$2"),
+        ("$k∈ϵ²$", r"$k\in \epsilon {}^{2}$"),
+        ("Björnson ⅓", r"Bj{\"o}rnson 1/3"),
+    ],
+)
+def test_latex_is_ascii(label, source):
+    assert for_latex(label) == source
+
+
+def test_latex_names_its_packages_and_what_it_cannot_set():
+    assert packages(rf"\toprule {for_latex('1 ± 2')} & a\_b & {for_latex('3 ± 4')}") == [r"\usepackage{booktabs}"]
+    assert packages(for_latex("ℝ, Łęg")) == [r"\usepackage{amsmath,amssymb}", r"\usepackage[T2A,T1]{fontenc}"]
+    with pytest.warns(UserWarning, match="pdfLaTeX has no '网'"):
+        assert for_latex("网") == "{[U+7F51]}"
+
+
+def test_a_printed_summary_shows_every_metric():
+    summary = cf.summarize(cf.run({"setups": 3, "deployment": {"aps": [5, 9]}, "methods": ["mr", "gmr"]}))
+    for text in str(summary), str(summary.round(2)), summary._repr_html_():
+        assert "..." not in text
+        assert all(name in text for name in ("mean", "median", "p5", "aps", "uplink gmr uatf"))
+    assert list(summary)[:6] == ["method", "link", "scheme", "bound", "power", "lsfd"]
+    assert "lsfd" in str(summary[["method", "lsfd"]]).splitlines()[0]

@@ -42,8 +42,8 @@ class Metric(Schema):
     fronthaul_w_per_gbps: NotNegative = 0.25
 
     @classmethod
-    def of(cls, metric: str | None, options: dict[str, Any]) -> "Metric":
-        return cls.parse({"metric": metric or "mean", **options}, "the metric")
+    def of(cls, metric: str | None, options: dict[str, Any], place: str = "options") -> "Metric":
+        return cls.parse({"metric": metric or "mean", **options}, place)
 
     @property
     def statistic(self) -> str:

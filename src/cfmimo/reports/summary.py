@@ -1,9 +1,11 @@
 """A result's metrics as a pandas table."""
 
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import pandas as pd
+import xarray as xr
 
 from cfmimo.files.results import swept_axes
 from cfmimo.reports.intervals import interval
@@ -11,9 +13,27 @@ from cfmimo.reports.metrics import Metric, with_all_axes
 from cfmimo.support.checks import Array
 from cfmimo.support.names import METHOD_KEYS
 
-if TYPE_CHECKING:
-    import pandas as pd
-    import xarray as xr
+
+class Summary(pd.DataFrame):
+    """A data frame that prints all its metrics, where pandas would hide the middle columns behind dots."""
+
+    @property
+    def _constructor(self) -> type["Summary"]:
+        return Summary
+
+    def __repr__(self) -> str:
+        shown, footer = self._shown()
+        width, rows = pd.get_option("display.width"), pd.get_option("display.max_rows")
+        return shown.to_string(line_width=width, max_rows=rows) + footer
+
+    def _repr_html_(self) -> str:
+        return self._shown()[0].to_html(max_rows=pd.get_option("display.max_rows"))
+
+    def _shown(self) -> tuple[pd.DataFrame, str]:
+        """Without the columns that only spell out the method's name."""
+        if not {"method", *METHOD_KEYS} <= set(self.columns):
+            return self, ""
+        return self.drop(columns=list(METHOD_KEYS)), f"\n\n[It also has the columns {', '.join(METHOD_KEYS)}.]"
 
 
 def statistics(values: Array, stderr: Array) -> dict[str, float]:
@@ -25,7 +45,7 @@ def statistics(values: Array, stderr: Array) -> dict[str, float]:
     return figures | {f"{name}_stderr": each.stderr for name, each in found.items()}
 
 
-def summarize(result: "xr.Dataset", metric: str | Sequence[str] | None = None, **options: Any) -> "pd.DataFrame":
+def summarize(result: xr.Dataset, metric: str | Sequence[str] | None = None, **options: Any) -> pd.DataFrame:
     """A row for each method and sweep point, with the metrics that papers report and their errors.
 
     The errors cover the drops and the Monte Carlo runs together. With one setup they bound the Monte Carlo error.
@@ -43,20 +63,21 @@ def summarize(result: "xr.Dataset", metric: str | Sequence[str] | None = None, *
     >>> list(cf.summarize(result, "p5", throughput=True))[-4:]
     ['p5', 'p5_stderr', 'p5_low', 'p5_high']
     """
-    import pandas as pd
-
     rows: dict[tuple[int, ...], dict[str, float]] = {}
     if metric is None:
-        rows = {index: statistics(values, errors) for index, values, errors in Metric.of(None, options).samples(result)}
+        rows = {
+            index: statistics(values, errors)
+            for index, values, errors in Metric.of(None, options, "summarize").samples(result)
+        }
     for name in [metric] if isinstance(metric, str) else metric or ():
         columns = [name.replace("-", "_") + end for end in ("", "_stderr", "_low", "_high")]
-        for index, found in Metric.of(name, options).intervals(result).items():
+        for index, found in Metric.of(name, options, "summarize").intervals(result).items():
             rows.setdefault(index, {}).update(zip(columns, found, strict=True))
     keys = list(_keys(with_all_axes(result)))
-    return pd.DataFrame([{key: values[index[i]] for key, i, values in keys} | row for index, row in rows.items()])
+    return Summary([{key: values[index[i]] for key, i, values in keys} | row for index, row in rows.items()])
 
 
-def _keys(result: "xr.Dataset") -> Iterator[tuple[str, int, list[Any]]]:
+def _keys(result: xr.Dataset) -> Iterator[tuple[str, int, list[Any]]]:
     """What names a row: each coordinate, the place of its axis in an index, and its values."""
     for key in "method", *METHOD_KEYS:
         yield key, 0, np.broadcast_to(result[key].to_numpy(), result.sizes["method"]).tolist()
