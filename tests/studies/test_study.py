@@ -174,3 +174,8 @@ def test_an_override_of_the_deployment_changes_only_the_keys_that_it_names(tmp_p
     assert cf.run(SMALL, deployment={"ues": 3})["se"].shape == (2, 2, 6, 3)
     clustered = SMALL | {"deployment": {"aps": 8, "ues": 4, "cluster_size": 2}}
     assert cf.network_of(cf.run(clustered, deployment={"clustering": "all"})).serving.all()
+
+
+def test_a_scheme_alone_is_a_method():
+    xr.testing.assert_identical(cf.run(SMALL, methods=["mr", GMR]), cf.run(SMALL, methods=[{"scheme": "mr"}, GMR]))
+    xr.testing.assert_identical(cf.run(SMALL, methods="gmr"), cf.run(SMALL, methods=[GMR]))

@@ -9,7 +9,7 @@ from pydantic import Field
 from cfmimo.assignment.assign import assign
 from cfmimo.design.method import Method, make_method
 from cfmimo.network import Network
-from cfmimo.schemes.base import name_of
+from cfmimo.schemes.base import Scheme, name_of
 from cfmimo.support import names, rules
 from cfmimo.support.schema import Count, Positive, Schema, one_of, rule_from
 
@@ -41,7 +41,10 @@ class Entry(Schema):
 
 
 def parse_methods(given: Any, place: str) -> tuple[list[Entry], list[Method]]:
-    if not isinstance(given, list | tuple) or not given or not all(isinstance(entry, Mapping) for entry in given):
+    """A scheme alone, or its name, stands for its method with all defaults."""
+    given = given if isinstance(given, list | tuple) else [given]
+    given = [{"scheme": entry} if isinstance(entry, str | Scheme) else entry for entry in given]
+    if not given or not all(isinstance(entry, Mapping) for entry in given):
         raise ValueError(f'{place} needs at least one [[methods]] table, such as scheme = "gmr".')
     entries, methods = [], []
     for number, values in enumerate(given, 1):
