@@ -86,3 +86,12 @@ def test_rate_against_cost(command, tmp_path):
     assert "has changed" in command("plot", "r.nc", "--kind", "cost", status=2).err
     (tmp_path / "net.npz").unlink()
     assert "Put net.npz beside it" in command("plot", "r.nc", "--kind", "cost", status=2).err
+
+
+def test_a_line_takes_matplotlibs_options():
+    result = cf.run({"setups": 3, "deployment": {"aps": [5, 9]}, "methods": ["gmr"]})
+    for plot in cf.plot_cdf, cf.plot_sweep:
+        line = plot(result, c="r", ls=":", linewidth=3, markevery=2).lines[0]
+        assert (line.get_color(), line.get_linestyle(), line.get_linewidth()) == ("#ff0000ff", ":", 3)
+    with pytest.raises(ValueError, match="plot_cdf: unknown key 'colour'"):
+        cf.plot_cdf(result, colour="k")

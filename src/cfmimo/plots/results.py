@@ -40,12 +40,13 @@ def plot_cdf(
         metric: gives the CDF over the setups of that metric in each, such as "sum" or "min".
         label: the name of the curve or, if there are several, what their names end in. It can hold $mathematics$.
         size: of a new figure with 8-point text: "column" or "page" of an IEEE paper, or (width, height) in inches.
-        options: those of `summarize`, such as `throughput=True`.
+        options: those of `summarize`, such as `throughput=True`, and Matplotlib's for a line, such as `color="k"`.
     """
-    named, measure = sources(result, label), Metric.of(metric, options)
+    own, options = style.line_options(options)
+    named, measure = sources(result, label), Metric.of(metric, options, "plot_cdf")
     with canvas.drawing(ax, size) as ax:
         for source, data in named:
-            _cdf(ax, data, _names(data, None, source), measure, metric is not None)
+            _cdf(ax, data, _names(data, None, source), measure, metric is not None, own)
         return finish(ax)
 
 
@@ -65,11 +66,12 @@ def plot_sweep(
         axis: the setting. Default: the first.
         metric: "mean", "median", "p5" (95%-likely), "min" (the worst UE), "sum" or "energy-efficiency".
     """
-    named, measure = sources(result, label), Metric.of(metric, options)
+    own, options = style.line_options(options)
+    named, measure = sources(result, label), Metric.of(metric, options, "plot_sweep")
     axis = _axis([data for _, data in named], axis)
     with canvas.drawing(ax, size) as ax:
         for source, data in named:
-            _sweep(ax, data, _names(data, axis, source), measure, axis)
+            _sweep(ax, data, _names(data, axis, source), measure, axis, own)
         return finish(ax)
 
 
@@ -100,10 +102,10 @@ def result_figure(
                 _bars(ax, named, measure)
             elif axis:
                 for data, names in named:
-                    _sweep(ax, data, names, measure, axis)
+                    _sweep(ax, data, names, measure, axis, {})
             else:
                 for data, names in named:
-                    _cdf(ax, data, names, measure, metric is not None)
+                    _cdf(ax, data, names, measure, metric is not None, {})
             ax.set_title(link.capitalize() if len(links) > 1 else "", fontsize="medium")
         for ax in filter(drawn_on, panels + panels[:-1]):  # a legend can change the size of the panels before it
             finish(ax)
@@ -143,24 +145,28 @@ def _axis_label(ax: Axes, metric: Metric) -> str:
     return f"{titles.pop() if len(titles) == 1 else capital(metric.quantity)} [{metric.unit}]"
 
 
-def _cdf(ax: Axes, result: xr.Dataset, names: dict[Any, Name], metric: Metric, of_setups: bool) -> None:
+def _cdf(
+    ax: Axes, result: xr.Dataset, names: dict[Any, Name], metric: Metric, of_setups: bool, own: style.Look
+) -> None:
     samples = {index: values for index, values, _ in metric.samples(result)}
     axes, earlier = (metric.unit, "CDF"), len(drawn_on(ax))
     right = ax.get_xlim()[1] if ax.has_data() else 0.0
-    looks = looks_for(ax, [names[index] for index in samples], axes)
+    looks = [look | own for look in looks_for(ax, [names[index] for index in samples], axes)]
     for i, ((index, values), look) in enumerate(zip(samples.items(), looks, strict=True)):
         values = np.sort(IN_A_SETUP[metric.statistic](values) if of_setups else values[~np.isnan(values)])
         shown = np.unique(np.linspace(0, len(values) - 1, 1000).astype(int))
         x, y = np.append(values[0], values[shown]), np.append(0, (shown + 1) / len(values))
         marks = ((np.arange(6) + (0.3 + 0.382 * (earlier + i)) % 1) / 6 * len(x)).astype(int).tolist()  # staggered
-        (line,) = ax.plot(x, y, drawstyle="steps-post" if len(values) < 200 else "default", markevery=marks, **look)
+        (line,) = ax.plot(
+            x, y, **{"drawstyle": "steps-post" if len(values) < 200 else "default", "markevery": marks} | look
+        )
         remember(line, Drawn(names[index], axes, _title(result, metric, not of_setups), look))
         # The axis ends where every curve has reached 99.8%, so that a few lucky UEs do not squeeze all others.
         right = max(right, 1.04 * np.quantile(values, 0.998, method="higher"))
     ax.set(xlim=(min(0, ax.dataLim.x0), right or None), ylim=(0, 1), xlabel=_axis_label(ax, metric), ylabel="CDF")
 
 
-def _sweep(ax: Axes, result: xr.Dataset, names: dict[Any, Name], metric: Metric, axis: str) -> None:
+def _sweep(ax: Axes, result: xr.Dataset, names: dict[Any, Name], metric: Metric, axis: str, own: style.Look) -> None:
     numeric = result[axis].dtype.kind in "iuf"
     result = result.sortby(axis) if numeric else result
     values, place = result[axis].to_numpy(), 1 + swept_axes(result).index(axis)
@@ -169,7 +175,8 @@ def _sweep(ax: Axes, result: xr.Dataset, names: dict[Any, Name], metric: Metric,
     for index, found in metric.intervals(result).items():
         curves.setdefault(index[:place] + index[place + 1 :], np.full((len(x), 4), np.nan))[index[place]] = found
     axes = (axis, metric.unit)
-    for (index, points), look in zip(curves.items(), looks_for(ax, [names[i] for i in curves], axes), strict=True):
+    looks = [look | own for look in looks_for(ax, [names[i] for i in curves], axes)]
+    for (index, points), look in zip(curves.items(), looks, strict=True):
         remember(ax.plot(x, points[:, 0], **look)[0], Drawn(names[index], axes, _title(result, metric), look))
         if "setup" in result.coords:  # once the setups are averaged, their spread is lost
             style.band(ax, x, points[:, 2], points[:, 3], look["color"])

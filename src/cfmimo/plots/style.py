@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 from matplotlib import rcParams
 from matplotlib.axes import Axes
-from matplotlib.colors import to_rgb
+from matplotlib.cbook import normalize_kwargs
+from matplotlib.colors import to_hex, to_rgb
+from matplotlib.lines import Line2D
 
 from cfmimo.support import names
 
@@ -47,6 +49,15 @@ def curve_styles(schemes: Sequence[str], variants: Sequence[Any], taken: Sequenc
         hue, dashes = next(((h, d) for h, d in pairs if (COLOURS[h], d) not in used), pairs[0])
         looks.append({"color": COLOURS[hue], "marker": MARKERS[hue], "linestyle": dashes})
     return [look | (_PRINTED_LINE if rcParams["font.size"] <= 8 else _LINE) for look in looks[len(taken) :]]
+
+
+def line_options(options: dict[str, Any]) -> tuple[Look, dict[str, Any]]:
+    """Those that are Matplotlib's for a line, under their full names, and the others."""
+    look = normalize_kwargs({key: value for key, value in options.items() if hasattr(Line2D, f"set_{key}")}, Line2D)
+    others = {key: value for key, value in options.items() if not hasattr(Line2D, f"set_{key}")}
+    if "color" in look:
+        look["color"] = to_hex(look["color"], keep_alpha=True)
+    return look, others
 
 
 def tint(colour: str, strength: float) -> tuple[float, ...]:
