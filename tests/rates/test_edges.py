@@ -127,3 +127,21 @@ def test_uplink_fractional_power_redesigns_the_combiners_and_keeps_the_pilots():
     result, share = cf.uplink(net, "gmr", power="fractional"), (net.gain * net.serving).sum(axis=0) ** -0.5
     np.testing.assert_allclose(result.ue_power_mw, net.ue_power_mw * share / share.max())
     np.testing.assert_allclose(result.se, cf.uplink(net.replace(ue_power_mw=result.ue_power_mw), "gmr").se)
+
+
+@pytest.mark.parametrize(
+    ("call", "advice"),
+    [
+        (lambda: cf.uplink(cf.deploy(), "gmr", bound="centralized"), "give 'csi'"),
+        (lambda: cf.uplink(cf.deploy(), "gmr", bound="Distributed"), "give 'uatf'"),
+        (lambda: cf.downlink(cf.deploy(), "gmr", bound="distributed"), "give 'hardening'"),
+        (lambda: cf.uplink(cf.deploy(), "MRC"), "Did you mean 'mr'"),
+        (lambda: cf.deploy(snr_db=10), "set ue_power_mw"),
+        (lambda: cf.deploy(ue_power_dbm=10), "Did you mean 'ue_power_mw'"),
+        (lambda: cf.deploy(users=10), "Did you mean 'ues'"),
+        (lambda: cf.deploy(margin_db=10), "The keys are"),
+    ],
+)
+def test_a_word_of_the_field_leads_to_ours(call, advice):
+    with pytest.raises(ValueError, match=advice):
+        call()

@@ -3,6 +3,7 @@
 import contextlib
 import difflib
 import numbers
+import re
 import threading
 import warnings
 from collections.abc import Iterable, Iterator
@@ -16,14 +17,41 @@ from cfmimo.support import limits
 
 Array = NDArray[Any]
 
+_UNIT = re.compile(r"_(?:dbm?|m?w|k?m|[kmg]?hz|deg)$")
+# Words of the field that no spelling leads from: each with our name for it, and what to say if that is not all.
+_OTHER_WORDS = (
+    ("centrali[sz]ed", "csi", " For a centralized decoder, which knows the channel estimates, give 'csi'."),
+    ("distributed|hardening", "uatf", " For a decoder that knows only statistics, give 'uatf'."),
+    (
+        "centrali[sz]ed|distributed",
+        "hardening",
+        " On the downlink the UEs know only statistics: give 'hardening'.",
+    ),
+    ("si?nr(?:db)?", "ue_power_mw", " The SNR follows from the gains, the noise and the powers: set ue_power_mw."),
+    ("mrc|mrt|matchedfilter|conjugate(?:beamforming)?|cb", "mr", ""),
+    ("(?:n|num)?users?|k", "ues", ""),
+    ("(?:n|num)?(?:accesspoints|aps)|l", "aps", ""),
+    ("(?:n|num)?drops?", "setups", ""),
+    ("taup", "pilot_length", ""),
+    ("tauc", "coherence_length", ""),
+)
 _filters = threading.RLock()
 _silent = ContextVar("silent", default=False)
 
 
 def suggestion(name: object, known: Iterable[str]) -> str:
-    """' Did you mean …?' for the known name nearest to `name`, or nothing."""
+    """' Did you mean …?' for the known name that `name` stands for or is a misspelling of, or nothing."""
     lowered = {option.lower(): option for option in known}
-    near = difflib.get_close_matches(str(name).lower(), lowered, n=1, cutoff=0.5)
+    word = str(name).lower()
+    for pattern, meant, more in _OTHER_WORDS:
+        if meant in lowered and re.fullmatch(pattern, re.sub(r"[\W_]", "", word)):
+            return more or f" Did you mean '{meant}'?"
+    # A shared unit is no likeness: snr_db is not a misspelling of shadowing_db.
+    stems = {_UNIT.sub("", option): option for option in reversed(lowered)}
+    near = [stems[stem] for stem in difflib.get_close_matches(_UNIT.sub("", word), stems, n=1, cutoff=0.66)]
+    near = near or [
+        option for option in lowered if len(word) > 2 and (word in option or option in re.split(r"[\W_]", word))
+    ]
     return f" Did you mean '{lowered[near[0]]}'?" if near else ""
 
 
