@@ -11,7 +11,7 @@ from cfmimo._version import __version__
 if TYPE_CHECKING:
     from cfmimo.assignment.assign import assign
     from cfmimo.design.problem import Optimum
-    from cfmimo.files.networks import load, load_all
+    from cfmimo.files.loading import load, load_all
     from cfmimo.files.rays.deepmimo import from_deepmimo
     from cfmimo.files.rays.sionna import from_sionna
     from cfmimo.files.results import load_result, save_result
@@ -54,8 +54,8 @@ _HOMES = {
     "estimate_network": "link.sounding",
     "from_deepmimo": "files.rays.deepmimo",
     "from_sionna": "files.rays.sionna",
-    "load": "files.networks",
-    "load_all": "files.networks",
+    "load": "files.loading",
+    "load_all": "files.loading",
     "load_result": "files.results",
     "network_of": "studies.replay",
     "plot_cdf": "plots.results",

@@ -58,7 +58,8 @@ def command(
     import numpy as np
 
     from cfmimo.cli.evaluation import json_entry, print_results
-    from cfmimo.files.networks import open_file
+    from cfmimo.files.loading import open_file
+    from cfmimo.files.report import tell
     from cfmimo.files.results import check_target, make_dataset, save_result
     from cfmimo.rates.evaluate import evaluate
     from cfmimo.sampling.sampler import Sampler
@@ -90,7 +91,7 @@ def command(
         }
         attributes = {"study": json.dumps(study), "study_id": study_id(study), "title": source.name}
         check_target(out, [attributes["study_id"]], count, force, keeper.names)
-    warn(source.tell(networks, overrides))
+    warn(tell(source, networks, overrides))
     stacked, results, costs = source.contents.stacked or setups is not None, [], []
     ue_labels = None if overrides.ues and count > 1 else networks[0].ue_labels
     for setup in range(count):

@@ -10,7 +10,7 @@ if TYPE_CHECKING:
 
 def one_network(name: str, setup: int | None, file_options: dict[str, Any]) -> "Network":
     """Of a study, it is a setup of the first sweep point, and the flags replace settings of its deployment."""
-    from cfmimo.files.networks import load
+    from cfmimo.files.loading import load
     from cfmimo.files.rays.deepmimo import is_scenario
     from cfmimo.studies.study import open_study
     from cfmimo.support import checks, names

@@ -1,9 +1,7 @@
-"""From a file to networks, and a report of what was understood."""
+"""The last step of reading a file: its gains or channels become networks."""
 
 import hashlib
-import os
-import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from types import EllipsisType
@@ -20,88 +18,18 @@ from cfmimo.files.options import Contents, Overrides, Reading
 from cfmimo.files.quantities import Mendable, advice, scale_of_channels, settle_quantity, to_linear
 from cfmimo.files.rays.deepmimo import deepmimo_trace, is_scenario, scenario_files
 from cfmimo.files.rays.trace import Trace, wants_band
-from cfmimo.files.report import report
 from cfmimo.files.tables import cells
 from cfmimo.files.tables.reader import read_table
 from cfmimo.files.transmitters import join_aps
 from cfmimo.network import Network, vetted
 from cfmimo.support import checks, limits
 from cfmimo.support.checks import Array
-from cfmimo.support.names import ASSIGNED, EXAMPLES, QUANTITIES
+from cfmimo.support.names import ASSIGNED
 from cfmimo.support.rules import RuleError
 from cfmimo.support.seeds import Seed, child, drop_seed, of_setup, seed_sequence
 
 _OF_THE_FILE = {"noise_dbm", "tx_power_dbm", "bandwidth_mhz", "subcarriers", "ues"}
 _ACTIVE = 5  # the stream of a drop that draws a survey's UEs
-Files = str | Path | Sequence[str | Path]
-
-
-def load(
-    path: Files, *, setup: int | None = None, seed: int | None = None, quiet: bool = False, **options: Any
-) -> Network:
-    """Read a network from CSV, TSV or text, .xlsx, .npy, .npz, .mat (v5 and v7.3), netCDF or a DeepMIMO folder.
-
-    Args:
-        path: a file; a list of files, each with the gains of one AP; or the name of an example, such as "munich-rays".
-        setup: which setup of a stack, or which draw of `ues`, from 0.
-        seed: of the UEs that `ues` draws (default: 0), and of random pilots (default: from the gains).
-        quiet: do not print what was understood to standard error.
-        options: the flags of `cfmimo evaluate` that concern the file, such as `quantity="gain-db"`, `variable`,
-            `transpose`, `noise_dbm`, `ues`, `ue_power_mw`, `pilot_length` or `clustering`.
-
-    >>> import cfmimo as cf
-    >>> cf.load("munich-rays", quiet=True).gain.shape
-    (24, 12)
-    """
-    file, overrides = open_file(path, options)
-    if setup is None and file.setups > 1:
-        raise ValueError(f"{file.path} is a stack of {file.setups} setups. Choose one with --setup, or use load_all.")
-    setup = checks.whole_number("setup", setup or 0, 0, limits.MAX_SETUPS if overrides.ues else file.setups - 1)
-    net = file.drawn(setup, overrides, seed)
-    checks.warn(file.tell([net], overrides, quiet))
-    return net
-
-
-def load_all(
-    path: Files, *, setups: int | None = None, seed: int | None = None, quiet: bool = False, **options: Any
-) -> list[Network]:
-    """Every setup of a file or, with `ues`, this many `setups` drawn from it. See `load`."""
-    file, overrides = open_file(path, options)
-    networks = file.networks(overrides, setups, seed)
-    checks.warn(file.tell(networks, overrides, quiet))
-    return networks
-
-
-def open_file(path: Files, options: dict[str, Any]) -> tuple["NetworkFile", Overrides]:
-    Reading.check_keys(options, "options", tuple(Overrides.model_fields))
-    overrides = Overrides.parse(
-        {key: value for key, value in options.items() if key in Overrides.model_fields}, "options"
-    )
-    reading = parse_reading({key: value for key, value in options.items() if key in Reading.model_fields}, "options")
-    return NetworkFile.read(locate(path), reading, overrides), overrides
-
-
-def parse_reading(options: dict[str, Any], place: str) -> Reading:
-    lists = {
-        key: list(map(str, np.atleast_1d(options[key]).tolist())) for key in ("missing", "ignore") if key in options
-    }
-    if isinstance(options.get("axes"), list | tuple):
-        options = options | {"axes": ",".join(map(str, options["axes"]))}
-    reading = Reading.parse(options | lists, place)
-    if reading.quantity is not None:
-        checks.choice("quantity", reading.quantity, QUANTITIES)
-    return reading
-
-
-def locate(files: Files, folder: Path = Path()) -> list[Path]:
-    """Each path from `folder`, or the example of that name if there is no such file."""
-    paths = [files] if isinstance(files, str | os.PathLike) else files
-    if not isinstance(paths, list | tuple) or not paths or not all(isinstance(p, str | os.PathLike) for p in paths):
-        raise ValueError(f"file must be the name of a file, or a list with one for each AP, not {files!r:.60}.")
-    found = [folder / Path(path).expanduser() for path in paths]
-    if paths[0] in EXAMPLES and len(paths) == 1 and not found[0].is_file():
-        return [Path(__file__).parents[1] / "examples" / f"{paths[0]}.npz"]
-    return found
 
 
 def _named(paths: list[Path], spell: Callable[[Path], str]) -> str:
@@ -243,13 +171,6 @@ class NetworkFile:
         size = count * (3 * first.covariance.nbytes + 4000)
         limits.require_memory(self.path, size, "Run it as a study, which takes one setup at a time.")
         return [first, *(self.drawn(setup, overrides, seed) for setup in range(1, count))]
-
-    def tell(self, networks: list[Network], overrides: Overrides, quiet: bool = False) -> list[str]:
-        """Print what was understood to standard error, and return the warnings."""
-        text, warnings = report(self, networks, overrides)
-        if not quiet:
-            print(text, file=sys.stderr)
-        return warnings
 
 
 def _of_ues(settings: dict[str, Any], ues: Array, count: int) -> dict[str, Any]:

@@ -1,11 +1,12 @@
 """What was understood of a file, and what the user should doubt."""
 
 import math
+import sys
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from cfmimo.files.networks import NetworkFile
 from cfmimo.files.options import Overrides, Unused
 from cfmimo.files.quantities import PLAUSIBLE_DB, in_db
 from cfmimo.files.rays.trace import Trace, wants_band
@@ -13,15 +14,12 @@ from cfmimo.network import Network, fading_of
 from cfmimo.support import plausibility
 from cfmimo.support.checks import Array
 
-if TYPE_CHECKING:
-    from cfmimo.files.networks import NetworkFile
-
 _MOST_NOTICES = 12
 _CROWD = 24  # UEs on one pilot
 
 
-def report(file: "NetworkFile", networks: list[Network], overrides: Overrides) -> tuple[str, list[str]]:
-    """The text, and the warnings."""
+def tell(file: NetworkFile, networks: list[Network], overrides: Overrides, quiet: bool = False) -> list[str]:
+    """Print what was understood to standard error, and return the warnings."""
     net, contents, noise = networks[0], file.contents, file.noise_dbm(overrides)
     best = np.concatenate([plausibility.best_snr_db(n.gain, n.ue_power_mw) for n in networks])
     plain = fading_of(net).is_rayleigh and net.estimator == "mmse"
@@ -57,14 +55,16 @@ def report(file: "NetworkFile", networks: list[Network], overrides: Overrides) -
         and contents.values.ndim == 3
     ):
         warnings.append(f"values that all lie between 30 and 300 are implausible as '{file.quantity}'. Are they in dB?")
-    return "\n  ".join(lines), warnings
+    if not quiet:
+        print("\n  ".join(lines), file=sys.stderr)
+    return warnings
 
 
 def _span(values: Array) -> str:
     return f"{values.min():g}" if values.min() == values.max() else f"{values.min():g} to {values.max():g}"
 
 
-def _settings(file: "NetworkFile", net: Network, overrides: Overrides) -> Iterator[str]:
+def _settings(file: NetworkFile, net: Network, overrides: Overrides) -> Iterator[str]:
     """Settings that were left at their default, though the file or the number of UEs suggests another."""
     given = {*overrides.model_dump(exclude_none=True), *file.contents.settings, *file.contents.by_setup}
     given |= {"clustering"} if given & {"serving", "cluster_size"} else set()

@@ -12,9 +12,11 @@ import numpy as np
 from cfmimo.deployment.doubts import doubts_about_drop, doubts_about_settings
 from cfmimo.deployment.drop import draw
 from cfmimo.deployment.settings import ONLY_WITH, Deployment
-from cfmimo.files.networks import NetworkFile, locate, parse_reading
+from cfmimo.files.loading import locate, parse_reading
+from cfmimo.files.networks import NetworkFile
 from cfmimo.files.options import Overrides, Reading
 from cfmimo.files.positions import as_positions, read_positions
+from cfmimo.files.report import tell
 from cfmimo.network import SETTINGS, Network, fading_of
 from cfmimo.support import checks
 from cfmimo.support.schema import plain
@@ -154,7 +156,7 @@ class FileSource(Source):
 
     def tell(self, points: Sequence[Overrides]) -> list[str]:
         point = points[0]
-        return self.file.tell([self.file.drawn(s, point, 0) for s in range(min(self.file.setups, 100))], point)
+        return tell(self.file, [self.file.drawn(s, point, 0) for s in range(min(self.file.setups, 100))], point)
 
     def has_positions(self) -> bool:
         return bool({"ap_xy_m", "ue_xy_m"} & {*self.file.contents.settings, *self.file.contents.by_setup})
