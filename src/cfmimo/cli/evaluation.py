@@ -8,7 +8,7 @@ import numpy as np
 from cfmimo.cli.console import print_table
 from cfmimo.link.costs import operation_of
 from cfmimo.rates.result import Result, power_line, total_power_mw
-from cfmimo.reports.summary import statistics
+from cfmimo.reports.intervals import statistics
 from cfmimo.support import names
 
 

@@ -98,3 +98,12 @@ def _percentile(statistic: str, values: Array) -> Interval:
         high = max(pooled.max(), value + reach) if high is None else high
     low, high = float(min(low, value)), float(max(high, value))
     return Interval(value, (high - low) / (2 * _Z), low, high)
+
+
+def statistics(values: Array, stderr: Array) -> dict[str, float]:
+    """Of (setups, UEs)."""
+    found = {name: interval(name, values, stderr) for name in ("mean", "p5", "median", "min", "sum")}
+    mean, p5, median, worst, total = (each.value for each in found.values())
+    figures = {"mean": mean, "stderr": found.pop("mean").stderr, "p5": p5, "median": median}
+    figures |= {"p95": float(np.nanpercentile(values, 95)), "min": worst, "sum": total}
+    return figures | {f"{name}_stderr": each.stderr for name, each in found.items()}

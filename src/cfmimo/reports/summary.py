@@ -8,9 +8,8 @@ import pandas as pd
 import xarray as xr
 
 from cfmimo.files.results import swept_axes
-from cfmimo.reports.intervals import interval
+from cfmimo.reports.intervals import statistics
 from cfmimo.reports.metrics import Metric, with_all_axes
-from cfmimo.support.checks import Array
 from cfmimo.support.names import METHOD_KEYS
 
 
@@ -34,15 +33,6 @@ class Summary(pd.DataFrame):
         if not {"method", *METHOD_KEYS} <= set(self.columns):
             return self, ""
         return self.drop(columns=list(METHOD_KEYS)), f"\n\n[It also has the columns {', '.join(METHOD_KEYS)}.]"
-
-
-def statistics(values: Array, stderr: Array) -> dict[str, float]:
-    """Of (setups, UEs)."""
-    found = {name: interval(name, values, stderr) for name in ("mean", "p5", "median", "min", "sum")}
-    mean, p5, median, worst, total = (each.value for each in found.values())
-    figures = {"mean": mean, "stderr": found.pop("mean").stderr, "p5": p5, "median": median}
-    figures |= {"p95": float(np.nanpercentile(values, 95)), "min": worst, "sum": total}
-    return figures | {f"{name}_stderr": each.stderr for name, each in found.items()}
 
 
 def summarize(result: xr.Dataset, metric: str | Sequence[str] | None = None, **options: Any) -> pd.DataFrame:
