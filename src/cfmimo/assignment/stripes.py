@@ -13,7 +13,10 @@ def stripe_order(net: Network) -> Array:
     if net.stripe_order == "index":
         return np.arange(net.aps)
     if net.ap_xy_m is None:
-        raise ValueError("stripe_order 'tour' needs the APs' positions. Give ap_xy_m, or list the APs in their order.")
+        raise ValueError(
+            "stripe_order 'tour' needs the APs' positions. List the APs in their order instead. "
+            "In Python, you can also give ap_xy_m."
+        )
     return short_tour(net.ap_xy_m)
 
 

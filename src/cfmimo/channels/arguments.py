@@ -105,7 +105,7 @@ def _from_gain(gain: Array, rician_factor: Any, phase: Any, antennas: int | None
         if n > 1:
             raise ValueError(
                 "with several antennas a line of sight has a direction, which rician_factor does not give. "
-                "Give los (L, K, N) and covariance."
+                "Use one antenna, or arrays named los (L, K, N) and covariance."
             )
         direct, scattered = rician_shares(rician_factor, gain.shape)
         return _with_los((gain * scattered)[..., None, None], np.sqrt(gain * direct)[..., None] + 0j, phase)

@@ -86,7 +86,7 @@ class Recording(Fading):
         if len(filled) < 2:
             raise ValueError(
                 f"channels has {len(filled)} block(s), too few for a mean over the fading. Its axes are "
-                "(blocks, L, K, N). For one snapshot of a static channel, give it as los."
+                "(blocks, L, K, N). In Python, give one snapshot of a static channel as los."
             )
         for l, k, a in np.argwhere((gaps > 0) & (gaps < len(filled)))[:1]:
             raise ValueError(
@@ -138,7 +138,8 @@ class Recording(Fading):
             return []
         return [
             f"the recording has only {blocks} blocks for {n} antenna(s), so its covariances give the channels' "
-            "directions away, which flatters the rates. Give design= a Network of other blocks."
+            "directions away, which flatters the rates. Record more. In Python, you can also give design= a Network of "
+            "other blocks."
         ]
 
     def draw(self, rng: np.random.Generator, blocks: int) -> tuple[Array, None]:

@@ -10,7 +10,7 @@ import typer
 
 from cfmimo._version import __version__
 from cfmimo.cli import catalogue, evaluate, link, plot, reproduce, run, table
-from cfmimo.cli.console import warn
+from cfmimo.cli.console import for_command, warn
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
 app.command("reproduce")(reproduce.command)
@@ -61,5 +61,5 @@ def main(arguments: list[str] | None = None) -> None:
         except OSError as error:
             message = f"{error.filename}: {error.strerror}." if error.filename else f"{error.strerror or error}."
             status = 1 if error.errno in (None, errno.EIO, errno.ENOSPC, errno.EFBIG) else 2
-    print(f"error: {message}", file=sys.stderr)
+    print(f"error: {for_command(message)}", file=sys.stderr)
     sys.exit(status)

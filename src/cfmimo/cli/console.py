@@ -1,6 +1,7 @@
 """Tables on standard output; progress and warnings on standard error."""
 
 import contextlib
+import re
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -8,9 +9,14 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from cfmimo.support.display import printable
 
 
+def for_command(message: str) -> str:
+    """Without its sentences that begin with 'In Python,': a user of the command cannot follow them."""
+    return re.sub(r" In Python, .*?\.(?= [A-Z]|$)", "", message)
+
+
 def warn(notes: Iterable[str]) -> None:
     for note in notes:
-        print(f"warning: {note}", file=sys.stderr)
+        print(f"warning: {for_command(note)}", file=sys.stderr)
 
 
 def print_table(title: str, headings: Sequence[str], rows: Sequence[Sequence[str]], text_columns: int) -> None:
