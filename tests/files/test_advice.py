@@ -27,6 +27,7 @@ def test_every_awkward_sample(name, command):
     status = 2 if "refused" in case else 0
     printed = command("evaluate", FAULTS / name, *case["flags"], "--scheme", "gmr", "--json", status=status)
     assert case.get("refused", "") in printed.err.replace(name, "")
+    assert case.get("says", "") in printed.err
     assert "warns" not in case or re.search(f"warning: .*{case['warns']}", printed.err)
     if "se" in case:
         np.testing.assert_allclose(json.loads(printed.out)["results"][0]["se"], case["se"], rtol=0, atol=1e-9)
@@ -59,7 +60,7 @@ def test_each_advised_quantity_works_and_gives_the_snr_that_it_promised(quantity
     assert quantity in [offer.split()[1] for offer, _, _ in offers]
     for offer, low, high in offers:
         told = command("evaluate", "values.npy", *flags, *shlex.split(offer), "--scheme", "mr").err
-        assert "warning" not in told
+        assert told.count("warning") == told.count("drops the phases") == np.iscomplexobj(values)
         found = re.search(r"best SNR: (\S+) to (\S+) dB", told).groups()
         assert list(map(float, found)) == pytest.approx([float(low), float(high)], abs=0.55)
 

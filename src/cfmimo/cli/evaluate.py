@@ -91,7 +91,7 @@ def command(
         }
         attributes = {"study": json.dumps(study), "study_id": study_id(study), "title": source.name}
         check_target(out, [attributes["study_id"]], count, force, keeper.names)
-    warn(tell(source, networks, overrides))
+    warn(tell(source, networks, overrides, drawn=count))
     stacked, results, costs = source.contents.stacked or setups is not None, [], []
     ue_labels = None if overrides.ues and count > 1 else networks[0].ue_labels
     for setup in range(count):

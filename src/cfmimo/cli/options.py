@@ -35,7 +35,7 @@ Flags = dict[str, tuple[Any, str | None, str]]  # each one's type, metavar and h
 _FILE_OPTIONS: Flags = {
     "quantity": (str, "Q", f"What the values are. {one_of(names.QUANTITIES)}"),
     "variable": (str, "NAME", "The array, or the column of a table, that holds them."),
-    "axes": (str, "A,B,...", "Of complex channels: block, ap, ue, antenna and setup, in the file's order."),
+    "axes": (str, "A,B,...", "What each axis is, in the file's order: ap, ue, antenna, block, setup or part."),
     "sheet": (str, "NAME", "The sheet of a workbook."),
     "transpose": (bool, None, "The UEs are the rows."),
     "setup_axis": (str, "first|last", "Where a stack has its setups."),

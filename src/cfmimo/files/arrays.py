@@ -5,13 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from cfmimo.files import words
-from cfmimo.files.channels import RECORDED, example_axes, read_parts, read_recording, read_saved_trace
+from cfmimo.files import parts, words
+from cfmimo.files.axes import ROLES, arrange, given_roles, is_hermitian, layouts, orient
+from cfmimo.files.channels import read_parts, read_saved_trace
 from cfmimo.files.choice import BOOK_GAINS, BOOK_SIGNS, OURS, choose, named_quantity
 from cfmimo.files.containers.variable import Variable
 from cfmimo.files.options import Contents, Reading
-from cfmimo.files.orientation import orient
-from cfmimo.files.unused import unused_settings
+from cfmimo.files.quantities import layout_offers
+from cfmimo.files.refusal import Refusal
+from cfmimo.files.unused import counts_among, unused_settings
 from cfmimo.network import SETTINGS
 from cfmimo.support import checks
 from cfmimo.support.checks import Array
@@ -43,36 +45,66 @@ def read_arrays(variables: dict[str, Variable], kind: str, reading: Reading, one
     others = {key: v for key, v in beside.items() if v is not chosen and v.part_of != chosen.name}
     above = [variable for key, variable in variables.items() if prefix and "." not in key]
     own_name = chosen.last_name == "channels" and (kind == "npz" or any(key in beside for key in SETTINGS))
-    if reading.quantity in RECORDED or (reading.quantity is None and own_name):
-        contents = read_recording(chosen, reading.quantity or "channel-over-noise", reading)
-        return _with_settings(contents, others, above, False, False, reading)
-    if reading.axes is not None:
-        raise ValueError("--axes is for complex channels. Give --quantity channel too, or leave it out.")
-    values, name = chosen.read(), chosen.last_name
-    if one_ap and values.size == max(values.shape, default=0):
+    if reading.quantity is None and own_name:
+        reading = reading.model_copy(update={"quantity": "channel-over-noise"})
+    values, name = chosen.read_or_map() if reading.of_channels else chosen.read(), chosen.last_name
+    if one_ap and values.size == max(values.shape, default=0) and not reading.axes:
         values, chosen = values.reshape(1, -1), replace(chosen, axes=("ap", max(chosen.labels, default="ue")))
-    if values.dtype.kind not in "biufc" or values.ndim < 2 or not values.size:
+    if values.dtype.kind not in "biufc" or values.ndim < (1 if reading.axes else 2) or not values.size:
         raise ValueError(
             f"'{chosen.name}' is {values.dtype.name} of shape {values.shape}: it must be numbers, APs × UEs."
         )
+
     book = name in BOOK_GAINS or (name == "R" and any(key in beside for key in BOOK_SIGNS))
     ours = name == "covariance" or (name == "gain" and (kind == "npz" or any(key in beside for key in SETTINGS)))
-    named = named_quantity(chosen)
+    named = reading.quantity if own_name else named_quantity(chosen)
     contents = Contents(values, False, f"'{chosen.name}'", named or ("gain-over-noise" if book or ours else None))
+    contents.in_db = parts.is_in_db(name + chosen.units)
+    contents.has_phase = np.iscomplexobj(values) or parts.is_half(chosen.name, list(variables))
     if chosen.part_of:
         contents.warnings.append(
             f"'{chosen.name}' is half of a complex value. For both, give --variable {words.typed(chosen.part_of)}."
         )
     if ours and reading.quantity is None and not named:
         checks.numeric(name, values, complex_allowed=True)
-    contents.recording_advice = _recording_advice(values)
+    if roles := given_roles(reading) or _told_roles(chosen, reading):
+        arrange(contents, roles, [chosen.labels.get(axis) for axis in chosen.axes], reading)
+        return _with_settings(contents, others, above, book, ours, reading)
+
+    sizes = values if not contents.has_phase or np.iscomplexobj(values) else np.broadcast_to(1j, values.shape)
+    contents.layouts = [] if book or ours else layouts(sizes, chosen.axes, counts_among(list(others.values())))
+    if reading.of_channels and values.ndim > 2:
+        raise _untold(contents, chosen, reading)
     if name == "R" or values.ndim > 3:
-        _arrange_covariance(contents, name, book, reading)
+        _arrange_covariance(contents, chosen, book, reading)
     elif name == "covariance":
         raise ValueError(f"covariance has shape {values.shape}: it must be (L, K, N, N).")
     else:
         _arrange_gains(contents, chosen, beside, book, ours, reading)
     return _with_settings(contents, others, above, book, ours, reading)
+
+
+def _told_roles(variable: Variable, reading: Reading) -> list[str] | None:
+    """Of a recording or a radio map whose names leave no doubt."""
+    roles = [words.channel_axis(axis) for axis in variable.axes]
+    places = [words.other_than_gain(axis) == "position" for axis in variable.axes]
+    if sum(places) > 1 and places.count(False) <= 1:
+        return ["ue" if place else "ap" for place in places]
+    if not reading.of_channels:
+        return None
+    if roles and all(roles):
+        return list(map(str, roles))
+    own = variable.last_name == "channels" and not roles and len(variable.shape) in (3, 4)
+    return list(ROLES[1 : len(variable.shape) + 1]) if own else None
+
+
+def _untold(contents: Contents, variable: Variable, reading: Reading) -> Refusal:
+    names = f" and are {', '.join(map(repr, variable.axes))}" if any(variable.axes) else ""
+    return Refusal(
+        f"the axes of {contents.source} cannot be told: they have the sizes {variable.shape}{names}. Name them in "
+        f"their order with --axes, each as one of {', '.join(ROLES)} or part.",
+        *layout_offers(contents, reading),
+    )
 
 
 def _with_settings(
@@ -93,15 +125,6 @@ def _with_settings(
     if unused:
         contents.notices.append(f"Not used: {words.listed(unused)}.")
     return contents
-
-
-def _recording_advice(values: Array) -> str:
-    if not np.iscomplexobj(values) or values.ndim < 3:
-        return ""
-    absolute = np.nanmax(np.abs(values[0]), initial=0) < 1e-2
-    flags = f"--quantity {'channel' if absolute else 'channel-over-noise'} --axes {example_axes(values.shape)}"
-    scale = "" if absolute else " over the noise"
-    return f" If they are complex channel realizations{scale}, give {flags}, with the axes in their order."
 
 
 def _is_scalar(variable: Variable) -> bool:
@@ -134,7 +157,8 @@ def _arrange_gains(
             roles, axes = (roles[:2], axes[:2]) if last else (roles[1:], axes[1:])
             other = "first" if last else "last"
             contents.notices.append(
-                f"The setups are the {'last' if last else 'first'} axis; else give --setup-axis {other}."
+                f"The setups are the {'last' if last else 'first'} axis; else give --setup-axis {other}, "
+                "or name all three with --axes."
             )
         _setups_first(contents, 2, last)
     rows, columns = roles or (None, None)
@@ -147,8 +171,8 @@ def _arrange_gains(
     orient(contents, down, across, rows, columns, reading)
 
 
-def _arrange_covariance(contents: Contents, name: str, book: bool, reading: Reading) -> None:
-    values = contents.values
+def _arrange_covariance(contents: Contents, variable: Variable, book: bool, reading: Reading) -> None:
+    values, name = contents.values, variable.last_name
     if not book and values.ndim < 4:
         raise ValueError(
             f"'{name}' has shape {values.shape}: covariances are (L, K, N, N) or (N, N, L, K). "
@@ -156,17 +180,11 @@ def _arrange_covariance(contents: Contents, name: str, book: bool, reading: Read
         )
     values = values.reshape(values.shape + (1,) * (4 - values.ndim))  # MATLAB drops axes of length 1 at the end
 
-    def hermitian(a: int, b: int) -> bool:
-        return values.shape[a] == values.shape[b] and np.allclose(
-            values, values.swapaxes(a, b).conj(), 1e-4, 1e-6 * np.abs(values).max()
-        )
-
-    if values.ndim > 5 or not (book or name == "covariance" or hermitian(-1, -2) or hermitian(0, 1)):
-        raise ValueError(
-            f"{contents.source} has shape {values.shape}: give gains, APs × UEs, or Hermitian covariances (L, K, N, N)."
-            + contents.recording_advice
-        )
-    matlab = book or (name != "covariance" and not hermitian(-1, -2))
+    either = values.ndim <= 5 and (book or name == "covariance" or is_hermitian(values) or is_hermitian(values, 0, 1))
+    if not either:
+        raise _untold(contents, variable, reading)
+    contents.layouts, contents.has_phase = [], False
+    matlab = book or (name != "covariance" and not is_hermitian(values))
     contents.values = np.moveaxis(values, (0, 1), (-2, -1)) if matlab else values
     if matlab and values.ndim == 5:
         contents.values = np.moveaxis(contents.values, 2, 0)
@@ -181,10 +199,8 @@ def _arrange_covariance(contents: Contents, name: str, book: bool, reading: Read
 def _take(contents: Contents, key: str, setting: str, variable: Variable, reading: Reading) -> bool:
     """Put one more of the file's variables among the network's settings. False if it does not apply."""
     setups, aps, ues = contents.values.shape[:3]
-    if (setting == "antennas" and (contents.values.ndim == 5 or contents.channels)) or variable.kind not in (
-        "number",
-        "text",
-    ):
+    has_antennas = contents.values.ndim == 5 or contents.channels or "antennas" in contents.settings
+    if (setting == "antennas" and has_antennas) or variable.kind not in ("number", "text"):
         return False
     value, book = variable.read(), key in _BOOK
     if setting.endswith("labels"):

@@ -1,6 +1,5 @@
 """Files of complex channels: recordings, saved ray traces, and lines of sight or paths under `Network`'s own names."""
 
-import math
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -12,30 +11,19 @@ from cfmimo.files import containers, words
 from cfmimo.files.containers.variable import Variable
 from cfmimo.files.options import Channels, Contents, Overrides, Reading
 from cfmimo.files.rays.sionna import sionna_trace
-from cfmimo.support import checks, limits, linalg
+from cfmimo.support import limits, linalg
 from cfmimo.support.checks import Array
-
-RECORDED = ("channel", "channel-over-noise")
-ROLES = ("setup", "block", "ap", "ue", "antenna")
 
 
 def of_channels(channels: Channels, source: str, quantity: str, stacked: bool = False) -> Contents:
     return Contents(channels.gain(), stacked, source, quantity, channels=channels)
 
 
-def example_axes(shape: tuple[int, ...]) -> str:
-    return ",".join(
-        {2: ROLES[2:4], 3: ROLES[1:4], 4: ROLES[1:]}.get(len(shape), [*["block"] * (len(shape) - 3), *ROLES[2:]])
-    )
-
-
 class _Arranged:
-    """An array of axes (blocks..., L, K, antennas...) as (blocks, L, K, N), without reading or copying it."""
+    """An array of axes (blocks..., APs..., UEs..., antennas...) as (blocks, L, K, N), without reading or copying it."""
 
-    def __init__(self, values: Array, block_axes: int) -> None:
-        self._values, self._blocks, self.dtype = values, values.shape[:block_axes], values.dtype
-        aps, ues, *antennas = values.shape[block_axes:]
-        self.shape = (math.prod(self._blocks), aps, ues, math.prod(antennas))
+    def __init__(self, values: Array, block_axes: int, shape: tuple[int, ...]) -> None:
+        self._values, self._blocks, self.dtype, self.shape = values, values.shape[:block_axes], values.dtype, shape
 
     def __getitem__(self, blocks: slice | Array) -> Array:
         numbers = np.arange(*blocks.indices(self.shape[0])) if isinstance(blocks, slice) else blocks
@@ -49,13 +37,10 @@ class Recorded:
     setups: list[Any]
 
     @classmethod
-    def arrange(cls, values: Array, roles: list[str]) -> "Recorded":
-        """Several axes of blocks, such as time and subcarrier, or of antennas count as one."""
-        missing = [role for role in ("setup", "block") if role not in roles]
-        values, roles = values[(..., *[None] * len(missing))], [*roles, *missing]
-        values = values.transpose(sorted(range(len(roles)), key=lambda axis: ROLES.index(roles[axis])))
-        setups = [_Arranged(setup, roles.count("block")) for setup in values]
-        limits.check_recording(setups[0].shape)
+    def of(cls, values: Array, setup_axes: int, block_axes: int, shape: tuple[int, ...]) -> "Recorded":
+        """`values` has that many axes of setups and then of blocks, and one setup merges to `shape`."""
+        limits.check_recording(shape)
+        setups = [_Arranged(values[setup], block_axes, shape) for setup in np.ndindex(values.shape[:setup_axes])]
         return cls(setups if isinstance(values, np.memmap) else [setup[:] for setup in setups])
 
     @property
@@ -74,51 +59,21 @@ class Recorded:
         return {"channels": Blocks(whole.source, whole.kept, whole.aps, ues, whole.factor[:, ues])}
 
 
-def read_recording(variable: Variable, quantity: str, reading: Reading) -> Contents:
-    roles = _roles(variable, reading)
-    values = variable.read_or_map()
-    if values.dtype.kind not in "iufc" or not values.size:
-        raise ValueError(
-            f"'{variable.name}' is {values.dtype.name} of shape {values.shape}: it must be complex numbers."
-        )
-    recorded = Recorded.arrange(values[(..., *[None] * (len(roles) - values.ndim))], roles)
-    source = f"'{variable.name}', {recorded.setups[0].shape[0]:,} recorded blocks"
-    contents = of_channels(recorded, source, quantity, "setup" in roles)
-    for axis, role in zip(variable.axes, roles, strict=False):
-        if role in ("ap", "ue") and axis in variable.labels:
-            contents.settings[f"{role}_labels"] = variable.labels[axis]
-    contents.notices.append(f"Its axes are {', '.join(roles)}.")
-    if values.dtype.kind != "c":
-        contents.warnings.append(f"'{variable.name}' is real, so its channels have no phase. Is a part missing?")
-    return contents
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    """One measurement of each link, (setups, L, K, N). It has no fading to average over, so it is a line of sight."""
 
+    values: Array
 
-def _roles(variable: Variable, reading: Reading) -> list[str]:
-    shape = variable.shape
-    if reading.transpose:
-        raise ValueError("--transpose has no meaning for complex channels. Name their order with --axes.")
-    if reading.axes is not None:
-        roles = [
-            words.channel_axis(name) or checks.choice("axis", name.strip(), ROLES) for name in reading.axes.split(",")
-        ]
-    elif variable.axes and all(map(words.channel_axis, variable.axes)):
-        roles = [str(words.channel_axis(axis)) for axis in variable.axes]
-    elif variable.last_name == "channels" and not variable.axes and len(shape) in (3, 4):
-        roles = list(ROLES[1 : len(shape) + 1])
-    else:
-        names = f" and are called {', '.join(variable.axes)}" if any(variable.axes) else ""
-        raise ValueError(
-            f"the axes of '{variable.name}' cannot be told: they have the sizes {shape}{names}. "
-            f"Name them in their order, as in --axes {example_axes(shape)}."
-        )
-    dropped = roles[len(shape) :]  # MATLAB drops axes of length 1 at the end
-    if len(roles) < len(shape) or dropped not in ([], ["antenna"]):
-        raise ValueError(f"--axes names {len(roles)} axes, but '{variable.name}' has {len(shape)}, of sizes {shape}.")
-    if roles.count("ue") != 1 or roles.count("ap") > 1 or roles.count("setup") > 1:
-        raise ValueError(
-            f"the axes are {','.join(roles)}, but there must be one for the UEs, and at most one for APs or setups."
-        )
-    return roles if "ap" in roles else [*roles, "ap"]
+    @property
+    def antennas(self) -> int:
+        return self.values.shape[3]
+
+    def gain(self) -> Array:
+        return linalg.abs2(self.values).mean(axis=3)
+
+    def arguments(self, setup: int, ues: Array, amplitude: float, overrides: Overrides) -> dict[str, Any]:
+        return {"los": self.values[setup][:, ues] * amplitude}
 
 
 def read_saved_trace(variables: dict[str, Variable], kind: str, reading: Reading) -> Contents | None:

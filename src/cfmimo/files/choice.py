@@ -5,6 +5,7 @@ import math
 from cfmimo.files import words
 from cfmimo.files.containers.variable import Variable
 from cfmimo.files.options import Reading
+from cfmimo.files.refusal import Mend, Offer, Refusal
 from cfmimo.network import SETTINGS
 from cfmimo.support import checks
 
@@ -25,7 +26,7 @@ def choose(variables: dict[str, Variable], reading: Reading) -> Variable:
     if reading.variable is not None:
         return _by_name(variables, reading.variable, arrays)
     if {"gain", "covariance"} <= variables.keys():
-        raise ValueError("it has both 'gain' and 'covariance'. Choose one with --variable.")
+        raise Refusal("it has both 'gain' and 'covariance'.", _offer([variables["gain"], variables["covariance"]]))
     for name, variable in variables.items():
         prefix, _, last = name.rpartition(".")
         in_workspace = any(f"{prefix}.{key}".lstrip(".") in variables for key in BOOK_SIGNS)
@@ -44,7 +45,7 @@ def choose(variables: dict[str, Variable], reading: Reading) -> Variable:
     if len(variables) == 1 and not words.other_than_gain((only := next(iter(variables.values()))).last_name):
         return only
     if len(arrays) > 1:
-        raise ValueError(f"which variable holds the gains? {_offer(arrays)}{_unread(unread)}")
+        raise Refusal(f"which variable holds the gains?{_unread(unread)}", _offer(arrays))
     held = words.listed([_described(v) for v in _likely_first(list(variables.values()))]) or "nothing"
     raise ValueError(f"it has no array of gains with APs and UEs as axes. It holds {held}.")
 
@@ -55,7 +56,7 @@ def _by_name(variables: dict[str, Variable], name: str, arrays: list[Variable]) 
     if len(found) == 1:
         return found[0]
     hint = checks.suggestion(name, [v.name for v in arrays])
-    raise ValueError(f"unknown --variable {name!r}.{hint} {_offer(found or arrays)}".strip())
+    raise Refusal(f"unknown --variable {name!r}.{hint}", _offer(found or arrays))
 
 
 def _likely_first(variables: list[Variable]) -> list[Variable]:
@@ -70,9 +71,10 @@ def _described(variable: Variable) -> str:
     return f"{words.typed(variable.name)} {what}"
 
 
-def _offer(arrays: list[Variable]) -> str:
-    names = words.listed([_described(v) for v in _likely_first(arrays)], 20)
-    return f"Choose with --variable NAME among {names}." if arrays else ""
+def _offer(arrays: list[Variable]) -> Offer:
+    mends = [Mend({"variable": v.name}, _described(v)) for v in _likely_first(arrays)]
+    none = f"None of {words.listed([mend.text for mend in mends])} can be read as gains as it stands." if arrays else ""
+    return Offer("Choose with --variable NAME among MENDS.", mends, ", ", none)
 
 
 def _unread(cells: list[Variable]) -> str:

@@ -36,7 +36,9 @@ def load(
     """
     file, overrides = open_file(path, options)
     if setup is None and file.setups > 1:
-        raise ValueError(f"{file.path} is a stack of {file.setups} setups. Choose one with --setup, or use load_all.")
+        raise ValueError(
+            f"{file.path} is a stack of {file.setups} setups. Choose one with --setup. In Python, load_all reads all."
+        )
     setup = checks.whole_number("setup", setup or 0, 0, limits.MAX_SETUPS if overrides.ues else file.setups - 1)
     net = file.drawn(setup, overrides, seed)
     checks.warn(tell(file, [net], overrides, quiet))
@@ -49,7 +51,7 @@ def load_all(
     """Every setup of a file or, with `ues`, this many `setups` drawn from it. See `load`."""
     file, overrides = open_file(path, options)
     networks = file.networks(overrides, setups, seed)
-    checks.warn(tell(file, networks, overrides, quiet))
+    checks.warn(tell(file, networks, overrides, quiet, len(networks)))
     return networks
 
 

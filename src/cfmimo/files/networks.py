@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from pathlib import Path
 from types import EllipsisType
@@ -13,11 +14,12 @@ from cfmimo.assignment.assign import assign
 from cfmimo.deployment.propagation import noise_dbm
 from cfmimo.files import containers
 from cfmimo.files.arrays import read_arrays
-from cfmimo.files.channels import of_trace
+from cfmimo.files.channels import Snapshot, of_trace
 from cfmimo.files.options import Contents, Overrides, Reading
-from cfmimo.files.quantities import Mendable, advice, scale_of_channels, settle_quantity, to_linear
+from cfmimo.files.quantities import settle
 from cfmimo.files.rays.deepmimo import deepmimo_trace, is_scenario, scenario_files
 from cfmimo.files.rays.trace import Trace, wants_band
+from cfmimo.files.refusal import Flags, Refusal, advised, at, give, joined
 from cfmimo.files.tables import cells
 from cfmimo.files.tables.reader import read_table
 from cfmimo.files.transmitters import join_aps
@@ -29,6 +31,7 @@ from cfmimo.support.rules import RuleError
 from cfmimo.support.seeds import Seed, child, drop_seed, of_setup, seed_sequence
 
 _OF_THE_FILE = {"noise_dbm", "tx_power_dbm", "bandwidth_mhz", "subcarriers", "ues"}
+_TRIAL_BYTES = 2**28  # that may be read again to try advice
 _ACTIVE = 5  # the stream of a drop that draws a survey's UEs
 
 
@@ -41,6 +44,7 @@ class NetworkFile:
     """A file's contents as linear power gains or covariances, with 0 for a missing link."""
 
     paths: list[Path]
+    reading: Reading
     contents: Contents
     quantity: str
     missing: int
@@ -48,22 +52,17 @@ class NetworkFile:
     @classmethod
     def read(cls, paths: list[Path], reading: Reading, overrides: Overrides) -> "NetworkFile":
         """`overrides` make the advice fit, and give a DeepMIMO scenario its antennas."""
+        with _advised(paths, reading, overrides):
+            return cls._read(paths, reading, overrides)
+
+    @classmethod
+    def _read(cls, paths: list[Path], reading: Reading, overrides: Overrides) -> "NetworkFile":
         parts = [_contents(path, reading, overrides, len(paths) > 1) for path in paths]
         contents = parts[0] if len(parts) == 1 else join_aps(paths, parts)
         with containers.reading_errors(_named(paths, str)):
-            quantity = (
-                scale_of_channels(contents, reading)
-                if contents.channels
-                else settle_quantity(contents, reading, overrides)
-            )
-            try:
-                contents.values = contents.values if contents.channels else to_linear(contents, quantity)
-            except Mendable:
-                raise
-            except ValueError as error:
-                raise ValueError(f"{error} {advice(contents, overrides)}") from None
+            quantity = settle(contents, reading, overrides)
         links = contents.values if contents.values.ndim == 3 else contents.values.any(axis=(3, 4))
-        return cls(paths, contents, quantity, links.size - int(np.count_nonzero(links)))
+        return cls(paths, reading, contents, quantity, links.size - int(np.count_nonzero(links)))
 
     @property
     def path(self) -> str:
@@ -94,7 +93,8 @@ class NetworkFile:
 
     def sent_dbm(self, overrides: Overrides) -> float:
         if self.quantity == "power-dbm" and overrides.tx_power_dbm is None:
-            raise ValueError("received power needs the power that was sent. Give it with --tx-power-dbm.")
+            offer = give("Give it in dBm, as in MENDS.", tx_power_dbm=20)
+            raise Refusal("received power needs the power that was sent.", offer)
         if self.quantity != "power-dbm" and overrides.tx_power_dbm is not None:
             raise ValueError(f"--tx-power-dbm has no effect on '{self.quantity}'. Leave it out.")
         return overrides.tx_power_dbm or 0.0
@@ -103,22 +103,33 @@ class NetworkFile:
         """All the file's UEs or, of a survey, a draw of those that some AP hears. Fewer are a part of more."""
         values = self.contents.values[setup % self.setups]
         if overrides.ues is None:
+            try:
+                limits.check_network_size(len(values), values.shape[1], 1)
+            except ValueError as error:
+                offer = give("If they are the spots of a survey, draw a few at a time, as with MENDS.", ues=8)
+                raise Refusal(str(error), offer) from None
             return np.arange(values.shape[1])
         heard = np.flatnonzero(values.any(axis=(0, *range(2, values.ndim))))
         if overrides.ues > len(heard):
             raise ValueError(f"--ues is {overrides.ues}, but only {len(heard)} of its UEs are heard by an AP.")
         return np.random.default_rng(child(seed, _ACTIVE)).permutation(heard)[: overrides.ues]
 
-    @vetted()
     def network(
         self, setup: int, overrides: Overrides, drop: np.random.SeedSequence, seed: Seed | EllipsisType
     ) -> Network:
         """`drop` draws the UEs of a survey, and `seed` random pilots."""
-        contents, setup, given = (
-            self.contents,
-            setup % self.setups,
-            overrides.model_dump(exclude_none=True, exclude=_OF_THE_FILE),
-        )
+        try:
+            return self._network(setup, overrides, drop, seed)
+        except Refusal:
+            with _advised(self.paths, self.reading, overrides):
+                raise
+
+    @vetted()
+    def _network(
+        self, setup: int, overrides: Overrides, drop: np.random.SeedSequence, seed: Seed | EllipsisType
+    ) -> Network:
+        contents, setup = self.contents, setup % self.setups
+        given = overrides.model_dump(exclude_none=True, exclude=_OF_THE_FILE)
         chosen = {key: given.pop(key) for key in ASSIGNED if key in given}
         settings = contents.settings | {key: values[setup] for key, values in contents.by_setup.items()}
         try:
@@ -126,19 +137,26 @@ class NetworkFile:
             settings = (settings if overrides.ues is None else _of_ues(settings, ues, contents.values.shape[2])) | given
             if "pilot_length" in chosen and "pilot_assignment" not in chosen and "pilots" in settings:
                 if chosen["pilot_length"] <= np.max(settings["pilots"]):
-                    raise ValueError(
-                        f"its own pilots do not fit --pilot-length {chosen['pilot_length']}. "
-                        "Add --pilot-assignment greedy to assign them anew."
+                    raise Refusal(
+                        f"its own pilots do not fit --pilot-length {chosen['pilot_length']}.",
+                        give("Add MENDS to assign them anew.", pilot_assignment="greedy"),
                     )
                 settings["pilot_length"] = chosen.pop("pilot_length")
             channels = self._channels(setup, ues, overrides)
             if ("los" in channels or "rician_factor" in settings) and "los_phase" not in settings:
-                raise ValueError("a line of sight needs --los-phase fixed, known or unknown. It can double a rate.")
+                snapshot = "one snapshot is a line of sight, and " * isinstance(contents.channels, Snapshot)
+                raise Refusal(
+                    f"{snapshot}a line of sight needs a model of its phase, which can double a rate.",
+                    give(
+                        "If the phase never turns, give MENDS. The other models are known and unknown.",
+                        los_phase="fixed",
+                    ),
+                )
             return assign(Network(**channels, **settings), **chosen, seed=seed)
         except ValueError as error:
             if isinstance(error, RuleError):
                 raise
-            raise ValueError(f"{self.path}{f', setup {setup}' if contents.stacked else ''}: {error}") from None
+            raise at(f"{self.path}{f', setup {setup}' if contents.stacked else ''}", error) from None
 
     def _channels(self, setup: int, ues: Array, overrides: Overrides) -> dict[str, Any]:
         scale, channels = (
@@ -173,6 +191,17 @@ class NetworkFile:
         return [first, *(self.drawn(setup, overrides, seed) for setup in range(1, count))]
 
 
+def _advised(paths: list[Path], reading: Reading, overrides: Overrides) -> AbstractContextManager[None]:
+    def read_with(flags: Flags) -> None:
+        every = joined(dict(reading) | dict(overrides), flags)
+        other = overrides.model_copy(update={key: every[key] for key in Overrides.model_fields})
+        file = NetworkFile._read(paths, reading.model_copy(update={k: every[k] for k in Reading.model_fields}), other)
+        file._network(0, other, drop_seed(seed_sequence(0), 0), 0)
+
+    size = sum(path.stat().st_size for path in paths if path.is_file())
+    return advised(read_with, min(200, max(4, _TRIAL_BYTES // max(size, 1))))
+
+
 def _of_ues(settings: dict[str, Any], ues: Array, count: int) -> dict[str, Any]:
     """The settings for some of the file's `count` UEs."""
     kept = dict(settings)
@@ -194,7 +223,7 @@ def _contents(path: Path, reading: Reading, overrides: Overrides, one_ap: bool) 
         if kind in ("text", "xlsx"):
             contents = read_table(path, kind, reading, one_ap)
         else:
-            with containers.open_variables(path, kind) as variables:
+            with containers.open_variables(path, kind, reading.of_channels) as variables:
                 contents = read_arrays(variables, kind, reading, one_ap)
         if contents.channels:
             return contents

@@ -1,4 +1,8 @@
-"""How to read a file, what to set on its network, and what a reader hands back."""
+"""How to read a file, what to set on its network, and what a reader hands back.
+
+A file is read in three steps. Its container (`containers/`, `tables/`) gives values with names and labels. Those get
+their axes (`axes`) and their quantity (`quantities`). That becomes a network (`networks`).
+"""
 
 from dataclasses import dataclass, field
 from typing import Any, Literal, Protocol
@@ -26,6 +30,10 @@ class Reading(Schema):
     missing: list[str] = Field(default_factory=list)
     ignore: list[str] = Field(default_factory=list)
     duplicates: Literal["first", "last", "mean"] | None = None
+
+    @property
+    def of_channels(self) -> bool:
+        return self.quantity in ("channel", "channel-over-noise")
 
 
 class Overrides(Schema):
@@ -83,7 +91,8 @@ class Contents:
     """What a file holds, with APs before UEs, in the file's own units.
 
     Attributes:
-        values: (setups, L, K), NaN where there is no link; or covariances (setups, L, K, N, N).
+        values: (setups, L, K), NaN where there is no link; or (setups, L, K, S) with S samples of each link,
+            which are its antennas in each block; or covariances (setups, L, K, N, N).
         stacked: whether the file has an axis of setups.
         source: where in the file the values are, for messages.
         named: the quantity that the file's own names settle, if any.
@@ -92,7 +101,10 @@ class Contents:
         unused: settings that the file holds under names of its own.
         spots: the coordinates that a transmitter's table gives for its receivers.
         channels: paths, lines of sight or a recording. Then `values` are only their gains.
-        recording_advice: how to read the values as complex channels, if they could be.
+        blocks: how many blocks the samples span.
+        in_db: whether the values' name says dB.
+        has_phase: whether they are complex, or the file has their phase beside them.
+        layouts: other readings of the axes, to offer: what each takes the values for, and its flags.
     """
 
     values: Array
@@ -106,4 +118,7 @@ class Contents:
     unused: list[Unused] = field(default_factory=list)
     spots: Array | None = None
     channels: Channels | None = None
-    recording_advice: str = ""
+    blocks: int = 1
+    in_db: bool = False
+    has_phase: bool = False
+    layouts: list[tuple[str, dict[str, Any]]] = field(default_factory=list)

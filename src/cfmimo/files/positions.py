@@ -10,18 +10,16 @@ import numpy as np
 from cfmimo.files import containers, words
 from cfmimo.files.containers.variable import Variable
 from cfmimo.files.options import Reading
-from cfmimo.files.tables import cells
+from cfmimo.files.tables import cells, units
 from cfmimo.files.tables.cells import Sheet
 from cfmimo.files.tables.layout import find_layout
 from cfmimo.files.tables.reader import read_sheet
-from cfmimo.files.tables.text import decode, from_text
 from cfmimo.support import checks
 from cfmimo.support.checks import Array
 
 _METRES = {"": 1, "m": 1, "meters": 1, "metres": 1, "mm": 1e-3, "cm": 1e-2, "km": 1e3, "ft": 0.3048}
+_METRES |= {"meter": 1, "metre": 1, "feet": 0.3048, "in": 0.0254, "yd": 0.9144, "mi": 1609.344}
 _OWNERS = {"ap": "ap|bs|gnb|ru|site|tx|accesspoint|basestation", "ue": "ue|user|ms|terminal|rx|ter"}
-_REAL = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
-_COMPLEX = re.compile(rf"(?<![\w.])\(?(?:[-+]?{_REAL} ?[-+] ?)?[-+]?{_REAL}[ij]\b\)?")
 _PLACE = "pos(?:itions?)?|loc(?:ations?)?|coord(?:inate)?s?|cart"
 
 
@@ -51,16 +49,16 @@ def as_positions(values: Any) -> list[list[float]]:
     return values.tolist()
 
 
-def _coordinates(names: list[str], owner: str, units: dict[str, str]) -> list[tuple[str, float]] | None:
+def _coordinates(names: list[str], owner: str, given: dict[str, str]) -> list[tuple[str, float]] | None:
     """The names that stand for x, y and perhaps z, each with its unit in metres."""
     for who in f"(?:{_OWNERS[owner]})s?", "":
         tags, found = f"(?:{who}|{_PLACE})", {}
         for name in names:
-            spelled = words.squeeze(name.rpartition(".")[2] if name in units else name)
+            spelled = words.squeeze(name.rpartition(".")[2] if name in given else name)
             spelled = spelled.replace("easting", "x").replace("northing", "y").replace("height", "z")
-            match = re.fullmatch(f"{tags}{{0,2}}([xyz]){tags}{{0,2}}(?:in)?({'|'.join(_METRES)})", spelled)
+            match = re.fullmatch(f"{tags}{{0,2}}([xyz]){tags}{{0,2}}(?:in)??({'|'.join(_METRES)})", spelled)
             if match and re.search(who, spelled):
-                found[match[1]] = name, _METRES.get(match[2] or words.squeeze(units.get(name, "")), 1)
+                found[match[1]] = name, _METRES.get(match[2] or words.squeeze(given.get(name, "")), 1)
         if {"x", "y"} <= found.keys():
             return [found[axis] for axis in "xyz" if axis in found]
     return None
@@ -75,17 +73,11 @@ def _refuse_degrees(names: list[str]) -> None:
 
 def _from_table(path: Path, kind: str, owner: str, sheet_name: str) -> Array:
     reading = Reading.parse({"labels": "none", "sheet": sheet_name or None}, "")
-    found: list[complex] = []
-    if kind == "text":
-        sheet = from_text(_complex_as_numbers(decode(path.read_bytes(), None)[0], found).encode(), reading)
-    else:
-        sheet = read_sheet(path, kind, reading)
-        sheet.rows = [[_complex_as_numbers(cell, found) for cell in row] for row in sheet.rows]
-    if found:  # pandas heads such a column with a 0
-        first = next(r for r, row in enumerate(sheet.rows) if any("e200" in cell for cell in row))
-        for r in range(first):
-            if [cells.tidy(cell) for cell in sheet.rows[r]][:2] == ["", "0"]:
-                sheet.rows[r][:2] = "index", "position"
+    sheet = read_sheet(path, kind, reading)
+    is_complex = any(cells.as_complex(cell) is not None for row in sheet.rows for cell in row)
+    for row in sheet.rows if is_complex else ():
+        if [cells.tidy(cell) for cell in row] == ["", "0"]:  # as pandas heads a series
+            row[:] = "index", "position"
     layout = find_layout(sheet, reading)
     header = layout.header or []
     for r in layout.body:
@@ -95,10 +87,16 @@ def _from_table(path: Path, kind: str, owner: str, sheet_name: str) -> Array:
     if named := _coordinates(header, owner, {}):
         return _numbers(sheet, body, [header.index(name) for name, _ in named], reading) * [unit for _, unit in named]
     _refuse_degrees(header)
+    for heading in header:
+        if re.match(r"(?i)[xy][\W_]", heading) and (unit := units.of_heading(heading)) not in _METRES:
+            raise ValueError(f"'{heading}' is in {unit}, which is not read as a length. Give x and y in metres.")
     columns = [c for c in range(layout.width) if c or not cells.is_word(sheet.rows[body[0]][0])]
-    if found:
-        columns = [c for c in columns if len(body) == 1 or any("e200" in sheet.rows[r][c] for r in body)]
-        return np.array(as_positions(_complex_column(_numbers(sheet, body, columns, reading), found)))
+    if is_complex:
+        values = _numbers(sheet, body, columns, reading)
+        values = values if len(body) == 1 else values[:, values.imag.any(axis=0)]
+        if min(values.shape) > 1:
+            raise ValueError("it has several rows and columns of complex numbers. Give one column of x + jy.")
+        return np.array(as_positions(values))
     values = _numbers(sheet, body, columns, reading)
     if values.shape[1] == 3 and len(values) > 1 and (np.diff(values[:, 0]) == 1).all() and values[0, 0] in (0, 1):
         raise ValueError("its first column may be x, or the numbers of the rows. Head the columns x and y.")
@@ -113,28 +111,8 @@ def _own_rows(sheet: Sheet, body: list[int], owner: str) -> list[int]:
     return [r for r, role in zip(body, roles, strict=True) if role == owner] if {"ap", "ue"} <= set(roles) else body
 
 
-def _complex_as_numbers(text: str, found: list[complex]) -> str:
-    """Put a number that no position has in place of each x + jy, so that the table around them can be found."""
-
-    def stand_in(match: re.Match[str]) -> str:
-        found.append(cells.as_complex(match[0]) or 0j)
-        return f"{len(found)}.0e200"
-
-    return _COMPLEX.sub(stand_in, text)
-
-
-def _complex_column(values: Array, found: list[complex]) -> Array:
-    """One column, or one row, of x + jy. MATLAB writes a value with y = 0 as a plain number."""
-    if min(values.shape) > 1:
-        raise ValueError("it has several rows and columns of complex numbers. Give one column of x + jy.")
-    return np.array([found[round(value / 1e200) - 1] if value > 1e199 else value for value in values.ravel()], complex)
-
-
 def _numbers(sheet: Sheet, rows: list[int], columns: list[int], reading: Reading) -> Array:
-    try:
-        values = np.hstack([cells.numbers(sheet, rows, [c], reading, False)[0] for c in columns])
-    except ValueError as error:  # the flags that its advice names are for gains
-        raise ValueError(re.split(r" Mend it| Give --", str(error))[0]) from None
+    values = np.hstack([cells.numbers(sheet, rows, [c], reading, False)[0] for c in columns])
     for r, c in np.argwhere(~np.isfinite(values))[:1]:
         raise ValueError(f"{sheet.place(rows[r], columns[c])} holds no coordinate.")
     return values

@@ -18,15 +18,18 @@ _MOST_NOTICES = 12
 _CROWD = 24  # UEs on one pilot
 
 
-def tell(file: NetworkFile, networks: list[Network], overrides: Overrides, quiet: bool = False) -> list[str]:
-    """Print what was understood to standard error, and return the warnings."""
+def tell(
+    file: NetworkFile, networks: list[Network], overrides: Overrides, quiet: bool = False, drawn: int | None = None
+) -> list[str]:
+    """Print what was understood to standard error, and return the warnings. `drawn` setups will be used."""
+    setups = drawn or file.setups
     net, contents, noise = networks[0], file.contents, file.noise_dbm(overrides)
     best = np.concatenate([plausibility.best_snr_db(n.gain, n.ue_power_mw) for n in networks])
     plain = fading_of(net).is_rayleigh and net.estimator == "mmse"
     more = len(contents.notices) - _MOST_NOTICES
     sent = "" if overrides.tx_power_dbm is None else f", sent with {overrides.tx_power_dbm:g} dBm"
     lines = [
-        f"Read {file.name} ({contents.source}): {f'{file.setups} setups of ' if contents.stacked else ''}"
+        f"Read {file.name} ({contents.source}): {f'{setups} setups of ' if contents.stacked or setups > 1 else ''}"
         f"{net.aps} APs with {net.antennas} antenna(s) each, {net.ues} UEs, {net.pilot_length} pilot(s).",
         f"Quantity: {file.quantity}{sent}{'' if noise is None else f', with noise at {noise:.2f} dBm'}. "
         f"Missing links: {file.missing} of {math.prod(contents.values.shape[:3])}.",
@@ -36,6 +39,7 @@ def tell(file: NetworkFile, networks: list[Network], overrides: Overrides, quiet
         f"APs serving each UE: {_span(net.serving.sum(axis=0))}.",
         *([f"Fading: {fading_of(net).name}; estimator: {net.estimator}."] if not plain else []),
         *([f"Each setup draws {net.ues} of the file's UEs that an AP hears."] if overrides.ues else []),
+        *([f"The file has {file.setups} setups, which are taken in turn."] if 1 < file.setups != setups else []),
         *contents.notices[:_MOST_NOTICES],
         *([f"And {more} more such notices."] if more > 0 else []),
     ]

@@ -12,7 +12,7 @@ from cfmimo.files.options import Contents
 def join_aps(paths: Sequence[Path], parts: Sequence[Contents]) -> Contents:
     """An AP that its file does not name is named after the file. UEs are matched by label, or else by order."""
     first, labels = parts[0], parts[0].settings.get("ue_labels")
-    if any(part.channels for part in parts):
+    if any(part.channels or part.blocks > 1 for part in parts):
         raise ValueError("several files can give gains, one AP each. Put complex channels or paths in one file.")
     resolved = [path.resolve() for path in paths]
     if twice := [path for i, path in enumerate(paths) if resolved[i] in resolved[:i]]:
@@ -31,7 +31,7 @@ def join_aps(paths: Sequence[Path], parts: Sequence[Contents]) -> Contents:
         joined.warnings += [warning for warning in part.warnings if warning not in joined.warnings]
     if dropped := {key for part in parts for key in (*part.settings, *part.by_setup)} - {"ap_labels", "ue_labels"}:
         joined.warnings.append(f"of several files only the gains are used, not their {', '.join(sorted(dropped))}.")
-    joined.unused = first.unused
+    joined.unused, joined.in_db, joined.has_phase = first.unused, first.in_db, first.has_phase
     return joined
 
 

@@ -48,3 +48,21 @@ def unused_settings(variables: list[Variable], shape: tuple[int, ...]) -> Iterat
 
 def _is_mask(variable: Variable) -> bool:
     return set(variable.read().ravel().tolist()) == {0, 1}
+
+
+def counts_among(variables: list[Variable]) -> dict[str, int]:
+    """How many APs, UEs, antennas and blocks the file's scalars suggest."""
+    count = "(?:n|no|num|nbr|number)(?:of)?"
+    patterns = {
+        "ap": f"l|m|(?:{count})?aps?",
+        "ue": f"k|(?:{count})?(?:ue|user)s?",
+        "antenna": _SCALARS["antennas"],
+        "block": f"(?:{count})?(?:draw|block|reali[sz]ation|sample|snapshot|trial)s?",
+    }
+    scalars = [v for v in variables if v.kind == "number" and math.prod(v.shape) == 1]
+    return {
+        role: variable.read().real.item()
+        for role, pattern in patterns.items()
+        for variable in sorted(scalars, key=lambda v: v.last_name == "L")  # beside L, an M counts antennas
+        if re.fullmatch(pattern, words.squeeze(variable.last_name))
+    }

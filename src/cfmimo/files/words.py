@@ -4,7 +4,7 @@ import functools
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 _ROLES = {
     "ap": "ap|accesspoint|bs|basestation|gnb|enb|ru|oru|rru|rrh|trp|site|cell",
@@ -13,7 +13,7 @@ _ROLES = {
 }
 _SUFFIX = "s?(?:id|idx|index|no|nr|num|number|name|label)?"
 _SUMMARY = re.compile(r"total|sum|summe|mean|average|avg|median|min|max|std|pilots?|power")
-_OWNER = "ap|ue|bs|rx|tx|user|receiver|transmitter|cart|gps|local|utm|mean|rms|[23]d|pos|position|loc|coord"
+_OWNER = "ap|ue|bs|rx|tx|user|receiver|transmitter|cart|rover|robot|gps|local|utm|mean|rms|[23]d|pos|position|loc|coord"
 _UNIT = "[mck]?m|met(?:er|re)s?|ft|feet|deg(?:rees?)?|rad(?:ians?)?|[mμun]?s|sec(?:onds?)?|utc|[kmg]?hz"
 _NOT_GAINS = {
     "position": "[xyz]|xyz?|pos(?:itions?)?|loc(?:ations?)?|coord(?:inate)?s?|lat(?:itude)?|lon(?:g|gitude)?|lng"
@@ -72,6 +72,11 @@ def is_index_heading(name: str) -> bool:
     )
 
 
+def is_counter(name: str) -> bool:
+    """For a heading such as 'cycle_id' or 'shotIndex', which numbers the rows and measures nothing."""
+    return bool(re.search(r"(?:[\W_](?i:id|idx|index|no|nr|number|count(?:er)?)|[a-z](?:Id|ID|Idx|Index))\W*$", name))
+
+
 def is_summary(label: str) -> bool:
     """Whether a row or column with this label is a total or the like, and no AP or UE."""
     return bool(_SUMMARY.fullmatch(squeeze(label)))
@@ -95,7 +100,7 @@ def channel_axis(name: str) -> str | None:
         "block": "block|snapshot|reali[sz]ation|sample|frame|slot|symbol|time|t|(?:sub)?carrier|sc|freq(?:uency)?|tone",
         "antenna": "(?:ap|bs)?(?:ant|antenna|element)|port|pol(?:ari[sz]ation)?",
     }.items():
-        if re.fullmatch(f"(?:{pattern}){_SUFFIX}", squeeze(name)):
+        if re.fullmatch(f"(?:{pattern})(?:{_SUFFIX}|{_UNIT})", squeeze(name)):
             return role
     return axis_of_heading(name)
 
@@ -105,24 +110,6 @@ def others_among(labels: Sequence[str]) -> dict[int, str]:
     found = {i: kind for i, label in enumerate(labels) if not label[-1:].isdigit() and (kind := other_than_gain(label))}
     letters = {label.casefold() for label in labels if len(label) == 1} if found else set()
     return {i: kind for i, kind in found.items() if len(labels[i]) > 1 or not letters & set("uvw")}
-
-
-def complex_pairs(names: Sequence[str]) -> Iterator[tuple[str, str, str]]:
-    """The whole's name and those of its two parts, for pairs such as 'csi_real' and 'csi_imag', or 'reH' and 'imH'."""
-    lowered = {name.casefold(): name for name in names}
-    for name in names:
-        folder, dot, last = name.rpartition(".")
-        for real, imaginary in ("real", "imaginary"), ("real", "imag"), ("real", "img"), ("re", "im"), ("_r", "_i"):
-            for match in re.finditer(f"^{real}|{real}(?=(?:[_ ]?part)?\\W*$)", last, re.IGNORECASE):
-                before, after = last[: match.start()], last[match.end() :]
-                if other := lowered.get(f"{folder}{dot}{before}{imaginary}{after}".casefold()):
-                    whole = re.sub(r"(?i)[_ ]?part", "", before + after).strip("_ ()")
-                    yield f"{folder}{dot}{whole}" if whole else folder or "complex", name, other
-
-
-def is_complex_axis(name: str, labels: Sequence[str] | None) -> bool:
-    """For an axis of length 2."""
-    return squeeze(name) in ("complex", "reim", "ri", "realimag", "iq") or any(complex_pairs(labels or []))
 
 
 def natural(label: str) -> tuple[tuple[int, str], ...]:
@@ -163,8 +150,10 @@ def likelihood(name: str) -> int:
     return 2 if quantity_of(name) else int(bool(sounds))
 
 
-def typed(text: str) -> str:
-    """In quotes, as a shell takes it back."""
+def typed(text: str, always: bool = True) -> str:
+    """In quotes, as a shell takes it back. Unless `always`, only if it needs them."""
+    if not always and re.fullmatch(r"[-+\w.,]+", text):
+        return text
     return f'"{text}"' if "'" in text and not re.search(r'["$`\\!]', text) else "'" + text.replace("'", "'\\''") + "'"
 
 

@@ -88,7 +88,7 @@ class Source(ABC):
         """Plain values that say what the networks are. Where they are data, `data` is a digest of it."""
         return self.values
 
-    def tell(self, points: Sequence[Any]) -> list[str]:
+    def tell(self, points: Sequence[Any], setups: int) -> list[str]:
         """Say what was read, and return the warnings about it."""
         return []
 
@@ -117,7 +117,7 @@ class ModelSource(Source):
         Deployment.check_keys(values, place, ("file",))
         self.values = {key: plain(value) for key, value in _with_positions(values, folder).items()}
 
-    def tell(self, points: Sequence[Deployment]) -> list[str]:
+    def tell(self, points: Sequence[Deployment], setups: int) -> list[str]:
         by_kind = {re.sub(r"[-+]?\d[\d.e+-]*", "", doubt): doubt for d in points for doubt in doubts_about_settings(d)}
         return list(by_kind.values())
 
@@ -154,9 +154,11 @@ class FileSource(Source):
     def description(self) -> dict[str, Any]:
         return {"file": self.file.name, "data": self.data, **self.options, **self.values}
 
-    def tell(self, points: Sequence[Overrides]) -> list[str]:
+    def tell(self, points: Sequence[Overrides], setups: int) -> list[str]:
         point = points[0]
-        return tell(self.file, [self.file.drawn(s, point, 0) for s in range(min(self.file.setups, 100))], point)
+        return tell(
+            self.file, [self.file.drawn(s, point, 0) for s in range(min(self.file.setups, 100))], point, drawn=setups
+        )
 
     def has_positions(self) -> bool:
         return bool({"ap_xy_m", "ue_xy_m"} & {*self.file.contents.settings, *self.file.contents.by_setup})

@@ -187,7 +187,7 @@ class Study:
 
     def tell(self) -> list[str]:
         """Say what was read, and return the warnings that need no setup to be computed."""
-        return self.source.tell([settings for _, settings in self.points]) + self.keeper.notes
+        return self.source.tell([settings for _, settings in self.points], self.setups) + self.keeper.notes
 
 
 def open_study(study: str | Path | Mapping[str, Any], changes: Mapping[str, Any] | None = None) -> Study:

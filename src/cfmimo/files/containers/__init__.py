@@ -8,6 +8,7 @@ import zlib
 from collections.abc import Iterator
 from pathlib import Path
 
+from cfmimo.files import refusal
 from cfmimo.files.containers import matlab, netcdf, npy
 from cfmimo.files.containers.hdf5 import OCTAVE_ADVICE
 from cfmimo.files.containers.variable import Variable, with_complex
@@ -71,7 +72,7 @@ def reading_errors(path: Path | str) -> Iterator[None]:
         while trace and trace.tb_next:
             trace = trace.tb_next
         if isinstance(error, ValueError) and trace and trace.tb_frame.f_globals["__name__"].startswith("cfmimo"):
-            raise ValueError(f"{path}: {error}") from None
+            raise refusal.at(path, error) from None
         if isinstance(error, OSError) and error.errno and error.strerror:
             raise ValueError(f"{path}: it cannot be read: {error.strerror}.") from error
         cause = f"{type(error).__name__}: {error}"
@@ -83,7 +84,8 @@ def reading_errors(path: Path | str) -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def open_variables(path: Path, kind: str) -> Iterator[dict[str, Variable]]:
+def open_variables(path: Path, kind: str, polar: bool = False) -> Iterator[dict[str, Variable]]:
+    """With `polar`, magnitudes and phases are joined, as real and imaginary parts always are."""
     readers = {
         "npy": npy.npy_variables,
         "npz": npy.npz_variables,
@@ -94,4 +96,4 @@ def open_variables(path: Path, kind: str) -> Iterator[dict[str, Variable]]:
     }
     with contextlib.ExitStack() as stack:
         found = readers[kind](stack.enter_context(path.open("rb")), stack)
-        yield with_complex({variable.name: variable for variable in found})
+        yield with_complex({variable.name: variable for variable in found}, polar)

@@ -26,15 +26,15 @@ def v5_variables(stream: IO[bytes], _: contextlib.ExitStack) -> Iterator[Variabl
     def inside(name: str, value: Any) -> Iterator[Variable]:
         if isinstance(value, io.matlab.MatlabOpaque | io.matlab.MatlabFunction) or value is None:
             yield Variable.unread(name, "a MATLAB object")
-        elif value.dtype.names and value.size == 1:
+        elif value.dtype.names and value.size:  # a field of a struct array is like a cell array
             for key in value.dtype.names:
-                yield from inside(f"{name}.{key}", value[key].item())
+                yield from inside(f"{name}.{key}", value[key].item() if value.size == 1 else value[key])
         elif kind_of(value.dtype) == "number":
             yield Variable(name, value.shape, "number", lambda: value)
         elif value.dtype == object:
             yield _cell(name, value.shape, [next(inside(name, item), None) for item in value.ravel()])
         else:
-            yield Variable.unread(name, "a MATLAB struct array" if value.dtype.names else "a MATLAB char")
+            yield Variable.unread(name, "an empty struct" if value.dtype.names else "a MATLAB char")
 
     try:
         listed: list[Any] = [(stream, *entry) for entry in io.whosmat(stream)]
@@ -52,10 +52,10 @@ def v5_variables(stream: IO[bytes], _: contextlib.ExitStack) -> Iterator[Variabl
             yield Variable(name, shape, "number", functools.partial(fetch, source, name))
         elif kind == "char" and name in _WORDS:
             yield Variable(name, (), "text", functools.partial(fetch, source, name))
-        elif kind == "cell" or (kind == "struct" and shape == (1, 1)):
+        elif kind in ("cell", "struct"):
             yield from inside(name, fetch(source, name))
         else:
-            yield Variable.unread(name, f"a MATLAB {'struct array' if kind == 'struct' else kind}")
+            yield Variable.unread(name, f"a MATLAB {kind}")
 
 
 def _opaque(name: str, part: IO[bytes]) -> Variable:
@@ -76,7 +76,9 @@ def _cell(name: str, shape: tuple[int, ...], items: list[Variable | None]) -> Va
     """
     numbers = [item for item in items if item and item.kind == "number" and item.name == name]
     if not items or len(numbers) < len(items):
-        return Variable.unread(name, "a MATLAB cell array that does not hold only numbers")
+        return Variable.unread(
+            name, "a MATLAB cell array, or a field of a struct array, that does not hold only numbers"
+        )
     if len(sizes := list(dict.fromkeys(item.shape for item in numbers))) > 1:
         return Variable.unread(name, f"a MATLAB cell array whose entries differ in size, as {sizes[0]} and {sizes[1]}")
     if len(numbers) == 1:
@@ -90,7 +92,10 @@ def _cell(name: str, shape: tuple[int, ...], items: list[Variable | None]) -> Va
     def fetch() -> Array:
         return np.stack([item.read().ravel() for item in numbers], 0 if is_vector and listed else -1).reshape(joined)
 
-    return Variable(name, joined, "number", fetch, ("", "", "setup") if listed and len(joined) == 3 else ())
+    axes: tuple[str, ...] = ("", "", "setup") if listed and len(joined) == 3 else ()
+    if len(joined) > 3:  # so that a refusal can say which axes are the entries' own
+        axes = ("within an entry",) * (len(joined) - len(outer)) + ("across the entries",) * len(outer)
+    return Variable(name, joined, "number", fetch, axes)
 
 
 def v73_variables(stream: IO[bytes], stack: contextlib.ExitStack) -> Iterator[Variable]:

@@ -9,7 +9,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from cfmimo.files import words
+from cfmimo.files import parts
 from cfmimo.files.containers.hdf5 import refuse_outside_data
 from cfmimo.files.containers.variable import Variable, as_complex, is_pair, kind_of, spooled
 from cfmimo.support import checks, limits
@@ -121,7 +121,7 @@ def _variable(name: str, array: Any, labels: dict[str, list[str]]) -> Variable:
     named = {axis: labels[axis] for axis, size in zip(axes, shape, strict=True) if len(labels.get(axis, ())) == size}
     kind = "number" if kind_of(array.dtype) == "number" or is_pair(array.dtype) else "text"
     for place, axis in enumerate(axes):
-        if shape[place] == 2 and kind == "number" and words.is_complex_axis(axis, named.get(axis)):
+        if shape[place] == 2 and kind == "number" and parts.is_complex_axis(axis, named.get(axis)):
             fetch = functools.partial(_joined, axis=place, imaginary_first=named.get(axis, "r")[0][0] in "iI")
             axes, shape = axes[:place] + axes[place + 1 :], shape[:place] + shape[place + 1 :]
             break
@@ -135,7 +135,7 @@ def _variable(name: str, array: Any, labels: dict[str, list[str]]) -> Variable:
 
 def _joined(array: Any, axis: int, imaginary_first: bool) -> Array:
     real, imaginary = np.moveaxis(_values(array), axis, 0)[:: -1 if imaginary_first else 1]
-    return real + 1j * imaginary
+    return parts.Pair("", "the real part", "the imaginary part").join(real, imaginary)
 
 
 def _values(array: Any) -> Array:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from cfmimo.files import words
+from cfmimo.files import parts
 from cfmimo.support import limits
 from cfmimo.support.checks import Array
 
@@ -96,26 +96,23 @@ def is_pair(dtype: np.dtype) -> bool:
     return sorted(name[:1].lower() for name in dtype.names or ()) == ["i", "r"]
 
 
-def with_complex(variables: dict[str, Variable]) -> dict[str, Variable]:
-    """Add a complex variable for each pair such as 'csi_real' and 'csi_imag'."""
+def with_complex(variables: dict[str, Variable], polar: bool) -> dict[str, Variable]:
+    """Add a complex variable for each pair such as 'csi_real' and 'csi_imag'; if `polar`, also 'mag' and 'phase'."""
 
-    def joined(real: Variable, imaginary: Variable) -> Array:
-        return real.read() + 1j * imaginary.read()
+    def joined(pair: parts.Pair) -> Array:
+        return pair.join(variables[pair.first].read(), variables[pair.second].read())
 
-    def mapped(real: Variable, imaginary: Variable) -> Array:
-        first, second = real.read_or_map(), imaginary.read_or_map()
-        return spooled(real.shape, lambda rows: first[rows] + 1j * second[rows])
+    def mapped(pair: parts.Pair) -> Array:
+        first, second = variables[pair.first].read_or_map(), variables[pair.second].read_or_map()
+        return spooled(first.shape, lambda rows: pair.join(first[rows], second[rows]))
 
-    numbers = [name for name, variable in variables.items() if variable.kind == "number"]
-    for name, first, second in words.complex_pairs(numbers):
-        real, imaginary = variables[first], variables[second]
-        if real.shape == imaginary.shape and real.axes == imaginary.axes:
-            name = name if name not in variables else f"{name}_complex"
+    for pair in list(parts.pairs({name: v.units for name, v in variables.items() if v.kind == "number"}, polar)):
+        first, second = variables[pair.first], variables[pair.second]
+        if first.shape == second.shape and first.axes == second.axes:
+            name = pair.whole if pair.whole not in variables else f"{pair.whole}_complex"
+            fetch, units = functools.partial(joined, pair), "" if pair.units else first.units
             variables[name] = replace(
-                real,
-                name=name,
-                fetch=functools.partial(joined, real, imaginary),
-                mapped=functools.partial(mapped, real, imaginary),
+                first, name=name, fetch=fetch, units=units, mapped=functools.partial(mapped, pair)
             )
-            real.part_of = imaginary.part_of = name
+            first.part_of = second.part_of = name
     return variables

@@ -8,6 +8,7 @@ import numpy as np
 from cfmimo.files import words
 from cfmimo.files.options import Reading
 from cfmimo.files.quantities import in_db
+from cfmimo.files.refusal import Refusal, one_of
 from cfmimo.files.tables import bulk
 from cfmimo.files.tables.cells import Sheet, numbers, tidy
 from cfmimo.files.tables.layout import Layout
@@ -62,10 +63,9 @@ def merge(values: Array, index: Array, size: int, reading: Reading, twice: Calla
     merged = np.full((size, *values.shape[1:]), np.nan, values.dtype)
     places, first, counts = np.unique(index, return_index=True, return_counts=True)
     if counts.max() > 1 and reading.duplicates is None:
-        raise ValueError(
-            f"{twice(*np.flatnonzero(index == places[counts.argmax()])[:2])}. "
-            "Mend it, or give --duplicates first, last or mean."
-        )
+        rules = ["first", "last", "mean"][: 2 if np.iscomplexobj(values) else 3]  # phases would cancel in a mean
+        offer = one_of("Mend it, or give MENDS.", "duplicates", rules, "Mend it.")
+        raise Refusal(f"{twice(*np.flatnonzero(index == places[counts.argmax()])[:2])}.", offer)
     if reading.duplicates == "mean":
         sums, known = np.zeros_like(merged), np.zeros(merged.shape)
         np.add.at(sums, index, np.where(np.isnan(values), 0, values))

@@ -9,12 +9,14 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from cfmimo.files.options import Reading
+from cfmimo.files.refusal import Mend, Offer, Refusal, at, one_of
 from cfmimo.files.words import typed
 from cfmimo.support.checks import Array
 
 NO_LINK = frozenset(["", "nan", "-nan", "na", "n/a", "#n/a", "n.a.", "<na>", "null", "none", "-", "--"])
 _NUMBER = re.compile(r"[-+]?(?:(?:\d[\d.,' ]*(?<![, ])|[.,]\d+)(?:[ed][-+]?\d+)?|inf|infinity)", re.ASCII)
 _DASHES = str.maketrans(dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\u2014", "-") | {"\u221e": "inf", "\u2019": "'"})
+DECIMAL = one_of("Give MENDS.", "decimal", ["comma", "point"])
 _INVISIBLE = dict.fromkeys([0xFEFF, 0x200B, 0x200E, 0x200F, 0x2060])
 
 
@@ -54,14 +56,16 @@ def spelling(cell: str) -> str:
 
 
 def is_number(cell: str) -> bool:
-    return bool(_NUMBER.fullmatch(cell) or _NUMBER.fullmatch(spelling(cell)))
+    return bool(_NUMBER.fullmatch(cell) or _NUMBER.fullmatch(spelling(cell))) or as_complex(cell) is not None
 
 
 def as_complex(cell: str) -> complex | None:
     """A complex number as Python, MATLAB or Excel writes it."""
-    text = re.sub(r"[\s()]", "", tidy(cell).translate(_DASHES)).lower().replace("+-", "-")
+    if "i" not in cell and "j" not in cell:
+        return None
+    text = re.sub(r"[\s()]", "", tidy(cell).translate(_DASHES)).lower().replace("+-", "-").replace(",", ".")
     try:
-        return complex(f"{text[:-1]}j") if re.search(r"[\d.][ij]$", text) else None
+        return complex(f"{text[:-1]}j") if re.search(r"(?:[\d.]|nan)[ij]$", text) else None
     except ValueError:
         return None
 
@@ -95,20 +99,20 @@ def numbers(
         except ValueError:
             pass
     parse = functools.cache(functools.partial(_parse, comma=comma, reading=reading, in_db=in_db))
-    values = np.empty((len(rows), len(columns)))
+    values = np.empty((len(rows), len(columns)), complex)
     for i, cells in enumerate(picked):
         for j, cell in enumerate(cells):
             if (value := parse(cell)) is None:
-                raise ValueError(f"{sheet.place(rows[i], columns[j])}: {_fault(cell, comma)}")
+                raise at(sheet.place(rows[i], columns[j]), _fault(cell, comma))
             values[i, j] = value
-    return values, comma
+    return values if np.nan_to_num(values.imag).any() else values.real.copy(), comma
 
 
-def _parse(cell: str, comma: bool, reading: Reading, in_db: bool) -> float | None:
+def _parse(cell: str, comma: bool, reading: Reading, in_db: bool) -> complex | None:
     if is_blank(cell, reading):
         return np.nan
-    if not is_number(cell):
-        return None
+    if (value := as_complex(cell)) is not None or not is_number(cell):
+        return value
     mark, thousands = (",", "[.' ]") if comma else (".", "[,' ]")
     whole, dot, rest = spelling(cell).replace("d", "e").partition(mark)
     # No link has thousands of dB: there such a mark is a decimal mark of the other kind.
@@ -120,14 +124,14 @@ def _parse(cell: str, comma: bool, reading: Reading, in_db: bool) -> float | Non
         return None
 
 
-def _fault(cell: str, comma: bool) -> str:
+def _fault(cell: str, comma: bool) -> ValueError:
     shown = tidy(cell)
     if is_number(cell):
         mark = "comma" if comma else "point"
-        return f"'{shown}' lacks the decimal {mark} of the others. Mend it: --decimal applies to all cells."
-    if as_complex(cell) is not None:
-        return f"'{shown}' is complex. Give the real and the imaginary parts as two columns, or save the sizes."
-    return f"'{shown[:40]}' is not a number. Mend it, or give --missing {typed(shown)} if it means no link."
+        return ValueError(f"'{shown}' lacks the decimal {mark} of the others. Mend it: --decimal applies to all cells.")
+    mend = Mend({"missing": [shown]}, f"--missing {typed(shown)}")
+    offer = Offer("Mend it, or give MENDS if it means no link.", [mend], otherwise="Mend it.")
+    return Refusal(f"'{shown[:40]}' is not a number.", offer)
 
 
 def _decimal_comma(text: str, reading: Reading, in_db: bool) -> bool:
@@ -144,8 +148,5 @@ def _decimal_comma(text: str, reading: Reading, in_db: bool) -> bool:
         return commas > points
     example = re.search(r"[-\d]+,\d{3}", text)
     if example and (not in_db or re.search(r"\d\.\d", text)):
-        raise ValueError(
-            f"in '{example[0]}' the comma may be a decimal mark or separate thousands. "
-            "Give --decimal comma or --decimal point."
-        )
+        raise Refusal(f"in '{example[0]}' the comma may be a decimal mark or separate thousands.", DECIMAL)
     return bool(example)

@@ -6,11 +6,12 @@ from dataclasses import dataclass
 
 from cfmimo.files import words
 from cfmimo.files.options import Reading
+from cfmimo.files.refusal import Mend, Offer, Refusal
+from cfmimo.files.tables import units
 from cfmimo.files.tables.cells import Sheet, is_blank, is_number, is_word, tidy
 from cfmimo.files.tables.text import split_line
 
 _HEAD = 200  # rows in which the header must lie
-_UNIT = re.compile(r"(?:in)?(?:db|dbm|lin|linear|[mck]?m|mw|deg|rad|[mn]?s|units?|)")
 
 
 @dataclass
@@ -95,8 +96,11 @@ def _header(sheet: Sheet, numeric: list[int], filled: int, reading: Reading) -> 
         if r in numeric[:_HEAD]:
             if header is not None or _extent(row) >= filled or not is_word(cells[0], reading):
                 break  # else it may be a line of a preamble, such as 'Frequency, 2.4'
-        elif header is not None and _is_units(cells, named):
-            header, top = [_with_unit(a, b) for a, b in zip(header, cells + [""] * len(header), strict=False)], r + 1
+        elif header is not None and units.is_row_of_units(cells, header):
+            header, top = (
+                [units.with_unit(a, b) for a, b in zip(header, cells + [""] * len(header), strict=False)],
+                r + 1,
+            )
         elif _reads_as_header(cells, named, filled, labelled, reading):
             header, top = cells, r + 1
     short = header is not None and not labelled and _extent(header) < filled
@@ -109,16 +113,6 @@ def _header(sheet: Sheet, numeric: list[int], filled: int, reading: Reading) -> 
     if header is None and sheet.comments and not top:
         header = _header_in_comments(sheet, [rows[r][0] for r in numeric], len(rows[numeric[-1]]))
     return top, header
-
-
-def _is_units(cells: list[str], named: int) -> bool:
-    """A row of dashes is one too, if it has no label where the header's first cell is."""
-    dashes = not cells[0] and set(cells[1:]) == {"-"}
-    return bool(named or dashes) and all(_UNIT.fullmatch(words.squeeze(cell)) for cell in cells)
-
-
-def _with_unit(heading: str, unit: str) -> str:
-    return heading if not words.squeeze(unit) or re.search(r"[)\]]$", heading) else f"{heading} {unit}".strip()
 
 
 def _header_in_comments(sheet: Sheet, first_column: list[str], width: int) -> list[str] | None:
@@ -236,9 +230,15 @@ def _numbered(cells: list[str], others: list[str], what: str, place: str, either
     if _counts(cells) and apart and (len(values) > 3 or all(cell[0] == "-" for cell in others) or not values[0]):
         return True
     if _counts(cells) or (apart and not whole and len(values) > 2 and values == sorted(values)):
-        raise ValueError(
-            f"{place}: the first {what} ({', '.join(map(str, values[:4]))}, …) may be labels or values. Say which with "
-            f"--labels: {either} (labels in the first row and column: both; no labels: none)."
+        meanings = {
+            either: f"the first {what} is labels",
+            "both": "the first row and column are",
+            "none": "there are none",
+        }
+        mends = [Mend({"labels": key}, f"FLAGS if {meaning}") for key, meaning in meanings.items()]
+        raise Refusal(
+            f"{place}: the first {what} ({', '.join(map(str, values[:4]))}, …) may be labels or values.",
+            Offer("Give MENDS.", mends, "; "),
         )
     return False
 

@@ -1,9 +1,11 @@
 """A long table: a row for each link."""
 
+import math
+
 import numpy as np
 
 from cfmimo.files import words
-from cfmimo.files.channels import RECORDED, ROLES, Recorded
+from cfmimo.files.axes import arrange
 from cfmimo.files.options import Contents, Reading
 from cfmimo.files.tables.body import distinct, merge, place_of
 from cfmimo.files.tables.cells import Sheet
@@ -12,39 +14,32 @@ from cfmimo.files.tables.layout import Layout
 from cfmimo.support import limits
 
 
-def read_long(sheet: Sheet, layout: Layout, axes: dict[str, int], reading: Reading) -> Contents:
+def read_long(sheet: Sheet, layout: Layout, axes: dict[int, str], reading: Reading) -> Contents:
+    """`axes` has the role of each column that says what a row is about."""
     header = layout.header or [f"column {c + 1}" for c in range(layout.width)]
-    others = [c for c in range(layout.width) if c not in axes.values() and not words.is_index_heading(header[c])]
-    contents, texts = read_chosen_column(sheet, layout, header, others, list(axes.values()), reading)
-    values = contents.values
-    indices, labels = [], {}
-    recorded = reading.quantity in RECORDED
-    for role in ROLES if recorded else ("setup", "ap", "ue"):
-        cells = texts[axes[role]] if role in axes else ["1"] * len(values)
-        if "" in cells:
-            raise ValueError(
-                f"{place_of(sheet, layout, cells.index(''), axes[role])} is empty: each row must name its {role}."
-            )
-        index, labels[role] = distinct(cells, ordered=True)
-        indices.append(index)
+    others = [c for c in range(layout.width) if c not in axes and not words.is_index_heading(header[c])]
+    contents, texts = read_chosen_column(sheet, layout, header, others, list(axes), reading)
+    indices, labels = {}, {}
+    for c, role in axes.items():
+        if blanks := [cell for cell in set(texts[c]) if words.squeeze(cell) in ("", "nan")]:
+            row = min(map(texts[c].index, blanks))
+            raise ValueError(f"{place_of(sheet, layout, row, c)} is empty: each row must name its {role}.")
+        indices[c], labels[c] = distinct(texts[c], ordered=True)
     shape = tuple(map(len, labels.values()))
-    limits.check_file_values("the table of all its APs and UEs", int(np.prod(shape, dtype=object)), 32)
+    limits.check_file_values("the table of all its APs and UEs", math.prod(shape), 32)
 
     def twice(first: int, second: int) -> str:
-        link = " and ".join(f"'{labels[role][indices[list(labels).index(role)][first]]}'" for role in ("ap", "ue"))
+        ends = [f"'{labels[c][indices[c][first]]}'" for role in ("ap", "ue") for c in axes if axes[c] == role]
         places = " and ".join(place_of(sheet, layout, row) for row in (first, second))
-        return f"the link between {link} is listed twice, in {places}"
+        return f"the link between {' and '.join(ends)} is listed twice, in {places}"
 
-    merged = merge(values, np.ravel_multi_index(indices, shape), int(np.prod(shape)), reading, twice)
-    contents.values, contents.stacked = merged.reshape(shape), "setup" in axes
+    index = np.ravel_multi_index(list(indices.values()), shape)
+    contents.values = merge(contents.values, index, math.prod(shape), reading, twice).reshape(shape)
     contents.source += ", a row for each link"
-    if recorded:
-        contents.channels = Recorded.arrange(contents.values, list(ROLES))
-        contents.values, contents.named = contents.channels.gain(), reading.quantity
-    contents.settings = {"ap_labels": labels["ap"], "ue_labels": labels["ue"]}
-    for role in "ap", "ue":
-        series = words.common_stem(labels[role])
-        if odd := [label for label in labels[role] if series is not None and words.stem(label) != series]:
+    arrange(contents, list(axes.values()), list(labels.values()), reading)
+    for c, role in axes.items():
+        series = words.common_stem(labels[c]) if role in ("ap", "ue") else None
+        if odd := [label for label in labels[c] if series is not None and words.stem(label) != series]:
             contents.warnings.append(
                 f"'{odd[0]}' is not named like the other {role.upper()}s, and counts as one of its own."
             )

@@ -1,11 +1,13 @@
 """From a text file or a workbook to the gains in its table."""
 
 import contextlib
+import itertools
 from pathlib import Path
 
-from cfmimo.files import words
-from cfmimo.files.channels import RECORDED
+from cfmimo.files import parts, words
+from cfmimo.files.axes import given_roles
 from cfmimo.files.options import Contents, Reading
+from cfmimo.files.refusal import Refusal, give
 from cfmimo.files.tables import bulk
 from cfmimo.files.tables.cells import Sheet
 from cfmimo.files.tables.layout import Layout, find_layout
@@ -38,22 +40,40 @@ def read_table(path: Path, kind: str, reading: Reading, one_ap: bool = False) ->
 def _interpret(sheet: Sheet, reading: Reading, one_ap: bool) -> Contents:
     layout = find_layout(sheet, reading)
     axes = _axis_columns(sheet, layout)
-    if reading.quantity in RECORDED:
-        roles = [words.channel_axis(heading) for heading in layout.header or []]
-        axes = {role: c for c, role in enumerate(roles) if role}
-        if not {"block", "ap", "ue"} <= axes.keys() or len(axes) < sum(map(bool, roles)):
-            raise ValueError(
-                "a table of complex channels has a row for each value, and one column each headed block, ap, ue, "
-                "perhaps antenna, and re and im."
-            )
-    if {"ap", "ue"} <= axes.keys():
-        contents = read_long(sheet, layout, axes, reading)
-    elif is_one_transmitter(sheet, layout, axes, reading, one_ap):
+    if index := _index_columns(layout, axes, reading):
+        contents = read_long(sheet, layout, index, reading)
+    elif not reading.axes and is_one_transmitter(sheet, layout, axes, reading, one_ap):
         contents = read_transmitter(sheet, layout, axes, reading)
     else:
         contents = read_wide(sheet, layout, axes, reading)
     contents.notices[:0] = sheet.notices
     return contents
+
+
+def _index_columns(layout: Layout, axes: dict[str, int], reading: Reading) -> dict[int, str]:
+    """Of a long table, the role of each column that says what a row is about. Of any other, nothing."""
+    header, roles = layout.header or [], given_roles(reading) or []
+    if {"ap", "ue"} <= axes.keys():
+        index = {c: role for role, c in axes.items()}
+        for c, heading in enumerate(header):
+            # Gains that were logged over time are repeats, which --duplicates settles.
+            sampled = reading.of_channels or not (reading.duplicates or c in index or words.other_than_gain(heading))
+            if sampled and (role := words.channel_axis(heading)) in ("block", "antenna"):
+                index[c] = str(role)
+        return dict(sorted(index.items()))
+    measured = any(parts.pairs(dict.fromkeys(header, ""), True)) or any(map(words.is_measure, header[len(roles) :]))
+    counters = len(list(itertools.takewhile(words.is_counter, header)))
+    if not roles and counters == 2 == layout.width - 1 and not words.is_measure(header[2]):
+        offer = give("If they are the APs and then the UEs, give MENDS.", axes="ap,ue")
+        raise Refusal(f"nothing says what '{header[0]}' and '{header[1]}' count.", offer)
+    if len(roles) > 2 or (roles and (measured or counters >= len(roles))):
+        if layout.width <= len(roles) or "part" in roles:
+            raise ValueError(
+                f"--axes names {len(roles)} axes. Of a table they are its rows and columns, or else its first "
+                "columns, which number the values beside them."
+            )
+        return dict(enumerate(roles))
+    return {}
 
 
 def _axis_columns(sheet: Sheet, layout: Layout) -> dict[str, int]:

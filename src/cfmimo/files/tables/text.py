@@ -6,7 +6,8 @@ import re
 from collections.abc import Iterator
 
 from cfmimo.files.options import Reading
-from cfmimo.files.tables.cells import Sheet, is_number, is_word, spelling, tidy
+from cfmimo.files.refusal import Refusal
+from cfmimo.files.tables.cells import DECIMAL, Sheet, is_number, is_word, spelling, tidy
 
 
 def decode(data: bytes, encoding: str | None) -> tuple[str, list[str]]:
@@ -57,6 +58,8 @@ def _not_utf8(data: bytes, line: int) -> tuple[str, str]:
 def from_text(data: bytes, reading: Reading) -> Sheet:
     text, notices = decode(data, reading.encoding)
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
+    if re.search(r"\d[ij]\b", text[: 10**5]):  # MATLAB prints 1.0 + 2.0i, whose spaces separate nothing
+        text = re.sub(r"(?<=[\d.]) ([-+]) ?(?=[\d.]+(?:[eE][-+]?\d+)?[ij]\b)", r"\1", text)
     lines: list[str] = []
     numbered, comments, declared = [], [], None
     for number, line in _lines(text):
@@ -122,8 +125,9 @@ def _separator(lines: list[str], numbered: list[int], reading: Reading) -> str:
         and not headed
         and all(re.fullmatch(r"([^,]*\s)?[-+]?\d+,\d+\s*", line) for line in data or [""])
     ):
-        raise ValueError(
+        raise Refusal(
             f"line {numbered[lines.index(data[0])]}: '{data[0].strip()}' may hold one number with a decimal "
-            "comma or two numbers. Give --decimal comma or --decimal point."
+            "comma or two numbers.",
+            DECIMAL,
         )
     return best

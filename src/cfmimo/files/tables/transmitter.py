@@ -2,7 +2,7 @@
 
 import contextlib
 
-from cfmimo.files import words
+from cfmimo.files import parts, words
 from cfmimo.files.options import Contents, Reading
 from cfmimo.files.tables.body import read_body
 from cfmimo.files.tables.cells import Sheet
@@ -24,8 +24,10 @@ def is_one_transmitter(sheet: Sheet, layout: Layout, axes: dict[str, int], readi
     if words.axis_of_labels(headings):
         return False
     beside_others = bool(words.others_among(header))
-    named = any(map(words.is_measure, headings)) or any(words.complex_pairs(headings))
-    return (len(columns) == 1 and beside_others) or (len(columns) > 1 and named)
+    named = any(map(words.is_measure, headings)) or any(parts.pairs(dict.fromkeys(header, ""), True))
+    return (len(columns) == 1 and beside_others) or (
+        len(columns) + sum(map(words.is_counter, header[1:])) > 1 and named
+    )
 
 
 def read_transmitter(sheet: Sheet, layout: Layout, axes: dict[str, int], reading: Reading) -> Contents:

@@ -5,8 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 from cfmimo.files import words
+from cfmimo.files.axes import arrange, given_roles, orient
 from cfmimo.files.options import Contents, Reading
-from cfmimo.files.orientation import orient
+from cfmimo.files.refusal import Mend, Offer, Refusal, give
 from cfmimo.files.tables.body import column_cells, distinct, merge, place_of, read_body
 from cfmimo.files.tables.cells import Sheet, is_number, is_word, tidy
 from cfmimo.files.tables.columns import no_gains
@@ -54,6 +55,11 @@ def read_wide(sheet: Sheet, layout: Layout, axes: dict[str, int], reading: Readi
         values, across = merge(values.T, index, len(names), reading, twice).T, names
     values, down = by_setup(sheet, layout, values, down, setups, reading)
     contents = Contents(values, stacked, "the table" if sheet.name is None else f"sheet '{sheet.name}'", named)
+    contents.has_phase = np.iscomplexobj(values)
+    if roles := given_roles(reading):
+        contents.values = values if stacked else values[0]
+        arrange(contents, ["setup"] * stacked + roles, [None] * stacked + [down, across], reading)
+        return contents
     rows_are = [*words.axes_of_corner(corner), None][0]
     orient(
         contents,
@@ -81,7 +87,9 @@ def wide_columns(sheet: Sheet, layout: Layout, axes: dict[str, int], reading: Re
         sheet.notices.append(f"The column(s) {names} are no gains and were skipped.")
         columns = [c for i, c in enumerate(columns) if i not in others]
     if header and not words.axis_of_labels([header[c] for c in columns]):
-        columns = [c for c in columns if not (header[c] and words.is_index_heading(header[c]))]
+        columns = [
+            c for c in columns if not (header[c] and (words.is_index_heading(header[c]) or words.is_counter(header[c])))
+        ]
     series = words.common_stem([header[c] for c in columns]) if header else None
     for c in [c for c in columns if header and (series is None or words.stem(header[c]) != series)]:
         if header is None or any(is_number(sheet.rows[r][c]) for r in layout.body):
@@ -127,9 +135,10 @@ def refuse_strangers(labels: list[str] | None, what: str, place: Callable[[int],
         if not label[-1:].isdigit() and is_word(label):
             summary = words.is_summary(label) and (len(label) > 1 or words.common_stem(labels or []))
             if summary or (role and words.axis_of_labels([label]) != role):
-                raise ValueError(
-                    f"{place(i)}: '{label}' does not look like an AP or a UE. "
-                    f"Leave that {what} out with --ignore {words.typed(label)}, or rename it like the others."
+                mend = Mend({"ignore": [label]}, f"--ignore {words.typed(label)}")
+                raise Refusal(
+                    f"{place(i)}: '{label}' does not look like an AP or a UE. Rename it like the others.",
+                    Offer(f"Or leave that {what} out with MENDS.", [mend]),
                 )
 
 
@@ -138,7 +147,7 @@ def _refuse_unheaded_list(sheet: Sheet, layout: Layout) -> None:
     pairs = [tuple(tidy(cell) for cell in sheet.rows[r][:2]) for r in layout.body] if layout.width == 3 else []
     numbered = len(pairs) > 3 and all(a.isdigit() and b.isdigit() for a, b in pairs)
     if numbered and all(len(set(column)) <= len(pairs) / 2 for column in zip(*pairs, strict=True)):
-        raise ValueError(
-            "its first two columns look like numbers of APs and UEs. Add a header such as 'ap,ue,gain', or give "
-            "--labels none if all three columns are gains."
+        raise Refusal(
+            "its first two columns look like numbers of APs and UEs. Add a header such as 'ap,ue,gain'.",
+            give("If all three columns are gains, give MENDS.", labels="none"),
         )

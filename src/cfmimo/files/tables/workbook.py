@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from cfmimo.files.refusal import Mend, Offer, Refusal
 from cfmimo.files.tables.cells import Sheet, is_number
 from cfmimo.files.words import typed
 from cfmimo.support import checks, limits
@@ -19,7 +20,10 @@ def from_workbook(path: Path, wanted: str | None) -> Sheet:
     filled = [sheet for sheet in sheets if any(is_number(cell) for row in sheet.rows[:500] for cell in row)]
     if len(filled) > 1:
         listed = ", ".join(typed(str(sheet.name)) for sheet in filled)
-        raise ValueError(f"the sheets {listed} all hold numbers. Choose one with --sheet NAME.")
+        mends = [Mend({"sheet": sheet.name}, typed(str(sheet.name))) for sheet in filled]
+        raise Refusal(
+            f"the sheets {listed} all hold numbers.", Offer("Choose with --sheet NAME among MENDS.", mends, ", ")
+        )
     sheet = (filled or sheets)[0]
     _refuse_uncomputed(path, sheet)
     return sheet
