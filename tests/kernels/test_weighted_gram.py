@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
+from cfmimo.fast.two_stage import _falling
 from cfmimo.kernels import lanes
 from cfmimo.kernels.compile import kernel
 from cfmimo.kernels.weighted_gram import add_grams
-from cfmimo.schemes.two_stage import _falling
 
 
 @pytest.fixture(scope="module")

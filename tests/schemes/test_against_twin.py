@@ -6,13 +6,13 @@ from support import LOCAL, UNFITTED, fading_network, quiet, random_network
 from twin import Twin, draw, precise
 
 import cfmimo as cf
+from cfmimo.fast import ridge as mmse
 from cfmimo.kernels import gram, lanes
 from cfmimo.kernels.space import Scratch
 from cfmimo.network import estimation
 from cfmimo.sampling.draws import Streams, blocks
 from cfmimo.sampling.layout import layout_of
 from cfmimo.schemes import SCHEMES as BY_NAME
-from cfmimo.schemes import mmse
 
 SHAPES = {
     "scalar": {"antennas": 1, "pilots": 1, "clustered": False, "aps": 37, "ues": 9},
@@ -129,7 +129,7 @@ def test_forming_the_estimates_twice_to_save_memory_changes_nothing(monkeypatch)
 def test_the_table_for_one_antenna_and_one_pilot_against_the_general_kernels(scheme, monkeypatch):
     net = random_network(9, aps=300, ues=7, antennas=1, pilots=1, clustered=False)
     by_table = cf.uplink(net, scheme, "csi", realizations=300).se
-    monkeypatch.setattr("cfmimo.schemes.scalar._MOST_WEIGHTS", 0)
+    monkeypatch.setattr("cfmimo.fast.scalar._MOST_WEIGHTS", 0)
     np.testing.assert_allclose(cf.uplink(net, scheme, "csi", realizations=300).se, by_table, rtol=1e-12)
 
 

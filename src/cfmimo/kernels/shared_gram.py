@@ -13,7 +13,7 @@ _AHEAD = 5  # blocks
 
 class Sharing(NamedTuple):
     terms: Array  # scratch lanes
-    start: Array  # the lists that add up each problem's blocks: see `schemes.partial_sums`
+    start: Array  # the lists that add up each problem's blocks: see `fast.partial_sums`
     lists: Array
 
 

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from cfmimo.fast.inputs import KernelInput
 from cfmimo.kernels import inner_products
 from cfmimo.kernels.lanes import WIDTH, flat
 from cfmimo.kernels.ridge import TILE_ROWS
@@ -13,7 +14,6 @@ from cfmimo.sampling.draws import Block
 from cfmimo.sampling.jackknife import Estimate
 from cfmimo.sampling.layout import Layout
 from cfmimo.schemes.base import Combiner, DirectSinr, peers_of, uses_helpers
-from cfmimo.schemes.inputs import KernelInput
 from cfmimo.schemes.moments import Moments, SampledMoments, Source
 from cfmimo.support import limits, linalg
 from cfmimo.support.checks import Array

@@ -3,10 +3,10 @@
 import numpy as np
 
 from cfmimo.channels.factors import Factors
+from cfmimo.fast.ridge import MmseCombiner, mmse_combiners, ridge_multiplications
 from cfmimo.network import Network, estimation
 from cfmimo.schemes.base import Combiner, Part, Scheme
 from cfmimo.schemes.links import links
-from cfmimo.schemes.mmse import MmseCombiner, mmse_combiners, ridge_multiplications
 from cfmimo.schemes.moments import FactoredMoments
 from cfmimo.support import limits, linalg
 from cfmimo.support.checks import Array

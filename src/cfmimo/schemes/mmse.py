@@ -1,158 +1,116 @@
-"""What the centralized and the local MMSE schemes share: v_k = p_k (Σ_{i∈S} p_i ĥ_i ĥ_iᴴ + Z)⁻¹ ĥ_k on a set of APs."""
-
-from functools import cached_property
-from typing import Any
+"""MMSE, P-MMSE and P-RZF: one matrix for each cluster, over the stacked antennas of its APs."""
 
 import numpy as np
 
-from cfmimo.network import Network
-from cfmimo.schemes.base import Combiner, Draws
-from cfmimo.schemes.inputs import KernelInput
+from cfmimo.fast import pairs
+from cfmimo.fast.ridge import MmseCombiner, mmse_combiners, ridge_multiplications
+from cfmimo.fast.scalar import has_small_table, mmse_sinr
+from cfmimo.fast.two_stage import TwoStageKernels
+from cfmimo.network import Network, estimation, is_scalar
+from cfmimo.schemes.base import Combiner, DirectSinr, Draws, Scheme, uses_helpers
 from cfmimo.schemes.links import links
-from cfmimo.schemes.partial_sums import partial_sums
 from cfmimo.support import linalg
 from cfmimo.support.checks import Array
-from cfmimo.support.linalg import starts
-
-_KEPT_ITEMS = 2**15  # whitened estimates of up to this many entries are kept between the two halves of a solve
-_SHARED_ITEMS = 2**19  # all Gram matrices, H and 16 terms for each AP may take this many: 64 MB
-_CACHED_ITEMS = 2**16  # a larger H comes from memory no faster than it is formed
+from cfmimo.support.linalg import in_precision, plus_noise, starts
 
 
-class MmseCombiner(Combiner):
-    """The compiled path. A *problem* is one matrix to invert: a cluster's, or an AP's.
+class Centralized(Scheme):
+    """With `partial`, only the UEs that share an AP with UE k count. Without `errors`, Z is the identity."""
 
-    Args:
-        aps: the APs of all problems, one problem after another; `sizes` says how many each has.
-        counted: (problems, K) bool, the set S.
-        wanted: (problems, K) bool, the UEs whose combiners it gives.
-        shared: whether `z` is for each AP of the network, and not for each entry of `aps`.
-    """
+    def __init__(self, name: str, partial: bool, errors: bool) -> None:
+        self.name, self.partial, self.errors = name, partial, errors
 
-    peers: Array = np.zeros(0, int)  # see `kernels.problems.Problems`
-    mixing: Array = np.zeros(0)
+    def _prepare(self, net: Network) -> Combiner:
+        return CentralizedCombiner(net, self.partial, self.errors)
 
-    def __init__(self, net: Network, aps: Array, sizes: Array, counted: Array, wanted: Array, shared: bool) -> None:
-        super().__init__(net)
-        self.aps, self.sizes, self.counted, self.wanted = aps, sizes, counted, wanted
-        self.shared = shared
-        self.root = np.sqrt(net.ue_power_mw)
-        self._one_ap_each = self.local or (sizes.max(initial=0) == 1 and 2 * net.antennas < net.ues)  # N × N solves
+
+MMSE = Centralized("mmse", partial=False, errors=True)
+P_MMSE = Centralized("p-mmse", partial=True, errors=True)
+P_RZF = Centralized("p-rzf", partial=True, errors=False)
+
+
+class CentralizedCombiner(MmseCombiner):
+    def __init__(self, net: Network, partial: bool, errors: bool) -> None:
+        self.clusters, self.errors = links(net).distinct_clusters, errors
+        counted, wanted = np.ones((len(self.clusters), net.ues), bool), np.zeros((len(self.clusters), net.ues), bool)
+        for c, (_, ues) in enumerate(self.clusters):
+            wanted[c, ues] = True
+            counted[c] = links(net).neighbours[ues[0]] if partial else True
+        self.is_optimal = errors and bool(counted.all())
+        aps = np.concatenate([np.zeros(0, int), *(aps for aps, _ in self.clusters)])
+        sizes = np.array([len(aps) for aps, _ in self.clusters], int)
+        super().__init__(net, aps, sizes, counted, wanted, self.is_optimal or not errors)
 
     def z(self) -> Array:
-        raise NotImplementedError
+        error, power = estimation(self.net).estimate_error, self.net.ue_power_mw
+        if self.shared:
+            return plus_noise(error, power * self.errors)
+        pairs = zip(self.clusters, self.counted, strict=True)
+        return np.concatenate([plus_noise(error[aps], power * counted) for (aps, _), counted in pairs])
 
-    @cached_property
-    def whitener(self) -> Array:
-        return linalg.power(self.z(), -0.5, 1.0)
+    def from_estimates(self, estimates: Array) -> Array:
+        root, whitener = in_precision(self.root, estimates), in_precision(self.whitener, estimates)
+        if self.shared and self.net.serving.all():
+            return mmse_combiners(estimates, root, whitener, None, joint=True) * root[:, None]
+        combiners, start = np.zeros_like(estimates), starts(self.sizes)
+        for c, (aps, ues) in enumerate(self.clusters):
+            counted = np.flatnonzero(self.counted[c])
+            own = whitener[aps] if self.shared else whitener[start[c] : start[c + 1]]
+            select = linalg.selector(len(counted), np.searchsorted(counted, ues))
+            solved = mmse_combiners(estimates[:, aps[:, None], counted], root[counted], own, select, joint=True)
+            combiners[:, aps[:, None], ues] = solved * root[ues, None]
+        return combiners
 
-    def fill(self, draws: Draws, out: Array) -> None:
+    def csi_sinr(self) -> DirectSinr | None:
+        if not (self.is_optimal and self.matched) or self.net.estimator == "ls":
+            return None
+        if has_small_table(self.net) and self.support.is_complete and self.net.estimator == "mmse":
+            return mmse_sinr(self.net)
+        if pairs.pays(self.net) and not is_scalar(self.net):
+            return pairs.PairSinr(self.net)
+        return None if self._one_ap_each else self._sinr_by_cluster
+
+    def uplink_terms(self, genie: bool) -> DirectSinr | None:
+        true_channels = genie or not estimation(self.truth).fading.gaussian_given_phases
+        if not true_channels and (sinr := self.csi_sinr()):
+            return _MmseTerms(sinr, self.root[:, None])
+        if true_channels and self.shared and self.net.serving.all():
+            return TwoStageKernels(self, self.whitener, links(self.net), genie).terms
+        return None
+
+    def _sinr_by_cluster(self, draws: Draws, out: Array) -> bool:
+        """1 + SINR_k = 1 / [(I + P^(1/2) Ĥᴴ Z⁻¹ Ĥ P^(1/2))⁻¹]_kk."""
         from cfmimo.kernels import ridge
 
-        lost = self._run(ridge.solve_wide if self._one_ap_each else ridge.solve_tall, draws, out, out.dtype)
-        for chunk in np.flatnonzero(lost):
-            super().fill(draws.chunk(int(chunk)), out[chunk : chunk + 1])
+        out.fill(0)
+        return not self._run(ridge.leverage_odds, draws, out, np.dtype(float if is_scalar(self.net) else complex)).any()
 
-    def _run(self, kernel: Any, draws: Draws, out: Array, dtype: np.dtype) -> Array:
-        """Run a ridge kernel. Returns the chunks in which it lost too many digits."""
-        from cfmimo.kernels import ridge, shared_gram
-
-        problems, sizes, rows, given = self._once(dtype, lambda: self._problems(dtype))
-        space = ridge.make_space(draws.scratch, dtype, rows, **sizes)
-        lost = np.zeros(len(out), bool)
-        sharing = None  # which is then not even compiled
-        if self._shares_terms or self._shares_estimates:
-            problems, sharing = shared_gram.with_room(problems, draws.scratch, *self._lists)
-        arguments = problems, space, given.of(draws, dtype), out.reshape(-1), lost
-        if self._one_ap_each:
-            kernel(*arguments)
-        else:
-            kernel(*arguments, sharing)
-        return lost
-
-    @cached_property
-    def _shares_terms(self) -> bool:
-        """Whether to form each AP's term of the Gram matrices once, and only add it in each problem. An addition takes
-        about half as long as a multiplication."""
-        net, n = self.net, self.net.antennas
-        apart, together = (
-            n * self.sizes @ self.counted.sum(axis=1) ** 2,
-            (n * net.aps + self.sizes.sum() / 2) * net.ues**2,
+    def multiplications(self) -> int:
+        net, counted, wanted = self.net, self.counted.sum(axis=1), self.wanted.sum(axis=1)
+        n, problem = net.ap_antennas, np.repeat(np.arange(len(self.sizes)), self.sizes)
+        needed = (
+            net.serving @ self.counted[self.wanted.argmax(axis=0)] if len(counted) else np.zeros(net.gain.shape, bool)
         )
-        items = len(self.sizes) * net.ues**2 / 2 + net.aps * (n * net.ues + 16)
-        return bool(self.shared and not self._one_ap_each and 1.3 * together < apart and items <= _SHARED_ITEMS)
-
-    @cached_property
-    def _shares_estimates(self) -> bool:
-        """Whether to form each estimate once, where each problem has its own whitener to apply to it."""
-        repeated = self.sizes @ self.counted.sum(axis=1) > 2 * self.net.gain.size
-        fits = self.net.gain.size * self.net.antennas <= _CACHED_ITEMS
-        return bool(not self.shared and not self._one_ap_each and self.net.antennas > 1 and repeated and fits)
-
-    @cached_property
-    def _lists(self) -> tuple[Array, Array]:
-        if not self._shares_terms:
-            return np.zeros(0, np.int64), np.zeros(0, np.int64)
-        members = np.zeros((len(self.sizes), self.net.aps), bool)
-        members[np.repeat(np.arange(len(self.sizes)), self.sizes), self.aps] = True
-        return partial_sums(members)
-
-    def _problems(self, dtype: np.dtype) -> tuple[Any, dict[str, int], int, KernelInput]:
-        from cfmimo.kernels import ridge
-        from cfmimo.kernels.lanes import flat
-        from cfmimo.kernels.problems import Problems
-
-        net, n = self.net, self.net.antennas
-        given = KernelInput(self.estimates())
-        table, offset = given.flat(dtype, self.whitener if self.shared else None, self.root)
-        counts, nothing = self.counted.sum(axis=1), np.zeros(0, dtype)
-        problems = Problems(
-            block_start=starts(self.sizes),
-            blocks=flat(self.aps),
-            column_start=starts(counts),
-            columns=flat(np.nonzero(self.counted)[1]),
-            wanted_start=starts(self.wanted.sum(axis=1)),
-            wanted=flat((np.cumsum(self.counted, axis=1) - 1)[self.wanted]),
-            whitener=flat(self.whitener[self.aps] if self.shared else self.whitener, dtype),
-            whitened=self.shared,
-            table=table,
-            offset=offset,
-            slot=flat(given.slot),
-            link=flat(links(net).index),
-            factor=flat(self.root, float),
-            peers=flat(self.peers),
-            mixing=flat(self.mixing, dtype),
-            all_h=nothing,
-            grams=nothing,
-            n=n,
-            slots=given.slots,
+        estimates = needed.sum(axis=1) @ estimation(net).multiplications()
+        whitening = self.errors * net.serving.sum(axis=1) @ n**2 + (
+            0 if self.shared else counted[problem] @ n[self.aps] ** 2
         )
-        width, rows = int(counts.max(initial=0)) | 1, max(n, ridge.TILE_ROWS)
-        side = n if self._one_ap_each else width
-        whole = int(self.sizes.max(initial=0)) * n * width
-        sizes = {
-            "h": max(rows * width, min(whole, _KEPT_ITEMS)),
-            "gram": side * side,
-            "solution": side * max(width, 4),
-            "tile": rows * width,
-            "excess": max(n, width),
-        }
-        return problems, sizes, max(rows, width), given
+        rows = np.bincount(problem, n[self.aps], len(self.sizes)).astype(int)
+        return int(estimates + whitening) + ridge_multiplications(rows, counted, wanted)
 
 
-def mmse_combiners(estimates: Array, root: Array, whitener: Array, select: Array | None, joint: bool) -> Array:
-    """The plain form. `estimates` (B, APs, S, N) are scaled by `root` = √p, (S,) or (APs, S), and whitened by
-    `whitener` (APs, N, N). The APs are solved together if `joint`. Returns v_k / √p_k, (B, APs, selected, N)."""
-    blocks, aps, _, n = estimates.shape
-    white = linalg.multiply(whitener, estimates.swapaxes(2, 3)) * root[..., None, :]
-    solved = linalg.ridge(white.reshape(blocks, aps * n, -1) if joint else white, select)
-    return linalg.multiply(whitener, solved.reshape(blocks, aps, n, -1)).swapaxes(2, 3)
+class _MmseTerms:
+    """The MMSE estimate of a symbol has the gain s = SINR / (1 + SINR), and the rest of its power is s (1 − s).
 
+    The output of v_k is √p_k times that estimate.
+    """
 
-def ridge_multiplications(rows: Array, columns: Array, wanted: Array) -> int:
-    """Complex multiplications for `wanted` columns of a ridge solution, by the Gram matrix of the cheaper side."""
+    def __init__(self, sinr: DirectSinr, root: Array) -> None:
+        self._sinr, self._root, self.uses_helpers = sinr, root, uses_helpers(sinr)
 
-    def solve(size: Array, depth: Array) -> Array:
-        return depth * size * (size + 1) // 2 + (size**3 - size) // 6 + wanted * size**2
-
-    return int(np.minimum(solve(rows, columns), solve(columns, rows) + wanted * rows * columns).sum())
+    def __call__(self, draws: Draws, out: Array) -> bool:
+        sinr = draws.scratch.shaped("sinr", (len(out), out.shape[2]), float)
+        trusted = self._sinr(draws, sinr)
+        out[:, 0], out[:, 1] = self._root * sinr / (1 + sinr), 0
+        out[:, 2] = self._root * out[:, 0] / (1 + sinr)
+        return trusted

@@ -12,12 +12,12 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from cfmimo.fast.ridge import mmse_combiners
+from cfmimo.fast.two_stage import TwoStageKernels
 from cfmimo.network import Network, estimation
 from cfmimo.schemes.base import Combiner, DirectSinr, Draws, Scheme
-from cfmimo.schemes.centralized import MMSE
 from cfmimo.schemes.links import Links, links
-from cfmimo.schemes.mmse import mmse_combiners
-from cfmimo.schemes.two_stage import TwoStageKernels
+from cfmimo.schemes.mmse import MMSE
 from cfmimo.support import linalg
 from cfmimo.support.checks import Array
 from cfmimo.support.linalg import adjoint, in_precision, plus_noise

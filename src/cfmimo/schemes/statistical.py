@@ -6,13 +6,13 @@ from collections.abc import Callable
 import numpy as np
 
 from cfmimo.channels.linear import LinearMap
+from cfmimo.fast.scalar import has_small_table, linear_sinr
 from cfmimo.network import Network, estimation
 from cfmimo.schemes.base import Combiner, DirectSinr, Draws, Part, Scheme
 from cfmimo.schemes.decontamination import cancel_contamination, cancel_with_matrix
 from cfmimo.schemes.links import links
 from cfmimo.schemes.moments import FactoredMoments, Source
 from cfmimo.schemes.recorded import RecordedMoments
-from cfmimo.schemes.scalar import has_small_table, linear_sinr
 from cfmimo.support.checks import Array
 
 

@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 
 from cfmimo.assignment.stripes import stripe_order
+from cfmimo.fast.inputs import KernelInput
 from cfmimo.network import Network, estimation
 from cfmimo.schemes.base import Combiner, Draws, Scheme, Training
-from cfmimo.schemes.inputs import KernelInput
 from cfmimo.schemes.leverage import TOO_STRONG, Groups
 from cfmimo.support import linalg
 from cfmimo.support.checks import Array

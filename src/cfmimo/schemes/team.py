@@ -9,11 +9,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from cfmimo.fast.ridge import mmse_combiners
 from cfmimo.network import Network, estimation
 from cfmimo.schemes.base import Combiner, Part, Scheme, Training
 from cfmimo.schemes.leverage import TOO_STRONG, Groups
 from cfmimo.schemes.local import LocalCombiner, exponential_moments
-from cfmimo.schemes.mmse import mmse_combiners
 from cfmimo.support.checks import Array
 from cfmimo.support.linalg import in_precision, padded
 

@@ -2,9 +2,9 @@
 
 # The scheme "a-b" is the object A_B in this file of schemes/.
 SCHEME_FILES = {
-    "mmse": ("centralized", "centralized; the best combiner under csi"),
-    "p-mmse": ("centralized", "centralized; MMSE over the UEs that share an AP with this one"),
-    "p-rzf": ("centralized", "centralized; P-MMSE without the estimation errors"),
+    "mmse": ("mmse", "centralized; the best combiner under csi"),
+    "p-mmse": ("mmse", "centralized; MMSE over the UEs that share an AP with this one"),
+    "p-rzf": ("mmse", "centralized; P-MMSE without the estimation errors"),
     "l-mmse": ("local", "local; MMSE at each AP, by default with optimal LSFD"),
     "lp-mmse": ("local", "local; MMSE over the UEs that the AP serves, by default with scalable LSFD"),
     "rc-mmse": ("statistical", "local; statistical weights that approach MMSE as APs are added"),

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from cfmimo.fast.inputs import KernelInput
 from cfmimo.network import estimation
 from cfmimo.schemes.base import Combiner, Draws
-from cfmimo.schemes.inputs import KernelInput
 from cfmimo.schemes.links import Links
 from cfmimo.support import linalg
 from cfmimo.support.checks import Array

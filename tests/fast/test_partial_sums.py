@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import cfmimo as cf
-from cfmimo.schemes.partial_sums import partial_sums
+from cfmimo.fast.partial_sums import partial_sums
 
 
 def sums_by_lists(members, terms):
