@@ -7,7 +7,7 @@ import numba
 import numpy as np
 from threadpoolctl import threadpool_info
 
-from benchmarks import fading, link, measure, power, rates, release, scaling, sparse, studies, team
+from benchmarks import fading, link, measure, power, rates, scaling, sparse, studies, team
 from cfmimo.kernels.lanes import HAS_AVX512
 from cfmimo.support.threads import cores
 
@@ -19,7 +19,6 @@ SECTIONS = {
         rates.pilots,
         sparse.sparse,
         team.team,
-        release.release,
         fading.fading,
         fading.paths,
         scaling.aps,

@@ -9,7 +9,7 @@ import cfmimo as cf
 from cfmimo.design.method import make_method
 from cfmimo.rates.evaluate import evaluate
 from cfmimo.sampling.draws import Block
-from cfmimo.sampling.layout import layout_of
+from cfmimo.sampling.layout import Layout
 from cfmimo.sampling.sampler import Sampler
 
 METHODS = [
@@ -41,7 +41,7 @@ def test_the_standard_error_covers(link, scheme, bound, power):
 @pytest.mark.parametrize("shape", [{"aps": 100, "ues": 20, "antennas": 1, "pilots": 1}, {"aps": 30, "ues": 20}])
 def test_threads_and_company_change_no_bit(shape):
     net, methods = random_network(0, **shape), [make_method(*method) for method in METHODS]
-    assert len(layout_of(net, 3000).tasks) > 1
+    assert len(Layout(net, 3000).tasks) > 1
     together = evaluate(net, methods, Sampler(3000, 4, 3))
     for (link, scheme, bound, power), shared in zip(METHODS, together, strict=True):
         alone = rate(link, net, scheme, bound, power=power, realizations=3000, seed=4, threads=1)
@@ -63,7 +63,7 @@ def test_tuned_methods_that_share_their_moments_give_what_they_give_alone():
 
 @pytest.mark.parametrize("realizations", [2, 7, 8, 33, 257, 1001])
 def test_every_realization_is_counted_once(realizations):
-    layout = layout_of(random_network(0), realizations)
+    layout = Layout(random_network(0), realizations)
     group, weight = layout.describe(0, layout.chunks)
     np.testing.assert_array_equal(np.bincount(group, weight.sum(axis=1)), layout.sizes)
     assert layout.sizes.sum() == realizations
@@ -118,10 +118,8 @@ def test_a_design_equal_to_the_truth_changes_nothing():
 
 
 @pytest.mark.parametrize(("aps", "ues", "realizations"), [(100, 20, 1003), (30, 6, 21_000)])
-def test_threads_that_share_one_short_task_change_no_bit(aps, ues, realizations):
-    """Some methods claim and draw chunks as they go, and others get fixed shares. The second case has six blocks."""
+def test_threads_and_company_change_no_bit_of_a_short_run(aps, ues, realizations):
     net = cf.deploy("letter", aps=aps, ues=ues)
-    assert (len(layout_of(net, realizations).tasks), layout_of(net, realizations).shares) == (1, 4)
     methods = [
         make_method("uplink", scheme, bound, None, lsfd)
         for scheme, bound, lsfd in [
@@ -154,6 +152,6 @@ def test_an_error_in_either_thread_reaches_the_caller_and_ends_the_other(in_call
     monkeypatch.setattr(Block, "pieces", pieces)
     with pytest.raises(error):
         cf.uplink(net, "l-mmse", "csi", realizations=10**6, threads=2)
-    layout = layout_of(net, 10**6)
+    layout = Layout(net, 10**6)
     assert len(seen) < layout.chunks / layout.block / 10
     assert [thread for thread in set(seen) if thread.is_alive()] == [caller]

@@ -11,7 +11,7 @@ from cfmimo.kernels import gram, lanes
 from cfmimo.kernels.space import Scratch
 from cfmimo.network import estimation
 from cfmimo.sampling.draws import Streams, blocks
-from cfmimo.sampling.layout import layout_of
+from cfmimo.sampling.layout import Layout
 from cfmimo.schemes import SCHEMES as BY_NAME
 
 SHAPES = {
@@ -28,7 +28,7 @@ SHAPES = {
 
 def drawn_pilots(net, realizations, seed):
     """The despread pilots (realizations, L, τ, N) that a run with this seed sees."""
-    layout, kept = layout_of(net, realizations), []
+    layout, kept = Layout(net, realizations), []
     for task, span in enumerate(layout.tasks):
         for block in blocks(layout, span, Streams(net, np.random.SeedSequence(seed), (0, task + 1)), Scratch()):
             kept.append(lanes.unpack(block.pilots(np.dtype(complex)))[block.weight.ravel() > 0])

@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 
 from cfmimo.kernels import ridge
-from cfmimo.kernels.claims import Claims, claim
 from cfmimo.kernels.compile import inner, kernel
 from cfmimo.kernels.lanes import WIDTH, Array, abs2, conj, fma, imag, item, load, maximum, real, store
 from cfmimo.kernels.matrix import clear
@@ -44,28 +43,6 @@ def make_space(scratch: Scratch, ues: int, panels: int) -> Space:
     return ridge.make_space(scratch, float, max(ues, CHUNKS), **sizes)
 
 
-@kernel
-def fill_mmse_table(gain: Array, energy: Array, power: Array, rows: Array, columns: Array, table: Array) -> None:
-    """The weights b_li b_lj of G_ij, for the entries (rows, columns). It overwrites `gain` β (L, K) with
-
-        b_lk = β_lk √(p_k q_k / (ψ_l z_l)),    ψ_l = 1 + Σ_k q_k β_lk,    ψ_l z_l = ψ_l + Σ_k p_k β_lk (ψ_l − q_k β_lk).
-
-    The last sum is taken over the pairs of UEs, so that nothing cancels. NumPy would take ten times as long.
-    """
-    for beta in gain:
-        pilots = data = pairs = 0.0
-        for k in range(len(beta)):
-            pairs += beta[k] * (power[k] * pilots + energy[k] * data)
-            pilots, data = pilots + energy[k] * beta[k], data + power[k] * beta[k]
-        scale = 1 / np.sqrt(1 + pilots + data + pairs)
-        for k in range(len(beta)):
-            beta[k] *= np.sqrt(power[k]) * np.sqrt(energy[k]) * scale
-    for panel in range(len(table)):
-        for l in range(len(gain)):
-            for c in range(PANEL):
-                table[panel, l, c] = item(gain[l], rows[panel, c]) * item(gain[l], columns[panel, c])
-
-
 @inner
 def _evaluate(table: Array, w: Space, x: Array, first: int, count: int) -> int:
     """Put the forms of `count` chunks in `w.tile`, and return how far apart the chunks are there."""
@@ -82,14 +59,12 @@ def _evaluate(table: Array, w: Space, x: Array, first: int, count: int) -> int:
 
 
 @kernel
-def leverage_odds(table: Array, w: Space, claims: Claims, x: Array, out: Array, lost: Array) -> None:
+def leverage_odds(table: Array, w: Space, x: Array, out: Array, lost: Array) -> None:
     """As `ridge.leverage_odds`, for forms that are the lower triangle of HᴴH, row by row."""
     size = len(out) // (len(lost) * WIDTH)
     everyone = w.rows[:size]
-    while True:
-        first, count = claim(claims, x, len(lost), CHUNKS)
-        if not count:
-            return
+    for first in range(0, len(lost), CHUNKS):
+        count = min(CHUNKS, len(lost) - first)
         apart = _evaluate(table, w, x, first, count)
         for c in range(count):
             for i in range(size):
@@ -136,13 +111,11 @@ def pair_odds(p: Pairs, w: Space, products: Array, sums: Array, x: Array, out: A
 
 
 @kernel
-def ratios(table: Array, w: Space, claims: Claims, x: Array, out: Array, lost: Array) -> None:
+def ratios(table: Array, w: Space, x: Array, out: Array, lost: Array) -> None:
     """out[chunk, k] = f_kk² / (Σ_{i≠k} f_ki² + f_kK), for forms f (K, K + 1). No digits are lost here."""
     size = len(out) // (len(lost) * WIDTH)
-    while True:
-        first, count = claim(claims, x, len(lost), CHUNKS)
-        if not count:
-            return
+    for first in range(0, len(lost), CHUNKS):
+        count = min(CHUNKS, len(lost) - first)
         apart = _evaluate(table, w, x, first, count)
         for c in range(count):
             for k in range(size):

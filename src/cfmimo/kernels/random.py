@@ -18,7 +18,6 @@ from cfmimo.kernels.elementary import BITS, constant_bits, log, turn
 from cfmimo.kernels.lanes import VECTOR, WIDTH, Array, Lanes, fma, imag, load, real, sqrt, store
 
 _AT_A_TIME = 128  # items that stay in the first-level cache
-_FIRST_COUNT = 13  # seeding takes twelve steps from a count of 1
 _ONE = int(np.float64(1.0).view(np.int64))
 
 
@@ -26,7 +25,7 @@ def new_state(seed: np.random.SeedSequence) -> Array:
     """(4, 8): the words a, b, c and the counter of eight generators, seeded as NumPy seeds one."""
     state = np.ones((4, WIDTH), np.uint64)
     state[:3] = seed.generate_state(3 * WIDTH, np.uint64).reshape(3, WIDTH)
-    skip_to(state, 0)
+    _warm_up(state)
     return state
 
 
@@ -86,30 +85,16 @@ def _fill_uniform(_: Any, state: Any, out: Any, first: Any, stop: Any, apart: An
     return types.none(state, out, types.intp, types.intp, types.intp), lower
 
 
-@intrinsic
-def _skip(_: Any, state: Any, steps: Any) -> Any:
-    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        with _held(context, builder, state, args[0]) as held, cgutils.for_range(builder, args[1]):
-            _step(builder, held)
-        return context.get_dummy_value()
-
-    return types.none(state, types.int64), lower
-
-
 @inline
 def phase(state: Array) -> Any:
     """exp(2πj (u − ½))."""
     return turn(_uniform(state) - 0.5)
 
 
-def steps_taken(state: Array) -> int:
-    return int(state[3, 0]) - _FIRST_COUNT
-
-
 @kernel
-def skip_to(state: Array, steps: int) -> None:
-    """Until it has taken so many steps, in a small part of the time that drawing takes."""
-    _skip(state, steps + _FIRST_COUNT - np.int64(state[3, 0]))
+def _warm_up(state: Array) -> None:
+    for _ in range(12):
+        _uniform(state)
 
 
 @kernel

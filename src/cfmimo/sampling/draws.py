@@ -4,9 +4,7 @@ Where the channels are Gaussian given what the APs know, only white pilots and p
 for `genie`. Otherwise the channels are drawn, and the pilots follow from them.
 """
 
-import functools
-import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -14,7 +12,6 @@ import numpy as np
 
 from cfmimo.channels.linear import LinearMap
 from cfmimo.kernels import gaussian, random, vectors
-from cfmimo.kernels.claims import Claims
 from cfmimo.kernels.lanes import WIDTH, flat
 from cfmimo.kernels.space import Scratch
 from cfmimo.network import Network, derived, estimation
@@ -24,16 +21,8 @@ from cfmimo.support.checks import Array
 from cfmimo.support.seeds import child
 
 _PILOTS, _CHANNELS, _NOISE, _PHASES, _FADING = range(5)
-_HEAD_START = 0.35  # of a share
 _COMPLEX = np.dtype(complex)
-_NO_STATE = np.zeros((0, WIDTH), np.uint64)
 _NO_PHASES = np.zeros(0, complex)
-
-
-@functools.lru_cache(64)
-def _seeded(entropy: int | tuple[int, ...], path: tuple[int, ...]) -> Array:
-    """Seeding takes as long as drawing 50,000 numbers, and a loop over networks has the same seed in each call."""
-    return random.new_state(np.random.SeedSequence(entropy, spawn_key=path))
 
 
 class Streams:
@@ -42,29 +31,17 @@ class Streams:
     def __init__(self, net: Network, seed: np.random.SeedSequence, key: tuple[int, ...]) -> None:
         self.net, self._seed, self._key = net, seed, key
         self._states: dict[tuple[int, ...], Any] = {}
-        self._pilot_states: list[Array] = []  # where the last block began, and where its readers stopped
         self.tables: dict[LinearMap, tuple[Array, ...]] = {}
 
     def state(self, kind: int = _FADING, part: int = 0) -> Array:
         if (kind, part) not in self._states:
-            given: Any = self._seed.entropy
-            entropy = given if isinstance(given, int | np.integer) else tuple(given)
-            self._states[kind, part] = _seeded(entropy, (*self._seed.spawn_key, *self._key, kind, part)).copy()
+            self._states[kind, part] = random.new_state(child(self._seed, *self._key, kind, part))
         return self._states[kind, part]
 
     def generator(self) -> np.random.Generator:
         if (_FADING,) not in self._states:
             self._states[(_FADING,)] = np.random.default_rng(child(self._seed, *self._key, _FADING, 1))
         return self._states[(_FADING,)]
-
-    def pilot_states(self, steps: int, count: int) -> list[Array]:
-        """Generators of the pilots' sizes that have taken so many steps. No later call may ask for fewer steps."""
-        behind = [state for state in self._pilot_states if random.steps_taken(state) <= steps]
-        start = max(behind, key=random.steps_taken) if behind else self.state(_PILOTS)
-        if steps:
-            random.skip_to(start, steps)
-        self._pilot_states = [start, *(start.copy() for _ in range(count))]
-        return self._pilot_states[1:]
 
     def turned(self, kind: int, sizes: Array, out: Array) -> Array:
         random.add_phases(self.state(kind, 1), sizes.reshape(-1), out.reshape(-1))
@@ -103,19 +80,15 @@ class Block:
     scratch: Scratch
     group: Array
     weight: Array
-    first: int = 0  # of the task's chunks
     parent: "tuple[Block, slice] | None" = None
-    helpers: Sequence[Scratch] = ()  # of the other threads that may work on it
     _drawn: dict[Any, Array] = field(default_factory=dict)
-    _lock: threading.RLock = field(default_factory=threading.RLock)
 
     def _once(self, name: Any, draw: Callable[["Block"], Array], whole: bool = True) -> Array:
         """What is not `whole` is large, and is drawn for a part alone unless the parent has it."""
         if self.parent and (whole or name in self.parent[0]._drawn):
             return self.parent[0]._once(name, draw, whole)[self.parent[1]]
-        with self._lock:
-            if name not in self._drawn:
-                self._drawn[name] = draw(self)
+        if name not in self._drawn:
+            self._drawn[name] = draw(self)
         return self._drawn[name]
 
     def _lanes(self, name: str, *shape: int, dtype: Any = complex) -> Array:
@@ -125,26 +98,19 @@ class Block:
         """White pilots (chunks, L, T, N); as real numbers, their sizes."""
         return self._once("pilots", Block._pilots) if dtype == _COMPLEX else self._once("sizes", Block._sizes)
 
-    def pilot_powers(self) -> tuple[Array, list[tuple[Scratch, Claims]]]:
-        """The squares of those sizes for one antenna and one pilot, and what each thread needs to `claim` them.
+    def pilot_powers(self) -> Array:
+        """The squares of those sizes."""
+        return self._once("powers", Block._powers)
 
-        Claiming draws them if this call is the first, so they are valid only once all are claimed.
-        """
-        scratches = [self.scratch, *self.helpers]
-        steps, taken = self.first * self.streams.net.aps, np.zeros(1, np.int64)
-        if self.parent or "powers" in self._drawn:
-            x, states = self._once("powers", lambda block: block._sizes(squared=True)), [_NO_STATE] * len(scratches)
-        else:
-            x = self._drawn["powers"] = self._lanes("powers", 1, 1, dtype=float)
-            states = self.streams.pilot_states(steps, len(scratches))
-        return x, [(scratch, Claims(taken, state, steps)) for scratch, state in zip(scratches, states, strict=True)]
-
-    def _sizes(self, squared: bool = False) -> Array:
+    def _powers(self) -> Array:
         net = self.streams.net
-        out = self._lanes("powers" if squared else "pilots", len(estimation(net).used), net.antennas, dtype=float)
-        (state,) = self.streams.pilot_states(self.first * out[0].size // WIDTH, 1)
-        random.fill_sizes(state, out.reshape(-1), squared)
+        out = self._lanes("powers", len(estimation(net).used), net.antennas, dtype=float)
+        random.fill_sizes(self.streams.state(_PILOTS), out.reshape(-1), True)
         return out
+
+    def _sizes(self) -> Array:
+        powers = self.pilot_powers()
+        return np.sqrt(powers, out=self.scratch.shaped("pilots", powers.shape[:-1], float))
 
     def _pilots(self) -> Array:
         net, streams = self.streams.net, self.streams
@@ -214,24 +180,10 @@ class Block:
         vectors.affine(*tables[linear], place, sizes, x, self.phases().reshape(-1), work, out.reshape(-1))
 
     def _part(self, part: slice) -> "Block":
-        return Block(
-            self.streams, self.scratch, self.group[part], self.weight[part], self.first + part.start, (self, part)
-        )
+        return Block(self.streams, self.scratch, self.group[part], self.weight[part], (self, part))
 
     def chunk(self, index: int) -> "Block":
         return self._part(slice(index, index + 1))
-
-    def shares(self, scratches: list[Scratch]) -> list["Block"]:
-        """Parts for threads to work on at once. No group is in two of them. The first is a little larger, since the
-        other threads must be woken, and would have to wake the first if it ended before them."""
-        groups, size = self.group.tolist(), len(self.group) / (len(scratches) + _HEAD_START)
-        cuts = [0, *(groups.index(groups[int((i + _HEAD_START) * size)]) for i in range(1, len(scratches)))]
-        parts = map(slice, cuts, [*cuts[1:], len(groups)])
-        return [
-            Block(self.streams, scratch, self.group[part], self.weight[part], self.first + part.start, (self, part))
-            for scratch, part in zip(scratches, parts, strict=True)
-            if part.start < part.stop
-        ]
 
     def pieces(self, size: int) -> Iterator["Block"]:
         return (self._part(slice(first, first + size)) for first in range(0, len(self.group), size))
@@ -243,7 +195,7 @@ def blocks(layout: Layout, task: tuple[int, int], streams: Streams, scratch: Scr
         group, weight = layout.describe(start, min(start + span, task[1]))
         for first in range(0, len(group), layout.block):
             part = slice(first, first + layout.block)
-            yield Block(streams, scratch, group[part], weight[part], start + first - task[0])
+            yield Block(streams, scratch, group[part], weight[part])
 
 
 def one_chunk(streams: Streams, scratch: Scratch) -> Block:

@@ -5,7 +5,6 @@ neighbouring groups form *tasks*, each with its own random streams. The split de
 number of realizations, so results do not depend on the number of threads or on which methods run together.
 """
 
-import functools
 import itertools
 
 import numpy as np
@@ -21,15 +20,10 @@ _TASK_WORK = 2.4e7  # vector operations (some 5 ms) against which starting a tas
 _BLOCK_BYTES = 2**21
 
 
-def layout_of(net: Network, realizations: int) -> "Layout":
-    sizes = net.aps, net.antennas, net.ues, len(links(net)), len(estimation(net).used)
-    return _shared(realizations, *sizes, is_scalar(net), fading_of(net).is_rayleigh)
-
-
 class Layout:
-    def __init__(
-        self, realizations: int, aps: int, antennas: int, ues: int, served: int, slots: int, real: bool, rayleigh: bool
-    ) -> None:
+    def __init__(self, net: Network, realizations: int) -> None:
+        aps, antennas, ues, served, slots = net.aps, net.antennas, net.ues, len(links(net)), len(estimation(net).used)
+        real = is_scalar(net)
         self.realizations = realizations
         fitting = _SUMS_BYTES // (10 * max(1, served) * ues) // 2 * 2
         self.groups = min(realizations, max(FEWEST_GROUPS, min(MOST_GROUPS, fitting)))
@@ -41,14 +35,13 @@ class Layout:
         entries = aps * antennas * ues
         work = self.chunks * entries * (ues + 8) * (1 if real else 4) / _TASK_WORK
         tasks = 1 if work < 0.4 else min(self.groups, 2 ** int(np.log2(max(2, work))))
-        self.shares = int(min(4, 1 + 12 * work)) if tasks == 1 else 1  # threads that one short task can keep busy
         self.tasks = list(itertools.pairwise(firsts[task * self.groups // tasks] for task in range(tasks + 1)))
         item_bytes = 64 if real else 128
         self.block = min(512, max(4, _BLOCK_BYTES // (item_bytes * entries // ues * slots)))
         self.block = self.block if item_bytes * entries < 2**23 else 1
         # Work that stores every link of every realization takes a block in smaller pieces.
         self.piece = max(1, min(2**23 // (item_bytes * entries), max(4, 2**20 // (item_bytes * entries))))
-        if not rayleigh:  # all work on other fading does
+        if not fading_of(net).is_rayleigh:  # all work on other fading does
             self.block = self.piece
 
     def describe(self, first: int, stop: int) -> tuple[Array, Array]:
@@ -56,6 +49,3 @@ class Layout:
         weight = np.zeros((stop - first, WIDTH))
         weight[:, : self._whole] = weight[: max(0, self._left - first), : self._whole + 1] = 1
         return self._first_chunk.searchsorted(np.arange(first, stop), "right") - 1, weight
-
-
-_shared = functools.lru_cache(16)(Layout)  # networks of one size have one layout

@@ -9,7 +9,6 @@ from cfmimo.sampling.draws import Block, Streams, blocks, one_chunk
 from cfmimo.sampling.sums import MomentSums, Sums, UplinkSums
 from cfmimo.support import limits
 from cfmimo.support.threads import side_by_side
-from cfmimo.support.together import together
 
 _SCRATCH_BYTES = 4 * 10**8  # for all threads together, or 1/64 of a larger machine's memory
 
@@ -22,26 +21,14 @@ def run_pass(all_sums: list[Sums], seed: np.random.SeedSequence, threads: int) -
     for sums in all_sums:
         if sums not in light:
             heavy.setdefault((id(sums.combiner), sums.dtype), []).append(sums)
-    scratches = [Scratch.take()]
+    scratches = [Scratch()]
     for sums in all_sums:
         if isinstance(sums, MomentSums | UplinkSums):
             sums.center(one_chunk(Streams(net, seed, (stream, 0)), scratches[0]))
 
-    helpers = [Scratch.take() for _ in range(min(threads, layout.shares) - 1 if light else 0)]
-    in_shares = [sums for sums in light if helpers and not sums.uses_helpers]
-    sharers = [Scratch.take(), *helpers] if in_shares else helpers
-
-    def add_share(block: Block) -> None:
-        for sums in in_shares:
-            sums.add(block, None)
-
     def add(block: Block) -> None:
-        block.helpers = helpers
         for sums in light:
-            if sums not in in_shares:
-                sums.add(block, None)
-        if in_shares:
-            together(add_share, block.shares(sharers))
+            sums.add(block, None)
         for piece in block.pieces(layout.piece) if heavy else ():
             for sharing in heavy.values():
                 wanting = [sums for sums in sharing if sums.needs_combiners]
@@ -56,9 +43,7 @@ def run_pass(all_sums: list[Sums], seed: np.random.SeedSequence, threads: int) -
 
     allowed = max(_SCRATCH_BYTES, limits.machine_memory() // 64)
     affordable = max(1, allowed // max(sums.thread_memory() for sums in all_sums))
-    scratches += [Scratch.take() for _ in range(min(threads, affordable, len(layout.tasks)) - 1)]
+    scratches += [Scratch() for _ in range(min(threads, affordable, len(layout.tasks)) - 1)]
     side_by_side(add_task, len(layout.tasks), len(scratches))
-    for scratch in scratches + sharers:
-        scratch.release()
     for sums in all_sums:
         sums.done = True

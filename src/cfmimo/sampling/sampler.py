@@ -163,9 +163,9 @@ class Sampler:
         return self._known[key][0]
 
     def _layout(self, net: Network) -> "Layout":
-        from cfmimo.sampling.layout import layout_of
+        from cfmimo.sampling.layout import Layout
 
-        return layout_of(net, self.realizations)
+        return Layout(net, self.realizations)
 
     def _filled(self, sums: Any) -> Any:
         from cfmimo.sampling.passes import run_pass

@@ -13,7 +13,7 @@ from cfmimo.network import Network, derived, estimation, fading_of, is_scalar
 from cfmimo.sampling.draws import Block
 from cfmimo.sampling.jackknife import Estimate
 from cfmimo.sampling.layout import Layout
-from cfmimo.schemes.base import Combiner, DirectSinr, peers_of, uses_helpers
+from cfmimo.schemes.base import Combiner, DirectSinr, peers_of
 from cfmimo.schemes.moments import Moments, SampledMoments, Source
 from cfmimo.support import limits, linalg
 from cfmimo.support.checks import Array
@@ -25,8 +25,6 @@ class Sums(ABC):
 
     Threads may call `add` at once, for blocks of different groups.
     """
-
-    uses_helpers = False  # whether `add` spreads a block over the threads by itself
 
     def __init__(
         self, combiner: Combiner, layout: Layout, stream: int, scale: Array | None = None, genie: bool = False
@@ -116,7 +114,6 @@ class _Terms(Sums):
         as_designed = scale is None and power is not None and (power is own or np.array_equal(power, own))
         self._direct = self._fast_path(genie) if as_designed else None
         self.needs_combiners &= self._direct is None
-        self.uses_helpers = uses_helpers(self._direct)
 
     def _fast_path(self, genie: bool) -> DirectSinr | None:
         return self.combiner.uplink_terms(genie)

@@ -16,7 +16,6 @@ from cfmimo.support.checks import Array
 from cfmimo.support.seeds import complex_normal
 
 if TYPE_CHECKING:
-    from cfmimo.kernels.claims import Claims
     from cfmimo.kernels.space import Scratch
 
 T = TypeVar("T")
@@ -29,7 +28,7 @@ class Draws(Protocol):
 
     def pilots(self, dtype: np.dtype) -> Array: ...
 
-    def pilot_powers(self) -> "tuple[Array, list[tuple[Scratch, Claims]]]": ...
+    def pilot_powers(self) -> Array: ...
 
     def phases(self) -> Array: ...
 
@@ -43,11 +42,6 @@ class Draws(Protocol):
 
 
 DirectSinr = Callable[[Draws, Array], bool]
-
-
-def uses_helpers(direct: DirectSinr | None) -> bool:
-    """Whether it spreads its draws over threads by itself."""
-    return getattr(direct, "uses_helpers", False)
 
 
 ApSum = Callable[[Array, int, "Scratch"], Array]

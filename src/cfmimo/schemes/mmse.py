@@ -7,7 +7,7 @@ from cfmimo.fast.ridge import MmseCombiner, mmse_combiners, ridge_multiplication
 from cfmimo.fast.scalar import has_small_table, mmse_sinr
 from cfmimo.fast.two_stage import TwoStageKernels
 from cfmimo.network import Network, estimation, is_scalar
-from cfmimo.schemes.base import Combiner, DirectSinr, Draws, Scheme, uses_helpers
+from cfmimo.schemes.base import Combiner, DirectSinr, Draws, Scheme
 from cfmimo.schemes.links import links
 from cfmimo.support import linalg
 from cfmimo.support.checks import Array
@@ -106,7 +106,7 @@ class _MmseTerms:
     """
 
     def __init__(self, sinr: DirectSinr, root: Array) -> None:
-        self._sinr, self._root, self.uses_helpers = sinr, root, uses_helpers(sinr)
+        self._sinr, self._root = sinr, root
 
     def __call__(self, draws: Draws, out: Array) -> bool:
         sinr = draws.scratch.shaped("sinr", (len(out), out.shape[2]), float)

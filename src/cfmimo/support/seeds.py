@@ -1,7 +1,5 @@
 """Random streams. Each is named by a path from one seed, so none depends on what else was drawn."""
 
-import functools
-
 import numpy as np
 
 from cfmimo.support import checks
@@ -14,10 +12,7 @@ def seed_sequence(seed: Seed) -> np.random.SeedSequence:
         return seed
     if isinstance(seed, np.random.Generator):
         return np.random.SeedSequence(seed.integers(2**63, size=2).tolist())
-    return np.random.SeedSequence() if seed is None else _of_number(checks.whole_number("seed", seed, 0))
-
-
-_of_number = functools.lru_cache(8)(np.random.SeedSequence)  # shared, so never spawn from one: use `child`
+    return np.random.SeedSequence() if seed is None else np.random.SeedSequence(checks.whole_number("seed", seed, 0))
 
 
 def child(seed: np.random.SeedSequence, *path: int) -> np.random.SeedSequence:
