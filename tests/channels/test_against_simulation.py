@@ -153,7 +153,7 @@ def test_terms_without_the_combiners_equal_those_with_them(model, estimator, sha
     design = net.replace(gain=net.gain * 1.5)
     cases = [(bound, other) for bound in ("uatf", "genie") for other in (None, design)]
     fast = [cf.uplink(net, "mmse", bound, design=other, realizations=50) for bound, other in cases]
-    monkeypatch.delattr("cfmimo.schemes.mmse.CentralizedCombiner.uplink_terms")
+    monkeypatch.setenv("CFMIMO_PLAIN", "1")
     for (bound, other), result in zip(cases, fast, strict=True):
         plain = cf.uplink(net, "mmse", bound, design=other, realizations=50)
         np.testing.assert_allclose([result.se, result.stderr], [plain.se, plain.stderr], rtol=1e-7)

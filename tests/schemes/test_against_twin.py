@@ -6,7 +6,7 @@ from support import LOCAL, UNFITTED, fading_network, quiet, random_network
 from twin import Twin, draw, precise
 
 import cfmimo as cf
-from cfmimo.fast import ridge as mmse
+from cfmimo.fast import ridge
 from cfmimo.kernels import gram, lanes
 from cfmimo.kernels.space import Scratch
 from cfmimo.network import estimation
@@ -121,7 +121,7 @@ def test_plain_combiners(scheme, shape):
 def test_forming_the_estimates_twice_to_save_memory_changes_nothing(monkeypatch):
     net = random_network(8, aps=60, clustered=False)
     kept = cf.uplink(net, "mmse", realizations=20).se
-    monkeypatch.setattr(mmse, "_KEPT_ITEMS", 0)
+    monkeypatch.setattr(ridge, "_KEPT_ITEMS", 0)
     np.testing.assert_array_equal(cf.uplink(net, "mmse", realizations=20).se, kept)
 
 
@@ -165,9 +165,9 @@ def test_sharing_the_aps_terms_between_clusters_changes_nothing(model, shape, mo
         fading_network(model, aps=12, ues=15, **shape),
         [("mmse", "csi"), ("mmse", "uatf"), ("p-rzf", "genie")],
     )
-    assert BY_NAME["mmse"]._prepare(net)._shares_terms
+    assert ridge.RidgeCombiners(BY_NAME["mmse"]._prepare(net))._shares_terms
     shared = [cf.uplink(net, *method, realizations=20).se for method in methods]
-    monkeypatch.setattr(mmse, "_SHARED_ITEMS", 0)
+    monkeypatch.setattr(ridge, "_SHARED_ITEMS", 0)
     np.testing.assert_allclose([cf.uplink(net, *method, realizations=20).se for method in methods], shared, rtol=1e-10)
 
 
@@ -175,10 +175,10 @@ def test_sharing_the_aps_terms_between_clusters_changes_nothing(model, shape, mo
 def test_forming_each_estimate_once_for_all_clusters_changes_nothing(model, monkeypatch):
     net, methods = fading_network(model, aps=12, ues=15), [("p-mmse", "csi"), ("p-mmse", "genie")]
     net = net.replace(serving=abs(np.arange(12)[:, None] - np.arange(15) * 0.8) < 2.5)
-    assert BY_NAME["p-mmse"]._prepare(net)._shares_estimates
+    assert ridge.RidgeCombiners(BY_NAME["p-mmse"]._prepare(net))._shares_estimates
     shared = [cf.uplink(net, *method, realizations=20).se for method in methods]
-    monkeypatch.setattr(mmse, "_CACHED_ITEMS", 0)
-    assert not BY_NAME["p-mmse"]._prepare(net)._shares_estimates
+    monkeypatch.setattr(ridge, "_CACHED_ITEMS", 0)
+    assert not ridge.RidgeCombiners(BY_NAME["p-mmse"]._prepare(net))._shares_estimates
     np.testing.assert_allclose([cf.uplink(net, *method, realizations=20).se for method in methods], shared, rtol=1e-10)
 
 

@@ -8,6 +8,7 @@ from support import MODELS, assert_agree, fading_network, normal, quiet, random_
 
 import cfmimo as cf
 from cfmimo.assignment.stripes import short_tour, stripe_order
+from cfmimo.fast.table import find
 from cfmimo.kernels import lanes
 from cfmimo.kernels.space import Scratch
 from cfmimo.network import estimation
@@ -30,7 +31,7 @@ def training_estimates(net, aps):
     found = {}
     for l, mean in training.Training(2, np.random.SeedSequence(0), 1).each_ap(net, estimation(net).estimate, aps):
         parts = []
-        mean(lambda g, place, _, parts=parts: parts.append(lanes.unpack(g)[:, place]) or np.zeros(1))
+        mean(lambda g, parts=parts: parts.append(g) or np.zeros(1))
         found[l] = np.concatenate(parts).swapaxes(1, 2)
     return found
 
@@ -86,10 +87,10 @@ def test_the_plain_and_the_compiled_combiners_against_the_twin(scheme, case):
     combiner = Sampler(2, 0, 1).combiner(SCHEMES[scheme], net)
     block = one_chunk(Streams(net, np.random.SeedSequence(1), (0, 0)), Scratch())
     estimates, out = (
-        lanes.unpack(block.vectors(combiner.estimates())),
+        lanes.unpack(block.vectors(combiner.from_truth)),
         lanes.empty((1, net.serving.sum(), net.antennas), complex),
     )
-    combiner.fill(block, out)
+    find("combiners", combiner)(block, out)
     expected = twin(net, scheme, estimates[5])
     np.testing.assert_allclose(combiner.from_estimates(estimates)[5], expected, atol=1e-9 * np.abs(expected).max())
     np.testing.assert_allclose(lanes.unpack(out)[5], expected[net.serving], atol=1e-9 * np.abs(expected).max())

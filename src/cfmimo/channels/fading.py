@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -14,15 +14,6 @@ from cfmimo.support.seeds import complex_normal
 
 if TYPE_CHECKING:
     from cfmimo.channels.estimation import Estimation
-
-
-class LaneRandom(Protocol):
-    """The random numbers of one task of a Monte Carlo run."""
-
-    def state(self) -> Array:
-        """For the kernels."""
-
-    def generator(self) -> np.random.Generator: ...
 
 
 class Fading:
@@ -122,8 +113,4 @@ class Fading:
 
     def pieces(self) -> Iterator[Array]:
         """Every block, a few (blocks, L, K, N) at a time. Needed only if not `independent_links`."""
-        raise NotImplementedError
-
-    def draw_lanes(self, random: LaneRandom, out: Array) -> None:
-        """Channels into the lane array `out` (chunks, L, N, K). Needed only if not `gaussian_given_phases`."""
         raise NotImplementedError

@@ -13,7 +13,7 @@ import numpy as np
 
 from cfmimo.channels.estimation import Estimation
 from cfmimo.channels.factors import Factors
-from cfmimo.channels.fading import Fading, LaneRandom
+from cfmimo.channels.fading import Fading
 from cfmimo.channels.linear import LinearMap
 from cfmimo.support import linalg
 from cfmimo.support.checks import Array
@@ -141,28 +141,15 @@ class Paths(Fading):
 
     def draw(self, rng: np.random.Generator, blocks: int) -> tuple[Array, None]:
         shape = (blocks, *self.covariance.shape[:3])
-        h = super().draw(rng, blocks)[0] if self._scatters else np.zeros(shape, complex)
+        h = super().draw(rng, blocks)[0] if self.scatters else np.zeros(shape, complex)
         for l, k, a in self._by_link(blocks):
             turns = np.exp(1j * rng.uniform(-np.pi, np.pi, (len(a), blocks, a.shape[1])))
             h[:, l, k] += (turns @ a).swapaxes(0, 1)
         return h, None
 
     @cached_property
-    def _scatters(self) -> bool:
+    def scatters(self) -> bool:
         return bool(self.covariance.any())
-
-    @cached_property
-    def _for_kernel(self) -> tuple[Array, ...]:
-        from cfmimo.kernels.lanes import flat
-
-        return flat(self.root if self._scatters else [], complex), flat(self.paths.vectors, complex), self.paths.start
-
-    def draw_lanes(self, random: LaneRandom, out: Array) -> None:
-        from cfmimo.kernels import lanes, vectors
-
-        _, _, n, ues, _ = out.shape
-        work = lanes.empty((n,), complex).reshape(-1)
-        vectors.draw(random.state(), *self._for_kernel, n, ues, work, out.reshape(-1))
 
 
 def _unfaded(alpha: Array, c: Array, y: Array) -> Array:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from cfmimo.channels.fading import Fading, LaneRandom
+from cfmimo.channels.fading import Fading
 from cfmimo.support import limits, linalg
 from cfmimo.support.checks import Array
 
@@ -105,6 +105,11 @@ class Recording(Fading):
         limits.require_memory("a copy of channels", 16 * math.prod(shape), mend)
         return np.empty(shape, complex)
 
+    @property
+    def memory(self) -> Array | None:
+        """All blocks, unless they stay on disk."""
+        return self._memory
+
     def read(self, blocks: Array) -> Array:
         """(len(blocks), L, K, N)."""
         if self._memory is not None:
@@ -144,16 +149,6 @@ class Recording(Fading):
 
     def draw(self, rng: np.random.Generator, blocks: int) -> tuple[Array, None]:
         return self.read(rng.integers(len(self.blocks), size=blocks)), None
-
-    def draw_lanes(self, random: LaneRandom, out: Array) -> None:
-        """Blocks are drawn independently, so that the standard error is that of a sample mean."""
-        from cfmimo.kernels import lanes, vectors
-
-        chunks, _, n, ues, _ = out.shape
-        chosen, memory = random.generator().integers(len(self.blocks), size=chunks * lanes.WIDTH), self._memory
-        if memory is None:
-            memory, chosen = self.read(chosen), np.arange(len(chosen))
-        vectors.gather(lanes.flat(memory, complex), lanes.flat(chosen * memory[0].size), n, ues, out.reshape(-1))
 
 
 def _without_padding(h: Array, piece: Array, gaps: Array) -> tuple[Array, Array]:

@@ -1,1 +1,1 @@
-"""The compiled paths."""
+"""Compiled paths that give what the equations of `schemes/` give, only faster. `table.find` chooses among them."""

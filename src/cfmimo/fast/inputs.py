@@ -3,7 +3,8 @@
 import numpy as np
 
 from cfmimo.channels.linear import LinearMap
-from cfmimo.schemes.base import Draws
+from cfmimo.fast.path import Draws
+from cfmimo.kernels.lanes import flat
 from cfmimo.support import linalg
 from cfmimo.support.checks import Array
 
@@ -27,8 +28,6 @@ class KernelInput:
 
     def flat(self, dtype: np.dtype, left: Array | None, root: Array) -> tuple[Array, Array]:
         """The table and the offset of left[l] ĥ_lk root[k]."""
-        from cfmimo.kernels.lanes import flat
-
         table = self.table * root[:, None, None]
         table = table if left is None else linalg.multiply(left[:, None], table)
         if self.offset is None:

@@ -4,30 +4,35 @@ There ĥ_li = b_li u_l,t(i) with a real b, so G_ij = Σ_l (√(p_i p_j) b_li b_l
 pilots s and t. That is a real constant times a product that all UEs of the two pilots share: half the multiplications.
 """
 
+from typing import Any
+
 import numpy as np
 
-from cfmimo.network import Network, estimation
-from cfmimo.schemes.base import Draws
+from cfmimo.fast.path import Draws, Path
+from cfmimo.fast.ridge import is_mmse
+from cfmimo.kernels import forms, ridge
+from cfmimo.kernels.lanes import flat
+from cfmimo.network import estimation
+from cfmimo.schemes.base import Combiner
 from cfmimo.support.checks import Array
 from cfmimo.support.linalg import starts
 
 _MOST_WEIGHTS = 2**20  # the table must stay in the cache
 
 
-def pays(net: Network) -> bool:
-    own = estimation(net)
-    if net.antennas > 1 or not own.fading.is_rayleigh or not net.serving.all():
-        return False
-    return net.ues >= 3 * len(own.used) and net.aps * net.ues**2 <= 2 * _MOST_WEIGHTS
+class PairSinr(Path):
+    gives = "csi"
 
+    @staticmethod
+    def serves(combiner: Combiner) -> bool:
+        net, own = combiner.net, estimation(combiner.net)
+        if not is_mmse(combiner) or net.antennas > 1 or not own.fading.is_rayleigh or not net.serving.all():
+            return False
+        return net.ues >= 3 * len(own.used) > 3 and net.aps * net.ues**2 <= 2 * _MOST_WEIGHTS
 
-class PairSinr:
-    def __init__(self, net: Network) -> None:
-        from cfmimo.kernels import forms
-        from cfmimo.kernels.lanes import flat
-
-        own, power = estimation(net), net.ue_power_mw
-        heard = own.table[..., 0, 0] * np.sqrt(power / (own.error[..., 0, 0] @ power + 1)[:, None])
+    def __init__(self, combiner: Any) -> None:
+        net, own = combiner.net, estimation(combiner.net)
+        heard = own.table[..., 0, 0] * combiner.root * combiner.whitener[:, 0]
         rows, columns = np.tril_indices(net.ues)
         s, t, slots = own.slot[rows], own.slot[columns], len(own.used)
         pairs, pair, counts = np.unique(np.maximum(s, t) * slots + np.minimum(s, t), False, True, True)
@@ -41,14 +46,11 @@ class PairSinr:
             forms.panels(table), first, flat(pairs // slots), flat(pairs % slots), flat(place), turned
         )
 
-    def __call__(self, draws: Draws, out: Array) -> bool:
-        """See `Combiner.csi_sinr`."""
-        from cfmimo.kernels import forms, ridge
-
+    def __call__(self, draws: Draws, out: Array) -> Array:
         x, scratch, ues = draws.pilots(np.dtype(complex)), draws.scratch, out.shape[1]
         lost = np.zeros(len(x), bool)
         space = ridge.make_space(scratch, complex, max(ues, forms.CHUNKS), **ridge.to_invert(ues))
         products = scratch.flat("ridge h", forms.CHUNKS * forms.DEPTH, float)
         sums = scratch.flat("ridge tile", forms.CHUNKS * self._forms.table[:, 0].size, float)
         forms.pair_odds(self._forms, space, products, sums, x.reshape(-1), out.reshape(-1), lost)
-        return not lost.any()
+        return lost

@@ -1,4 +1,4 @@
-"""What the centralized and the local MMSE schemes share: v_k = p_k (Σ_{i∈S} p_i ĥ_i ĥ_iᴴ + Z)⁻¹ ĥ_k on a set of APs."""
+"""The MMSE family as ridge problems. A *problem* is one matrix to invert: a cluster's, or an AP's."""
 
 from functools import cached_property
 from typing import Any
@@ -7,10 +7,16 @@ import numpy as np
 
 from cfmimo.fast.inputs import KernelInput
 from cfmimo.fast.partial_sums import partial_sums
-from cfmimo.network import Network
-from cfmimo.schemes.base import Combiner, Draws
-from cfmimo.schemes.links import links
-from cfmimo.support import linalg
+from cfmimo.fast.path import Draws, Path
+from cfmimo.kernels import ridge, shared_gram
+from cfmimo.kernels.lanes import flat
+from cfmimo.kernels.problems import Problems
+from cfmimo.network import is_scalar
+from cfmimo.schemes.base import Combiner
+from cfmimo.schemes.local import LocalCombiner
+from cfmimo.schemes.mmse import CentralizedCombiner
+from cfmimo.schemes.sparse import SparseCombiner
+from cfmimo.schemes.team import TeamCombiner
 from cfmimo.support.checks import Array
 from cfmimo.support.linalg import starts
 
@@ -19,45 +25,40 @@ _SHARED_ITEMS = 2**19  # all Gram matrices, H and 16 terms for each AP may take 
 _CACHED_ITEMS = 2**16  # a larger H comes from memory no faster than it is formed
 
 
-class MmseCombiner(Combiner):
-    """The compiled path. A *problem* is one matrix to invert: a cluster's, or an AP's.
+def is_mmse(combiner: Combiner) -> bool:
+    """Whether it is the best combiner for the channels that it meets. Its SINR is then known without it."""
+    dense = isinstance(combiner, SparseCombiner) and combiner.net.serving.all()
+    optimal = dense or (isinstance(combiner, CentralizedCombiner) and combiner.is_optimal)
+    return bool(optimal and combiner.matched and combiner.net.estimator != "ls")
 
-    Args:
-        aps: the APs of all problems, one problem after another; `sizes` says how many each has.
-        counted: (problems, K) bool, the set S.
-        wanted: (problems, K) bool, the UEs whose combiners it gives.
-        shared: whether `z` is for each AP of the network, and not for each entry of `aps`.
+
+class _Ridge:
+    """Attributes:
+    aps: the APs of all problems, one problem after another; `sizes` says how many each has.
+    counted, wanted: (problems, K) bool, the set S, and the UEs whose combiners it gives.
+    shared: whether the combiner's whitener is for each AP of the network, and not for each entry of `aps`.
     """
 
-    peers: Array = np.zeros(0, int)  # see `kernels.problems.Problems`
-    mixing: Array = np.zeros(0)
-
-    def __init__(self, net: Network, aps: Array, sizes: Array, counted: Array, wanted: Array, shared: bool) -> None:
-        super().__init__(net)
-        self.aps, self.sizes, self.counted, self.wanted = aps, sizes, counted, wanted
-        self.shared = shared
-        self.root = np.sqrt(net.ue_power_mw)
-        self._one_ap_each = self.local or (sizes.max(initial=0) == 1 and 2 * net.antennas < net.ues)  # N × N solves
-
-    def z(self) -> Array:
-        raise NotImplementedError
-
-    @cached_property
-    def whitener(self) -> Array:
-        return linalg.power(self.z(), -0.5, 1.0)
-
-    def fill(self, draws: Draws, out: Array) -> None:
-        from cfmimo.kernels import ridge
-
-        lost = self._run(ridge.solve_wide if self._one_ap_each else ridge.solve_tall, draws, out, out.dtype)
-        for chunk in np.flatnonzero(lost):
-            super().fill(draws.chunk(int(chunk)), out[chunk : chunk + 1])
+    def __init__(self, combiner: Any) -> None:
+        self.combiner, self.net, net = combiner, combiner.net, combiner.net
+        if combiner.local:
+            self.aps = np.flatnonzero(net.serving.any(axis=1))
+            self.sizes, self.counted = np.ones(len(self.aps), int), combiner.considered[self.aps]
+            self.wanted, self.shared = net.serving[self.aps], True
+        else:
+            clusters, is_sparse = combiner.support.distinct_clusters, isinstance(combiner, SparseCombiner)
+            self.aps = np.concatenate([np.zeros(0, int), *(aps for aps, _ in clusters)])
+            self.sizes = np.array([len(aps) for aps, _ in clusters], int)
+            self.wanted = np.array([np.isin(np.arange(net.ues), ues) for _, ues in clusters]).reshape(-1, net.ues)
+            self.counted, self.shared = (self.wanted, True) if is_sparse else (combiner.counted, combiner.has_one_z)
+        self._one_ap_each = _is_small(combiner)
+        self._prepared: dict[np.dtype, tuple[Any, dict[str, int], int, KernelInput]] = {}
 
     def _run(self, kernel: Any, draws: Draws, out: Array, dtype: np.dtype) -> Array:
         """Run a ridge kernel. Returns the chunks in which it lost too many digits."""
-        from cfmimo.kernels import ridge, shared_gram
-
-        problems, sizes, rows, given = self._once(dtype, lambda: self._problems(dtype))
+        if dtype not in self._prepared:
+            self._prepared[dtype] = self._problems(dtype)
+        problems, sizes, rows, given = self._prepared[dtype]
         space = ridge.make_space(draws.scratch, dtype, rows, **sizes)
         lost = np.zeros(len(out), bool)
         sharing = None  # which is then not even compiled
@@ -98,13 +99,10 @@ class MmseCombiner(Combiner):
         return partial_sums(members)
 
     def _problems(self, dtype: np.dtype) -> tuple[Any, dict[str, int], int, KernelInput]:
-        from cfmimo.kernels import ridge
-        from cfmimo.kernels.lanes import flat
-        from cfmimo.kernels.problems import Problems
-
-        net, n = self.net, self.net.antennas
-        given = KernelInput(self.estimates())
-        table, offset = given.flat(dtype, self.whitener if self.shared else None, self.root)
+        combiner, n = self.combiner, self.net.antennas
+        peers, mixing = (combiner.peers, combiner.mixing) if isinstance(combiner, TeamCombiner) else ([], [])
+        given = KernelInput(combiner.from_truth)
+        table, offset = given.flat(dtype, combiner.whitener if self.shared else None, combiner.root)
         counts, nothing = self.counted.sum(axis=1), np.zeros(0, dtype)
         problems = Problems(
             block_start=starts(self.sizes),
@@ -113,15 +111,15 @@ class MmseCombiner(Combiner):
             columns=flat(np.nonzero(self.counted)[1]),
             wanted_start=starts(self.wanted.sum(axis=1)),
             wanted=flat((np.cumsum(self.counted, axis=1) - 1)[self.wanted]),
-            whitener=flat(self.whitener[self.aps] if self.shared else self.whitener, dtype),
+            whitener=flat(combiner.whitener[self.aps] if self.shared else combiner.whitener, dtype),
             whitened=self.shared,
             table=table,
             offset=offset,
             slot=flat(given.slot),
-            link=flat(links(net).index),
-            factor=flat(self.root, float),
-            peers=flat(self.peers),
-            mixing=flat(self.mixing, dtype),
+            link=flat(combiner.support.index),
+            factor=flat(combiner.root, float),
+            peers=flat(peers),
+            mixing=flat(mixing, dtype),
             all_h=nothing,
             grams=nothing,
             n=n,
@@ -140,19 +138,32 @@ class MmseCombiner(Combiner):
         return problems, sizes, max(rows, width), given
 
 
-def mmse_combiners(estimates: Array, root: Array, whitener: Array, select: Array | None, joint: bool) -> Array:
-    """The plain form. `estimates` (B, APs, S, N) are scaled by `root` = √p, (S,) or (APs, S), and whitened by
-    `whitener` (APs, N, N). The APs are solved together if `joint`. Returns v_k / √p_k, (B, APs, selected, N)."""
-    blocks, aps, _, n = estimates.shape
-    white = linalg.multiply(whitener, estimates.swapaxes(2, 3)) * root[..., None, :]
-    solved = linalg.ridge(white.reshape(blocks, aps * n, -1) if joint else white, select)
-    return linalg.multiply(whitener, solved.reshape(blocks, aps, n, -1)).swapaxes(2, 3)
+def _is_small(combiner: Combiner) -> bool:
+    """Whether each problem is one AP's, and is solved with its N × N matrix."""
+    net = combiner.net
+    return combiner.local or (combiner.support.serving.sum(axis=0).max() == 1 and 2 * net.antennas < net.ues)
 
 
-def ridge_multiplications(rows: Array, columns: Array, wanted: Array) -> int:
-    """Complex multiplications for `wanted` columns of a ridge solution, by the Gram matrix of the cheaper side."""
+class RidgeCombiners(_Ridge, Path):
+    gives = "combiners"
 
-    def solve(size: Array, depth: Array) -> Array:
-        return depth * size * (size + 1) // 2 + (size**3 - size) // 6 + wanted * size**2
+    @staticmethod
+    def serves(combiner: Combiner) -> bool:
+        return isinstance(combiner, CentralizedCombiner | LocalCombiner)
 
-    return int(np.minimum(solve(rows, columns), solve(columns, rows) + wanted * rows * columns).sum())
+    def __call__(self, draws: Draws, out: Array) -> Array:
+        return self._run(ridge.solve_wide if self._one_ap_each else ridge.solve_tall, draws, out, out.dtype)
+
+
+class LeverageSinr(_Ridge, Path):
+    """1 + SINR_k = 1 / [(I + P^(1/2) Ĥᴴ Z⁻¹ Ĥ P^(1/2))⁻¹]_kk."""
+
+    gives = "csi"
+
+    @staticmethod
+    def serves(combiner: Combiner) -> bool:
+        return is_mmse(combiner) and not _is_small(combiner)
+
+    def __call__(self, draws: Draws, out: Array) -> Array:
+        out.fill(0)
+        return self._run(ridge.leverage_odds, draws, out, np.dtype(float if is_scalar(self.net) else complex))

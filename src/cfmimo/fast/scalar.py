@@ -4,47 +4,57 @@ from typing import Any
 
 import numpy as np
 
+from cfmimo.fast.path import Draws, Path
+from cfmimo.fast.ridge import is_mmse
+from cfmimo.kernels import forms
 from cfmimo.network import Network, estimation, is_scalar
-from cfmimo.schemes.base import Draws
+from cfmimo.schemes.base import Combiner
+from cfmimo.schemes.statistical import LinearCombiner
 from cfmimo.support.checks import Array
 
 _MOST_WEIGHTS = 2**21  # past this, the table of L K² weights costs more to build and read than it saves
 
 
-def has_small_table(net: Network) -> bool:
+def _has_small_table(net: Network) -> bool:
     return is_scalar(net) and net.aps * net.ues * (net.ues + 1) <= _MOST_WEIGHTS
 
 
-class ScalarSinr:
-    """A kernel of `kernels.forms`, with its table."""
+class _Forms(Path):
+    gives = "csi"
 
     def __init__(self, kernel: Any, table: Array) -> None:
-        self._kernel, self._table = kernel, table
+        self._kernel, self._table = kernel, forms.panels(table)
 
-    def __call__(self, draws: Draws, out: Array) -> bool:
-        """See `Combiner.csi_sinr`."""
-        from cfmimo.kernels import forms
-
+    def __call__(self, draws: Draws, out: Array) -> Array:
         lost, space = np.zeros(len(out), bool), forms.make_space(draws.scratch, out.shape[1], len(self._table))
         self._kernel(self._table, space, draws.pilot_powers().reshape(-1), out.reshape(-1), lost)
-        return not np.count_nonzero(lost)
+        return lost
 
 
-def mmse_sinr(net: Network) -> ScalarSinr:
-    """For MMSE over all APs, with MMSE estimates."""
-    from cfmimo.kernels import forms
+class ScalarMmseSinr(_Forms):
+    """With g_lk = √(p_k / z_l) ĥ_lk / u_l, the Gram matrix of the whitened estimates is Σ_l g_li g_lj |u_l|²."""
 
-    own, power = estimation(net), net.ue_power_mw
-    heard = own.table[..., 0, 0] * np.sqrt(power / (own.error[..., 0, 0] @ power + 1)[:, None])
-    rows, columns = np.tril_indices(net.ues)
-    return ScalarSinr(forms.leverage_odds, forms.panels(heard[:, rows] * heard[:, columns]))
+    @staticmethod
+    def serves(combiner: Combiner) -> bool:
+        net = combiner.net
+        return is_mmse(combiner) and _has_small_table(net) and bool(net.serving.all()) and net.estimator == "mmse"
+
+    def __init__(self, combiner: Any) -> None:
+        g = estimation(combiner.net).table[..., 0, 0] * combiner.root * combiner.whitener[:, 0]
+        rows, columns = np.tril_indices(combiner.net.ues)
+        super().__init__(forms.leverage_odds, g[:, rows] * g[:, columns])
 
 
-def linear_sinr(truth: Network, power: Array, weights: Array) -> ScalarSinr:
+class ScalarLinearSinr(_Forms):
     """For v_lk = w_lk u_l: v_kᴴĥ_i = Σ_l w_lk heard_li |u_l|², and v_kᴴ Z v_k = Σ_l z_l w_lk² |u_l|²."""
-    from cfmimo.kernels import forms
 
-    heard = estimation(truth).table[..., 0, 0] * np.sqrt(power)
-    z = (estimation(truth).error[..., 0, 0] @ power + 1)[:, None]
-    table = np.concatenate([weights[:, :, None] * heard[:, None], (z * weights**2)[..., None]], axis=2)
-    return ScalarSinr(forms.ratios, forms.panels(table.reshape(truth.aps, -1)))
+    @staticmethod
+    def serves(combiner: Combiner) -> bool:
+        return isinstance(combiner, LinearCombiner) and _has_small_table(combiner.truth)
+
+    def __init__(self, combiner: LinearCombiner) -> None:
+        truth, power = estimation(combiner.truth), combiner.net.ue_power_mw
+        weights, heard = combiner.from_truth.table[:, :, 0, 0, 0], truth.table[..., 0, 0] * np.sqrt(power)
+        z = (truth.error[..., 0, 0] @ power + 1)[:, None]
+        table = np.concatenate([weights[:, :, None] * heard[:, None], (z * weights**2)[..., None]], axis=2)
+        super().__init__(forms.ratios, table.reshape(len(table), -1))

@@ -5,9 +5,14 @@ from typing import Any
 import numpy as np
 
 from cfmimo.fast.inputs import KernelInput
+from cfmimo.fast.path import Draws, Path
+from cfmimo.kernels import ridge, two_stage
+from cfmimo.kernels.lanes import flat
 from cfmimo.network import estimation
-from cfmimo.schemes.base import Combiner, Draws
-from cfmimo.schemes.links import Links
+from cfmimo.schemes.base import Combiner
+from cfmimo.schemes.links import links
+from cfmimo.schemes.mmse import CentralizedCombiner
+from cfmimo.schemes.sparse import SparseCombiner
 from cfmimo.support import linalg
 from cfmimo.support.checks import Array
 
@@ -15,16 +20,12 @@ _COMPLEX = np.dtype(complex)
 _NOTHING = np.zeros(0, complex)
 
 
-class TwoStageKernels:
-    """`whitener` (L, N, N) is X^(-1/2), and `estimated` are the links of H̃."""
-
-    def __init__(self, combiner: Combiner, whitener: Array, estimated: Links, genie: bool) -> None:
-        from cfmimo.kernels import two_stage
-        from cfmimo.kernels.lanes import flat
-
+class _TwoStages(Path):
+    def __init__(self, combiner: Any, genie: bool = False) -> None:
+        whitener, estimated = combiner.whitener, links(combiner.net)  # X^(-1/2), and the links of H̃
         truth, power, n = estimation(combiner.truth), combiner.net.ue_power_mw, combiner.net.antennas
         self._true_channels = genie or not truth.fading.gaussian_given_phases
-        self._inputs = KernelInput(combiner.estimates()), KernelInput(truth.mmse)
+        self._inputs = KernelInput(combiner.from_truth), KernelInput(truth.mmse)
         z = linalg.plus_noise(truth.error, power * (not self._true_channels))
         # Any rotation of a whitener is one too. After this one, the noise Z has the diagonal covariance λ.
         _, root_noise, rotation = np.linalg.svd(linalg.power(z, 0.5, 1.0) @ whitener)
@@ -53,27 +54,37 @@ class TwoStageKernels:
         self._tile = max(two_stage.TILE_ROWS, n) * (len(power) | 1)
 
     def _scratch(self, draws: Draws) -> tuple[Any, Any]:
-        from cfmimo.kernels import ridge, two_stage
-
         ues = len(self._stages.power)
         sizes = [self._tile] * 2 + [ues * (ues | 1)] * 2
         sums = two_stage.Sums(*(draws.scratch.flat(f"stage {i}", size, _COMPLEX) for i, size in enumerate(sizes)))
         return ridge.make_space(draws.scratch, _COMPLEX, ues, **ridge.to_invert(ues)), sums
 
-    def terms(self, draws: Draws, out: Array) -> bool:
-        """See `Combiner.uplink_terms`. V is not formed."""
-        from cfmimo.kernels import two_stage
 
+class TwoStageTerms(_TwoStages):
+    gives = "terms"
+
+    @staticmethod
+    def serves(combiner: Combiner, genie: bool) -> bool:
+        true_channels = genie or not estimation(combiner.truth).fading.gaussian_given_phases
+        dense = isinstance(combiner, CentralizedCombiner) and bool(combiner.net.serving.all())
+        return isinstance(combiner, SparseCombiner) or (dense and true_channels)
+
+    def __call__(self, draws: Draws, out: Array) -> Array:
         h, lost = draws.channels().reshape(-1) if self._true_channels else _NOTHING, np.zeros(len(out), bool)
         a, b = (given.of(draws, _COMPLEX) for given in self._inputs)
         two_stage.terms(self._stages, *self._scratch(draws), a, b, h, out.reshape(-1), lost)
         out *= self._scale  # v_k has the factor √p_k, as where it is formed
-        return not lost.any()
+        return lost
 
-    def fill(self, draws: Draws, out: Array) -> Array:
-        """See `Combiner.fill`. Returns the chunks in which too many digits were lost."""
-        from cfmimo.kernels import two_stage
 
+class SparseCombiners(_TwoStages):
+    gives = "combiners"
+
+    @staticmethod
+    def serves(combiner: Combiner) -> bool:
+        return isinstance(combiner, SparseCombiner)
+
+    def __call__(self, draws: Draws, out: Array) -> Array:
         a, lost = self._inputs[0].of(draws, _COMPLEX), np.zeros(len(out), bool)
         two_stage.solve(self._stages, *self._scratch(draws), a, self._places, out.reshape(-1), lost)
         return lost

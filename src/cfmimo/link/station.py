@@ -16,6 +16,7 @@ from cfmimo.rates.evaluate import checked_design
 from cfmimo.rates.notes import notes
 from cfmimo.sampling.sampler import EVALUATION, Sampler
 from cfmimo.schemes.base import Scheme, Stages, can_be_distributed, name_of
+from cfmimo.schemes.statistical import LinearCombiner
 from cfmimo.support import checks, names
 from cfmimo.support.checks import Array
 from cfmimo.support.linalg import apply_table, in_precision
@@ -62,7 +63,9 @@ class Station:
             self._radiated = radiated(sampler, self._plan, net, EVALUATION).value
         self._notes = tuple(notes(method, self._plan, net, self._radiated))
         perfect, combiner = net.estimator == "perfect", self._plan.combiner
-        phases = estimation(net).fading.needs_phases and (combiner.reads_phases or self._scales_by_estimates)
+        phases = estimation(net).fading.needs_phases and (
+            combiner.from_pilot.sources is not None or self._scales_by_estimates
+        )
         self._needs = ("los_phases",) * phases + ("channels",) * perfect
         self._arguments: dict[str, Any] = {
             "scheme": method.scheme,
@@ -119,7 +122,8 @@ class Station:
 
     @cached_property
     def _conjugate_table(self) -> Array | None:
-        if (weights := self._plan.combiner.pilot_weights()) is None:
+        combiner = self._plan.combiner
+        if not isinstance(combiner, LinearCombiner) or (weights := combiner.from_pilot.plain) is None:
             return None
         return np.ascontiguousarray((weights * self._scale[..., None, None]).swapaxes(0, 1).conj(), complex)
 

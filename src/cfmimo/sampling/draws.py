@@ -11,11 +11,14 @@ from typing import Any
 import numpy as np
 
 from cfmimo.channels.linear import LinearMap
+from cfmimo.channels.paths import Paths
+from cfmimo.channels.recording import Recording
 from cfmimo.kernels import gaussian, random, vectors
-from cfmimo.kernels.lanes import WIDTH, flat
+from cfmimo.kernels.lanes import WIDTH, flat, unpack
 from cfmimo.kernels.space import Scratch
-from cfmimo.network import Network, derived, estimation
+from cfmimo.network import Network, derived, estimation, fading_of
 from cfmimo.sampling.layout import Layout
+from cfmimo.schemes.base import Combiner
 from cfmimo.schemes.links import links
 from cfmimo.support.checks import Array
 from cfmimo.support.seeds import child
@@ -51,6 +54,29 @@ class Streams:
         sizes = scratch.shaped("sizes", shape, float)
         random.fill_sizes(self.state(kind), sizes.reshape(-1), False)
         return self.turned(kind, sizes, scratch.shaped(f"normal {kind}", shape, complex))
+
+    def channels(self, out: Array, scratch: Scratch) -> Array:
+        """Paths with random phases, or blocks of a recording, into the lanes `out` (chunks, L, N, K)."""
+        fading, (chunks, _, n, ues, _) = fading_of(self.net), out.shape
+        if not isinstance(fading, Recording):
+            work = scratch.flat("vector", n, complex)
+            vectors.draw(self.state(), *derived(self.net, _paths), n, ues, work, out.reshape(-1))
+            return out
+        chosen, memory = self.generator().integers(len(fading.blocks), size=chunks * WIDTH), fading.memory
+        if memory is None:
+            memory, chosen = fading.read(chosen), np.arange(len(chosen))
+        vectors.gather(flat(memory, complex), flat(chosen * memory[0].size), n, ues, out.reshape(-1))
+        return out
+
+
+def _paths(net: Network) -> tuple[Array, ...]:
+    fading = fading_of(net)
+    assert isinstance(fading, Paths)
+    return (
+        flat(fading.root if fading.scatters else [], complex),
+        flat(fading.paths.vectors, complex),
+        fading.paths.start,
+    )
 
 
 def _prior(net: Network) -> tuple[Array, ...]:
@@ -139,9 +165,7 @@ class Block:
     def _channels(self) -> Array:
         net, streams, e = self.streams.net, self.streams, estimation(self.streams.net)
         if not e.fading.gaussian_given_phases:
-            h = self._lanes("channels", net.antennas, net.ues)
-            e.fading.draw_lanes(streams, h)
-            return h
+            return streams.channels(self._lanes("channels", net.antennas, net.ues), self.scratch)
         pilots, n = self.pilots(_COMPLEX), net.antennas
         h = streams.normal(_CHANNELS, (len(pilots), net.aps, n, net.ues), self.scratch)
         noise = streams.normal(_NOISE, pilots.shape[:-1], self.scratch).reshape(-1)
@@ -166,8 +190,16 @@ class Block:
         net = self.streams.net
         return self._once(linear, form)
 
+    def plain(self, linear: LinearMap, dtype: np.dtype = _COMPLEX) -> Array:
+        """The same as plain values (realizations, L, K, N), by the equations."""
+        return linear.apply(unpack(self.pilots(dtype)), None if linear.sources is None else unpack(self.phases()))
+
+    def combiners(self, combiner: Combiner, dtype: np.dtype) -> Array:
+        """(realizations, L, K, N), by the equations."""
+        return combiner.from_estimates(self.plain(combiner.from_truth, dtype))
+
     def served_vectors(self, linear: LinearMap, out: Array) -> None:
-        """The same for the served links alone, into `out` (chunks, E, N)."""
+        """`vectors` for the served links alone, into `out` (chunks, E, N)."""
         self._apply(linear, derived(self.streams.net, _places)[1], out)
 
     def _apply(self, linear: LinearMap, place: Array, out: Array) -> None:

@@ -20,7 +20,7 @@ def run_pass(all_sums: list[Sums], seed: np.random.SeedSequence, threads: int) -
     heavy: dict[tuple[int, np.dtype], list[Sums]] = {}
     for sums in all_sums:
         if sums not in light:
-            heavy.setdefault((id(sums.combiner), sums.dtype), []).append(sums)
+            heavy.setdefault((id(sums.combiner), sums.products.dtype), []).append(sums)
     scratches = [Scratch()]
     for sums in all_sums:
         if isinstance(sums, MomentSums | UplinkSums):

@@ -123,8 +123,8 @@ class Sampler:
 
             if (key := ("uplink", combiner)) not in self._known:
                 self._known[key] = sums = UplinkSums(combiner, self._layout(combiner.truth), EVALUATION)
-                self._expected += [sums] * sums.is_fast
-            if self._known[key].is_fast:
+                self._expected += [sums] * (not sums.needs_combiners)
+            if not self._known[key].needs_combiners:
                 return self._known[key]
         self.expect_weighted_moments(combiner, weights, EVALUATION)
         return None

@@ -6,8 +6,12 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from cfmimo.channels.linear import LinearMap
+from cfmimo.fast.table import find
+from cfmimo.kernels.lanes import WIDTH, unpack
+from cfmimo.kernels.space import Scratch
 from cfmimo.network import Network, with_independent_links
-from cfmimo.schemes.base import ApSum
+from cfmimo.sampling.draws import Block, Streams
+from cfmimo.schemes.base import Mean
 from cfmimo.support.checks import Array
 from cfmimo.support.threads import side_by_side
 
@@ -23,11 +27,7 @@ class Training:
     def __init__(self, realizations: int, seed: np.random.SeedSequence, threads: int) -> None:
         self.count, self._seed, self._threads = min(max(realizations, FEWEST), MOST) // 32 * 32, seed, threads
 
-    def each_ap(self, net: Network, linear: LinearMap, aps: Array) -> Iterator[tuple[int, Callable[[ApSum], Array]]]:
-        from cfmimo.kernels.lanes import WIDTH
-        from cfmimo.kernels.space import Scratch
-        from cfmimo.sampling.draws import Block, Streams
-
+    def each_ap(self, net: Network, linear: LinearMap, aps: Array) -> Iterator[tuple[int, Mean]]:
         net = with_independent_links(net)
         scratches, chunks = [Scratch() for _ in range(_PARTS)], self.count // (_PARTS * WIDTH)
         step = max(1, _BATCH_BYTES // (16 * self.count * net.ues * net.antennas))
@@ -42,7 +42,8 @@ class Training:
             side_by_side(lambda part, _: [found.update({part: function(part)})], _PARTS, threads)
             return [found[part] for part in range(_PARTS)]
 
-        def mean(drawn: list[Array], place: int, add: ApSum) -> Array:
+        def mean(drawn: list[Array], place: int, statistic: Callable[[Array], Array]) -> Array:
+            add = find("sum", statistic) or (lambda vectors, place, _: statistic(unpack(vectors[:, place])))
             return np.sum(each(lambda part: add(drawn[part], place, scratches[part])), axis=0) / self.count
 
         for batch, first in enumerate(range(0, len(aps), step)):

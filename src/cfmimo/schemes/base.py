@@ -4,7 +4,7 @@ import copy
 import functools
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Protocol, TypeVar
+from typing import Protocol
 
 import numpy as np
 
@@ -15,44 +15,14 @@ from cfmimo.schemes.moments import Source
 from cfmimo.support.checks import Array
 from cfmimo.support.seeds import complex_normal
 
-if TYPE_CHECKING:
-    from cfmimo.kernels.space import Scratch
-
-T = TypeVar("T")
-
-
-class Draws(Protocol):
-    """Some realizations, as lane arrays whose first axis is the chunks. `sampling.draws.Block` has the details."""
-
-    scratch: "Scratch"
-
-    def pilots(self, dtype: np.dtype) -> Array: ...
-
-    def pilot_powers(self) -> Array: ...
-
-    def phases(self) -> Array: ...
-
-    def channels(self) -> Array: ...
-
-    def vectors(self, linear: LinearMap) -> Array: ...
-
-    def served_vectors(self, linear: LinearMap, out: Array) -> None: ...
-
-    def chunk(self, index: int) -> "Draws": ...
-
-
-DirectSinr = Callable[[Draws, Array], bool]
-
-
-ApSum = Callable[[Array, int, "Scratch"], Array]
+Mean = Callable[[Callable[[Array], Array]], Array]  # of a statistic that sums over some draws (B, K, N) at one AP
 
 
 class Training(Protocol):
     """Draws to fit a statistical stage on. For a recording they are Gaussian, with its covariances."""
 
-    def each_ap(self, net: Network, linear: LinearMap, aps: Array) -> Iterator[tuple[int, Callable[[ApSum], Array]]]:
-        """Each of `aps` in turn, with a function that takes a mean over its draws of the vectors `linear`. That needs
-        their sum, from a lane array (chunks, some APs, K, N), the AP's place in it, and scratch space."""
+    def each_ap(self, net: Network, linear: LinearMap, aps: Array) -> Iterator[tuple[int, Mean]]:
+        """Each of `aps` in turn, with the mean over its draws of the vectors that `linear` gives it."""
 
 
 class Stages(Protocol):
@@ -128,12 +98,12 @@ def name_of(scheme: Scheme) -> str:
 class Combiner:
     """A scheme's combiners for the network `net`, fed with the pilots of the network `truth`.
 
-    A subclass gives `from_estimates`. Exact moments and compiled paths are optional.
+    A subclass gives `from_estimates`. All else is optional.
     """
 
     local = False
     # Whether turning the phase of an AP's pilot only turns that AP's combiners with it. Then the means of v_kᴴ h_i
-    # vanish where those of ĥ_kᴴ h_i do, and with one antenna and one pilot all the arithmetic is real.
+    # vanish where those of ĥ_kᴴ h_i do.
     follows_phase = True
     uses_data_powers = True
     notes: tuple[str, ...] = ()  # what the user must be told
@@ -141,7 +111,6 @@ class Combiner:
     def __init__(self, net: Network) -> None:
         self.net = self.truth = net
         self.support = links(net)  # where v_lk can be other than 0
-        self._tables: dict[Any, Any] = {}
 
     def fit(self, training: Training) -> None:
         """Fit the scheme's statistical stage, if it samples one. Only the costs are known before that."""
@@ -151,28 +120,23 @@ class Combiner:
         if estimation(truth) is estimation(self.truth):
             return self
         other = copy.copy(self)
-        other.truth, other._tables = truth, {}
+        other.truth = truth
+        vars(other).pop("from_truth", None)
         return other
-
-    def _once(self, key: Any, make: Callable[[], T]) -> T:
-        """What is derived for one `truth`, and so is not passed on by `on`."""
-        if key not in self._tables:
-            self._tables[key] = make()
-        return self._tables[key]
 
     @property
     def matched(self) -> bool:
         return estimation(self.truth) is estimation(self.net)
 
-    def estimates(self) -> LinearMap:
-        """ĥ, by the estimator of `net`, from the white pilot of `truth`."""
-        own, truth = estimation(self.net), estimation(self.truth)
-        return self._once("estimates", lambda: own.estimate if self.matched else truth.from_white(own.estimator))
+    @functools.cached_property
+    def from_pilot(self) -> LinearMap:
+        """The vectors that `from_estimates` takes, as a function of the despread pilot."""
+        return estimation(self.net).estimator
 
-    @property
-    def reads_phases(self) -> bool:
-        """Whether `from_pilots` needs them."""
-        return estimation(self.net).estimator.sources is not None
+    @functools.cached_property
+    def from_truth(self) -> LinearMap:
+        """The same as a function of the white pilot of `truth`."""
+        return estimation(self.net).estimate if self.matched else estimation(self.truth).from_white(self.from_pilot)
 
     def from_estimates(self, estimates: Array) -> Array:
         """(B, L, K, N) combiners, zero outside the `support`."""
@@ -180,42 +144,10 @@ class Combiner:
 
     def from_pilots(self, despread: Array, phases: Array | None = None) -> Array:
         """(B, L, K, N) combiners from despread pilots (B, L, T, N) and φ (B, L, K), in the pilots' precision."""
-        return self.from_estimates(estimation(self.net).estimator.apply(despread, phases))
+        return self.from_estimates(self.from_pilot.apply(despread, phases))
 
     def exact_moments(self) -> Source | None:
-        return None
-
-    def linear_table(self) -> Array | None:
-        """(L, K, N, N), if v_lk is that matrix times the white pilot of `truth`."""
-        return None
-
-    def pilot_weights(self) -> Array | None:
-        """(L, K, N, N), if v_lk is that matrix times the despread pilot."""
-        return None
-
-    def fill(self, draws: Draws, out: Array) -> None:
-        """Write the combiners of the `support` to the lane array `out` (chunks, E, N)."""
-        from cfmimo.kernels import lanes
-
-        linear = self.estimates()
-        if linear.offset is None:
-            estimates = linear.apply(lanes.unpack(draws.pilots(out.dtype)))
-        else:
-            estimates = lanes.unpack(draws.vectors(linear))
-        lanes.pack(self.from_estimates(estimates)[:, self.support.serving], out)
-
-    def csi_sinr(self) -> DirectSinr | None:
-        """A function of (draws, out) that writes the `csi` SINRs (chunks, K) without forming the combiners, if there
-        is one. It returns False if they cannot be trusted."""
-        return None
-
-    def uplink_terms(self, genie: bool) -> DirectSinr | None:
-        """The same for any uplink bound, as a function of (draws, out). `out` (chunks, 3, K) takes the real and
-        imaginary parts of s = √p_k v_kᴴ h_k, and the rest r of the output's power.
-
-        A realization's SINR is |s|² / r, and that of `uatf` is |E{s}|² / (var(s) + E{r}). With `genie`, h is the true
-        channel even where the estimate and the mean of its error would do.
-        """
+        """Its moments on `truth`, where they have a closed form."""
         return None
 
     def stages(self, despread: Array, phases: Array | None) -> Stages | None:

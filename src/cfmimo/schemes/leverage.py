@@ -4,19 +4,14 @@
 removes the sampling noise between the groups.
 """
 
-import functools
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass
 
 import numpy as np
 
 from cfmimo.network import Network, estimation
-from cfmimo.schemes.base import ApSum
+from cfmimo.schemes.base import Mean
 from cfmimo.support import limits, linalg
 from cfmimo.support.checks import Array
-
-if TYPE_CHECKING:
-    from cfmimo.kernels.space import Scratch
 
 FLOOR = 1e-14  # of the eigenvalues of I − Π, which are about 1 / SNR. Below it they are rounding.
 TOO_STRONG = (
@@ -36,7 +31,6 @@ class Groups:
         self.group, self.place = np.empty((2, net.ues), int)
         self.group[self.order], self.place[self.order] = np.nonzero(np.arange(self.shape[1]) < self.sizes[:, None])
         self.is_real = net.antennas == 1 and not own.fading.couples_pilots  # conjugated pilots are as likely
-        self._n = net.antennas
 
     def require_memory(self, what: str, matrices: int) -> None:
         limits.require_memory(what, 16 * matrices * self.identity.size, "Use fewer APs or UEs, or smaller clusters.")
@@ -50,33 +44,9 @@ class Groups:
         out[:, self.group[i], self.place[i], self.place[j]] = dense[:, i, j]
         return out
 
-    @functools.cached_property
-    def for_kernels(self) -> Any:
-        from cfmimo.kernels import blocks, lanes
-
-        return blocks.Blocks(lanes.flat(self.order), linalg.starts(self.sizes), self.shape[1])
-
-    def space(self, scratch: "Scratch", solution: int, dtype: Any) -> Any:
-        from cfmimo.kernels import ridge
-
-        n, ues = self._n, len(self.order)
-        sizes = {"h": n * (ues | 1), "gram": n * n, "solution": solution, "tile": n * (ues | 1), "excess": n}
-        return ridge.make_space(scratch, dtype, max(n, ues), **sizes)
-
-    def leverage(self, mean: Callable[[ApSum], Array], roots: Array | None = None) -> Array:
-        """Π for each S of `roots`, or for S = I. `mean` is that of `Training.each_ap`, for the vectors G_l."""
-        from cfmimo.kernels import blocks, lanes
-
-        table, shape = lanes.flat([] if roots is None else roots, complex), (1 if roots is None else len(roots),)
-
-        def add(g: Array, place: int, scratch: "Scratch") -> Array:
-            out, at = np.empty(shape + self.shape, complex), place * len(self.order) * self._n
-            space = self.space(scratch, out.size, complex)
-            blocks.sum_leverages(g.reshape(-1), len(g), at, self._n, self.for_kernels, table, space, out.reshape(-1))
-            return out
-
-        lower = mean(add)
-        whole = lower + linalg.adjoint(np.tril(lower, -1))
+    def leverage(self, mean: Mean, roots: Array | None = None) -> Array:
+        """Π for each S of `roots`, or for S = I. `mean` is over draws of the vectors G_l."""
+        whole = mean(LeverageSum(self, roots))
         return whole.real if self.is_real else whole
 
     def rest(self, leverage: Array, exponent: float) -> tuple[Array, bool]:
@@ -84,3 +54,16 @@ class Groups:
         values, vectors = np.linalg.eigh(self.identity - leverage)
         power = (vectors * np.maximum(values, FLOOR)[..., None, :] ** exponent) @ linalg.adjoint(vectors)
         return power, bool((values < 10 * FLOOR).any())
+
+
+@dataclass(frozen=True)
+class LeverageSum:
+    """Σ Hᴴ (I + H Hᴴ)⁻¹ H over some draws, with H = G S for each S of `roots`."""
+
+    groups: Groups
+    roots: Array | None
+
+    def __call__(self, vectors: Array) -> Array:
+        h = vectors.swapaxes(1, 2)[:, None]
+        h = h if self.roots is None else h @ self.groups.dense(self.roots)
+        return self.groups.blocks(np.einsum("bsak,bsai->ski", h.conj(), linalg.ridge(h), optimize=True))

@@ -1,12 +1,17 @@
-"""L-MMSE and LP-MMSE: the MMSE formula at each AP alone."""
+"""L-MMSE and LP-MMSE (Demir, Björnson and Sanguinetti, 2021, Section 5.2): the MMSE formula at each AP alone,
+
+    v_lk = p_k (Σ_{i∈S} p_i ĥ_li ĥ_liᴴ + Z_l)⁻¹ ĥ_lk        Z_l = I + Σ_{i∈S} p_i C_li
+
+S is all UEs for L-MMSE, and those that AP l serves for LP-MMSE.
+"""
 
 import numpy as np
 
 from cfmimo.channels.factors import Factors
-from cfmimo.fast.ridge import MmseCombiner, mmse_combiners, ridge_multiplications
 from cfmimo.network import Network, estimation
 from cfmimo.schemes.base import Combiner, Part, Scheme
 from cfmimo.schemes.links import links
+from cfmimo.schemes.mmse import mmse_combiners, ridge_multiplications
 from cfmimo.schemes.moments import FactoredMoments
 from cfmimo.support import limits, linalg
 from cfmimo.support.checks import Array
@@ -31,16 +36,16 @@ L_MMSE = Local("l-mmse", partial=False, default_lsfd="optimal")
 LP_MMSE = Local("lp-mmse", partial=True, default_lsfd="scalable")
 
 
-class LocalCombiner(MmseCombiner):
+class LocalCombiner(Combiner):
+    """`considered` (L, K) is each AP's set S, and `whitener` (L, N, N) is Z^(-1/2)."""
+
     local = True
 
     def __init__(self, net: Network, partial: bool) -> None:
-        self.considered = net.serving if partial else np.ones_like(net.serving)
-        aps = np.flatnonzero(net.serving.any(axis=1))
-        super().__init__(net, aps, np.ones(len(aps), int), self.considered[aps], net.serving[aps], True)
-
-    def z(self) -> Array:
-        return plus_noise(estimation(self.net).estimate_error, self.net.ue_power_mw * self.considered)
+        super().__init__(net)
+        self.considered, self.root = net.serving if partial else np.ones_like(net.serving), np.sqrt(net.ue_power_mw)
+        z = plus_noise(estimation(net).estimate_error, net.ue_power_mw * self.considered)
+        self.whitener = linalg.power(z, -0.5, 1.0)
 
     def from_estimates(self, estimates: Array) -> Array:
         root, whitener = in_precision(self.root, estimates), in_precision(self.whitener, estimates)
@@ -64,7 +69,7 @@ class LocalCombiner(MmseCombiner):
         limits.require_memory(
             "the moments of local MMSE", 48 * net.aps * on_pilot.size, "Use fewer APs, UEs or pilots."
         )
-        own, true, error = (table[..., 0, 0] for table in (self.estimates().table[:, :, 0], truth.table, truth.error))
+        own, true, error = (table[..., 0, 0] for table in (self.from_truth.table[:, :, 0], truth.table, truth.error))
         scaled = net.ue_power_mw * own * self.whitener[:, 0] ** 2
         mean, variance, norm = exponential_moments((scaled * own * self.considered) @ on_pilot)
         weight = (self._mixed(scaled) * net.serving)[..., None]
@@ -86,8 +91,9 @@ class LocalCombiner(MmseCombiner):
         return Part(whitener @ weights * root, slots, offset, self.root[served], whitener)
 
     def multiplications(self) -> int:
-        n, counted, wanted = self.net.ap_antennas[self.aps], self.counted.sum(axis=1), self.wanted.sum(axis=1)
-        estimates = counted @ estimation(self.net).multiplications()[self.aps]
+        n, wanted = self.net.ap_antennas, self.net.serving.sum(axis=1)
+        counted = self.considered.sum(axis=1) * (wanted > 0)
+        estimates = counted @ estimation(self.net).multiplications()
         return int(estimates + wanted @ n**2) + ridge_multiplications(n, counted, wanted)
 
 

@@ -1,17 +1,20 @@
-"""MMSE, P-MMSE and P-RZF: one matrix for each cluster, over the stacked antennas of its APs."""
+"""MMSE, P-MMSE and P-RZF (Demir, Björnson and Sanguinetti, 2021, Section 5.1). Over the antennas of UE k's cluster,
+
+    v_k = p_k (Σ_{i∈S} p_i ĥ_i ĥ_iᴴ + Z)⁻¹ ĥ_k        Z = I + Σ_{i∈S} p_i C_i
+
+S is all UEs for MMSE, and those that share an AP with UE k for the other two. P-RZF takes Z = I. With the whitened
+estimates G = Z^(-1/2) Ĥ P^(1/2), the combiners are Z^(-1/2) (I + G Gᴴ)⁻¹ G P^(1/2), which divides by no power.
+"""
+
+from functools import cached_property
 
 import numpy as np
 
-from cfmimo.fast import pairs
-from cfmimo.fast.ridge import MmseCombiner, mmse_combiners, ridge_multiplications
-from cfmimo.fast.scalar import has_small_table, mmse_sinr
-from cfmimo.fast.two_stage import TwoStageKernels
-from cfmimo.network import Network, estimation, is_scalar
-from cfmimo.schemes.base import Combiner, DirectSinr, Draws, Scheme
-from cfmimo.schemes.links import links
+from cfmimo.network import Network, estimation
+from cfmimo.schemes.base import Combiner, Scheme
 from cfmimo.support import linalg
 from cfmimo.support.checks import Array
-from cfmimo.support.linalg import in_precision, plus_noise, starts
+from cfmimo.support.linalg import in_precision, plus_noise
 
 
 class Centralized(Scheme):
@@ -29,88 +32,74 @@ P_MMSE = Centralized("p-mmse", partial=True, errors=True)
 P_RZF = Centralized("p-rzf", partial=True, errors=False)
 
 
-class CentralizedCombiner(MmseCombiner):
-    def __init__(self, net: Network, partial: bool, errors: bool) -> None:
-        self.clusters, self.errors = links(net).distinct_clusters, errors
-        counted, wanted = np.ones((len(self.clusters), net.ues), bool), np.zeros((len(self.clusters), net.ues), bool)
-        for c, (_, ues) in enumerate(self.clusters):
-            wanted[c, ues] = True
-            counted[c] = links(net).neighbours[ues[0]] if partial else True
-        self.is_optimal = errors and bool(counted.all())
-        aps = np.concatenate([np.zeros(0, int), *(aps for aps, _ in self.clusters)])
-        sizes = np.array([len(aps) for aps, _ in self.clusters], int)
-        super().__init__(net, aps, sizes, counted, wanted, self.is_optimal or not errors)
+class CentralizedCombiner(Combiner):
+    """UEs with the same cluster share one matrix.
 
-    def z(self) -> Array:
+    Attributes:
+        clusters: the APs and the UEs of each distinct cluster.
+        counted: (clusters, K) bool, its set S.
+        is_optimal: whether it is MMSE, which has the highest `csi` SINR that a cluster allows.
+        has_one_z: whether an AP's block of Z is the same in all its clusters.
+    """
+
+    def __init__(self, net: Network, partial: bool, errors: bool) -> None:
+        super().__init__(net)
+        self.clusters, self.errors, self.root = self.support.distinct_clusters, errors, np.sqrt(net.ue_power_mw)
+        self.counted = np.ones((len(self.clusters), net.ues), bool)
+        if partial:
+            self.counted = self.support.neighbours[[ues[0] for _, ues in self.clusters]]
+        self.is_optimal = errors and bool(self.counted.all())
+        self.has_one_z = self.is_optimal or not errors
+
+    @cached_property
+    def whitener(self) -> Array:
+        """The blocks of Z^(-1/2): one for each AP if `has_one_z`, and else for each AP of each cluster in turn."""
         error, power = estimation(self.net).estimate_error, self.net.ue_power_mw
-        if self.shared:
-            return plus_noise(error, power * self.errors)
-        pairs = zip(self.clusters, self.counted, strict=True)
-        return np.concatenate([plus_noise(error[aps], power * counted) for (aps, _), counted in pairs])
+        if self.has_one_z:
+            return linalg.power(plus_noise(error, power * self.errors), -0.5, 1.0)
+        z = [plus_noise(error[aps], power * s) for (aps, _), s in zip(self.clusters, self.counted, strict=True)]
+        return linalg.power(np.concatenate(z), -0.5, 1.0)
 
     def from_estimates(self, estimates: Array) -> Array:
         root, whitener = in_precision(self.root, estimates), in_precision(self.whitener, estimates)
-        if self.shared and self.net.serving.all():
+        if self.net.serving.all():
             return mmse_combiners(estimates, root, whitener, None, joint=True) * root[:, None]
-        combiners, start = np.zeros_like(estimates), starts(self.sizes)
+        combiners, start = np.zeros_like(estimates), linalg.starts(np.array([len(aps) for aps, _ in self.clusters]))
         for c, (aps, ues) in enumerate(self.clusters):
             counted = np.flatnonzero(self.counted[c])
-            own = whitener[aps] if self.shared else whitener[start[c] : start[c + 1]]
+            own = whitener[aps] if self.has_one_z else whitener[start[c] : start[c + 1]]
             select = linalg.selector(len(counted), np.searchsorted(counted, ues))
             solved = mmse_combiners(estimates[:, aps[:, None], counted], root[counted], own, select, joint=True)
             combiners[:, aps[:, None], ues] = solved * root[ues, None]
         return combiners
 
-    def csi_sinr(self) -> DirectSinr | None:
-        if not (self.is_optimal and self.matched) or self.net.estimator == "ls":
-            return None
-        if has_small_table(self.net) and self.support.is_complete and self.net.estimator == "mmse":
-            return mmse_sinr(self.net)
-        if pairs.pays(self.net) and not is_scalar(self.net):
-            return pairs.PairSinr(self.net)
-        return None if self._one_ap_each else self._sinr_by_cluster
-
-    def uplink_terms(self, genie: bool) -> DirectSinr | None:
-        true_channels = genie or not estimation(self.truth).fading.gaussian_given_phases
-        if not true_channels and (sinr := self.csi_sinr()):
-            return _MmseTerms(sinr, self.root[:, None])
-        if true_channels and self.shared and self.net.serving.all():
-            return TwoStageKernels(self, self.whitener, links(self.net), genie).terms
-        return None
-
-    def _sinr_by_cluster(self, draws: Draws, out: Array) -> bool:
-        """1 + SINR_k = 1 / [(I + P^(1/2) Ĥᴴ Z⁻¹ Ĥ P^(1/2))⁻¹]_kk."""
-        from cfmimo.kernels import ridge
-
-        out.fill(0)
-        return not self._run(ridge.leverage_odds, draws, out, np.dtype(float if is_scalar(self.net) else complex)).any()
-
     def multiplications(self) -> int:
-        net, counted, wanted = self.net, self.counted.sum(axis=1), self.wanted.sum(axis=1)
-        n, problem = net.ap_antennas, np.repeat(np.arange(len(self.sizes)), self.sizes)
-        needed = (
-            net.serving @ self.counted[self.wanted.argmax(axis=0)] if len(counted) else np.zeros(net.gain.shape, bool)
-        )
+        """The estimates that some cluster needs, their whitening, and each cluster's system."""
+        net, n, total = self.net, self.net.ap_antennas, 0
+        needed = np.zeros(net.gain.shape, bool)
+        for (aps, ues), counted in zip(self.clusters, self.counted, strict=True):
+            needed[aps] |= counted
+            total += 0 if self.has_one_z else counted.sum() * (n[aps] ** 2).sum()
+            total += ridge_multiplications(n[aps].sum(), counted.sum(), np.array(len(ues)))
         estimates = needed.sum(axis=1) @ estimation(net).multiplications()
-        whitening = self.errors * net.serving.sum(axis=1) @ n**2 + (
-            0 if self.shared else counted[problem] @ n[self.aps] ** 2
-        )
-        rows = np.bincount(problem, n[self.aps], len(self.sizes)).astype(int)
-        return int(estimates + whitening) + ridge_multiplications(rows, counted, wanted)
+        return int(total + estimates + self.errors * net.serving.sum(axis=1) @ n**2)
 
 
-class _MmseTerms:
-    """The MMSE estimate of a symbol has the gain s = SINR / (1 + SINR), and the rest of its power is s (1 − s).
+def mmse_combiners(estimates: Array, root: Array, whitener: Array, select: Array | None, joint: bool) -> Array:
+    """Z^(-1/2) (I + G Gᴴ)⁻¹ G.
 
-    The output of v_k is √p_k times that estimate.
-    """
+    `estimates` (B, APs, S, N) are scaled by `root` = √p, (S,) or (APs, S), and whitened by
+    `whitener` (APs, N, N). The APs are solved together if `joint`. Returns v_k / √p_k, (B, APs, selected, N)."""
+    blocks, aps, _, n = estimates.shape
+    white = linalg.multiply(whitener, estimates.swapaxes(2, 3)) * root[..., None, :]
+    solved = linalg.ridge(white.reshape(blocks, aps * n, -1) if joint else white, select)
+    return linalg.multiply(whitener, solved.reshape(blocks, aps, n, -1)).swapaxes(2, 3)
 
-    def __init__(self, sinr: DirectSinr, root: Array) -> None:
-        self._sinr, self._root = sinr, root
 
-    def __call__(self, draws: Draws, out: Array) -> bool:
-        sinr = draws.scratch.shaped("sinr", (len(out), out.shape[2]), float)
-        trusted = self._sinr(draws, sinr)
-        out[:, 0], out[:, 1] = self._root * sinr / (1 + sinr), 0
-        out[:, 2] = self._root * out[:, 0] / (1 + sinr)
-        return trusted
+def ridge_multiplications(rows: Array, columns: Array, wanted: Array) -> int:
+    """Complex multiplications for `wanted` columns of a ridge solution, by the Gram matrix of the cheaper side."""
+
+    def solve(size: Array, depth: Array) -> Array:
+        return depth * size * (size + 1) // 2 + (size**3 - size) // 6 + wanted * size**2
+
+    return int(np.minimum(solve(rows, columns), solve(columns, rows) + wanted * rows * columns).sum())

@@ -12,12 +12,10 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from cfmimo.fast.ridge import mmse_combiners
-from cfmimo.fast.two_stage import TwoStageKernels
 from cfmimo.network import Network, estimation
-from cfmimo.schemes.base import Combiner, DirectSinr, Draws, Scheme
+from cfmimo.schemes.base import Combiner, Scheme
 from cfmimo.schemes.links import Links, links
-from cfmimo.schemes.mmse import MMSE
+from cfmimo.schemes.mmse import mmse_combiners
 from cfmimo.support import linalg
 from cfmimo.support.checks import Array
 from cfmimo.support.linalg import adjoint, in_precision, plus_noise
@@ -35,8 +33,6 @@ SPARSE_MMSE = SparseMmse()
 
 
 class SparseCombiner(Combiner):
-    follows_phase = False  # it does, but its kernels take complex numbers only
-
     def __init__(self, net: Network) -> None:
         super().__init__(net)
         own, power, serving = estimation(net), net.ue_power_mw, net.serving
@@ -48,17 +44,6 @@ class SparseCombiner(Combiner):
         root, whitener = in_precision(self.root, estimates), in_precision(self.whitener, estimates)
         solved = mmse_combiners(estimates, root * self.net.serving, whitener, None, joint=True)
         return solved * (root * self.support.serving)[..., None]
-
-    def fill(self, draws: Draws, out: Array) -> None:
-        kernels = self._once("kernels", lambda: TwoStageKernels(self, self.whitener, links(self.net), False))
-        for chunk in np.flatnonzero(kernels.fill(draws, out)):
-            super().fill(draws.chunk(int(chunk)), out[chunk : chunk + 1])
-
-    def csi_sinr(self) -> DirectSinr | None:
-        return MMSE._prepare(self.net).on(self.truth).csi_sinr() if self.net.serving.all() else None
-
-    def uplink_terms(self, genie: bool) -> DirectSinr:
-        return TwoStageKernels(self, self.whitener, links(self.net), genie).terms
 
     def stages(self, despread: Array, phases: Array | None) -> "TwoStages | None":
         stages = TwoStages(self, despread, phases)

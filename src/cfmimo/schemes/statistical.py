@@ -6,9 +6,8 @@ from collections.abc import Callable
 import numpy as np
 
 from cfmimo.channels.linear import LinearMap
-from cfmimo.fast.scalar import has_small_table, linear_sinr
 from cfmimo.network import Network, estimation
-from cfmimo.schemes.base import Combiner, DirectSinr, Draws, Part, Scheme
+from cfmimo.schemes.base import Combiner, Part, Scheme
 from cfmimo.schemes.decontamination import cancel_contamination, cancel_with_matrix
 from cfmimo.schemes.links import links
 from cfmimo.schemes.moments import FactoredMoments, Source
@@ -75,54 +74,36 @@ class LinearCombiner(Combiner):
         super().__init__(net)
         self.linear, self._is_estimate, self.uses_data_powers = linear, is_estimate, not is_estimate
 
-    def _from_pilot(self) -> LinearMap:
+    @functools.cached_property
+    def from_pilot(self) -> LinearMap:
         own = estimation(self.net)
-        if self._is_estimate:
-            return self._once("from pilot", lambda: own.estimator.times(self.net.serving))
-        return self._once("from pilot", lambda: own.from_pilot(self.linear))
+        return own.estimator.times(self.net.serving) if self._is_estimate else own.from_pilot(self.linear)
 
-    def _from_truth(self) -> LinearMap:
-        truth = estimation(self.truth)
-        return self.linear if self.matched else self._once("from truth", lambda: truth.from_white(self._from_pilot()))
+    @functools.cached_property
+    def from_truth(self) -> LinearMap:
+        return self.linear if self.matched else estimation(self.truth).from_white(self.from_pilot)
 
-    @property
-    def reads_phases(self) -> bool:
-        return self._from_pilot().sources is not None
-
-    def linear_table(self) -> Array | None:
-        return self._from_truth().plain
-
-    def pilot_weights(self) -> Array | None:
-        return self._from_pilot().plain
-
-    def from_pilots(self, despread: Array, phases: Array | None = None) -> Array:
-        return self._from_pilot().apply(despread, phases)
-
-    def fill(self, draws: Draws, out: Array) -> None:
-        draws.served_vectors(self._from_truth(), out)
-
-    def csi_sinr(self) -> DirectSinr | None:
-        if not has_small_table(self.truth):
-            return None
-        return linear_sinr(self.truth, self.net.ue_power_mw, self._from_truth().table[:, :, 0, 0, 0])
+    def from_estimates(self, estimates: Array) -> Array:
+        """The linear maps above already give the combiners."""
+        return estimates
 
     def exact_moments(self) -> Source:
         truth = estimation(self.truth)
         if not truth.fading.independent_links:
-            return RecordedMoments(self._from_truth(), truth)
-        return FactoredMoments(links(self.truth), truth.peers, truth.fading.factors(self._from_truth(), truth))
+            return RecordedMoments(self.from_truth, truth)
+        return FactoredMoments(links(self.truth), truth.peers, truth.fading.factors(self.from_truth, truth))
 
     def part(self, l: int) -> Part:
         served, span = np.flatnonzero(self.net.serving[l]), self.linear.slots.shape[1]
         mixing = np.repeat(np.eye(len(served)), span, axis=0) if span > 1 else None
-        return Part(*self._from_pilot().at_ap(l, served), mixing=mixing)
+        return Part(*self.from_pilot.at_ap(l, served), mixing=mixing)
 
     def multiplications(self) -> int:
         """For each link, N² for each pilot and N for each phase; or else all features first, and then their sums."""
         net, n, served = self.net, self.net.ap_antennas, self.net.serving.sum(axis=1)
         if self._is_estimate:
             return int(served @ estimation(net).multiplications())
-        span, sources = self.linear.slots.shape[1], self._from_pilot().sources
+        span, sources = self.linear.slots.shape[1], self.from_pilot.sources
         phases = 0 if sources is None else net.serving @ (sources >= 0).sum(axis=1)
         direct = served * span * n**2 + phases * n
         return int((np.minimum(direct, net.ues * (n**2 + served * n)) if span > 1 else direct).sum())

@@ -8,14 +8,11 @@ W is the one after AP l. It is kept as S Sᴴ, so that W_before = S (I − Π) S
 UEs with the same cluster share their W. A *stop* is one such cluster at one of its APs.
 """
 
-from typing import Any
-
 import numpy as np
 
 from cfmimo.assignment.stripes import stripe_order
-from cfmimo.fast.inputs import KernelInput
 from cfmimo.network import Network, estimation
-from cfmimo.schemes.base import Combiner, Draws, Scheme, Training
+from cfmimo.schemes.base import Combiner, Scheme, Training
 from cfmimo.schemes.leverage import TOO_STRONG, Groups
 from cfmimo.support import linalg
 from cfmimo.support.checks import Array
@@ -44,8 +41,8 @@ class StripeCombiner(Combiner):
         order = stripe_order(net)
         self.aps = order[net.serving[order].any(axis=1)]
         visits = net.serving[self.aps][:, [ues[0] for ues in self.members]]
-        self.cluster, self._start = np.nonzero(visits)[1], starts(visits.sum(axis=1))
-        self.stops = {l: slice(*self._start[i : i + 2]) for i, l in enumerate(self.aps.tolist())}
+        self.cluster, self.stop_start = np.nonzero(visits)[1], starts(visits.sum(axis=1))
+        self.stops = {l: slice(*self.stop_start[i : i + 2]) for i, l in enumerate(self.aps.tolist())}
 
     def fit(self, training: Training) -> None:
         net, groups = self.net, self.groups
@@ -76,46 +73,14 @@ class StripeCombiner(Combiner):
                 combiners[:, l, ues] = t @ whitener[l].T * root[ues, None]
         return combiners
 
-    def fill(self, draws: Draws, out: Array) -> None:
-        from cfmimo.kernels import blocks
-
-        chains, given = self._once(out.dtype, lambda: self._chains(out.dtype))
-        net, lost = self.net, np.zeros(len(out), bool)
-        space = self.groups.space(draws.scratch, 2 * net.ues * net.antennas, out.dtype)
-        rest, x = draws.scratch.flat("rest", net.ues * (net.ues | 1), out.dtype), given.of(draws, out.dtype)
-        blocks.solve_chains(chains, self.groups.for_kernels, space, rest, x, out.reshape(-1), lost)
-        for chunk in np.flatnonzero(lost):
-            super().fill(draws.chunk(int(chunk)), out[chunk : chunk + 1])
-
-    def _chains(self, dtype: np.dtype) -> tuple[Any, KernelInput]:
-        from cfmimo.kernels import blocks
-        from cfmimo.kernels.lanes import flat
-
-        given = KernelInput(self.estimates())
-        table, offset = given.flat(dtype, self.whitener, self.root)
-        return blocks.Chains(
-            visits=flat(self.aps),
-            stop_start=self._start,
-            chain=flat(self.cluster),
-            weights=flat(self.roots @ adjoint(self.roots), dtype),
-            wanted_start=starts(np.array([len(ues) for ues in self.members])),
-            wanted=flat(np.concatenate([np.zeros(0, int), *self.members])),
-            table=table,
-            offset=offset,
-            slot=flat(given.slot),
-            slots=given.slots,
-            whitener=flat(self.whitener, dtype),
-            link=flat(self.support.index),
-            factor=flat(self.root, float),
-            n=self.net.antennas,
-        ), given
-
     def multiplications(self) -> int:
         """At each AP, G. At each stop, G W, G W Gᴴ and its factor. For each link, G W r, t, v and Gᴴ t."""
         net, n, ues = self.net, self.net.ap_antennas[self.aps], self.net.ues
         stop = n * (self.groups.sizes**2).sum() + ues * n * (n + 1) // 2 + (n**3 - n) // 6
         estimates = ues * estimation(net).multiplications()[self.aps].sum()
-        return int(estimates + np.diff(self._start) @ stop + net.serving[self.aps].sum(axis=1) @ (2 * n * (ues + n)))
+        return int(
+            estimates + np.diff(self.stop_start) @ stop + net.serving[self.aps].sum(axis=1) @ (2 * n * (ues + n))
+        )
 
     def passed_scalars(self) -> int:
         """Each r has K entries, and goes on from every AP of its cluster but the last."""

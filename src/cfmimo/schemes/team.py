@@ -9,11 +9,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from cfmimo.fast.ridge import mmse_combiners
 from cfmimo.network import Network, estimation
 from cfmimo.schemes.base import Combiner, Part, Scheme, Training
 from cfmimo.schemes.leverage import TOO_STRONG, Groups
 from cfmimo.schemes.local import LocalCombiner, exponential_moments
+from cfmimo.schemes.mmse import mmse_combiners
 from cfmimo.support.checks import Array
 from cfmimo.support.linalg import in_precision, padded
 
@@ -58,7 +58,7 @@ class TeamCombiner(LocalCombiner):
             mean = exponential_moments(g**2 @ (own.slot[:, None] == np.arange(len(own.used))))[0]
             return self.groups.blocks(g[:, :, None] * (g * mean[:, own.slot])[:, None])
         leverage = np.zeros((net.aps, *self.groups.shape), float if self.groups.is_real else complex)
-        for l, mean_of in training.each_ap(net, white, self.aps):
+        for l, mean_of in training.each_ap(net, white, np.flatnonzero(net.serving.any(axis=1))):
             leverage[l] = self.groups.leverage(mean_of)[0]
         return leverage
 

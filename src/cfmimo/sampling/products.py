@@ -1,0 +1,94 @@
+"""What one realization gives, from the inner products g_ki = v_kᴴ h_i. These are the equations, in NumPy."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from cfmimo.kernels.lanes import WIDTH, pack, unpack
+from cfmimo.network import estimation
+from cfmimo.sampling.draws import Block
+from cfmimo.schemes.base import Combiner
+from cfmimo.support.checks import Array
+from cfmimo.support.linalg import abs2, trace
+
+
+class Products:
+    """Where the channels are Gaussian given the pilots, and unless `genie`, h is the MMSE estimate ĥ, and its error
+    enters through its covariance C. Else h is the true channel.
+
+    `scale` is None, or factors on the combiners by link: (E,), or (groups, E) to differ between groups. The sums have
+    the groups as their first axis.
+    """
+
+    dtype = np.dtype(complex)
+
+    def __init__(self, combiner: Combiner, scale: Array | None, genie: bool) -> None:
+        self._combiner, self._support, self._scale = combiner, combiner.support, scale
+        self._truth = estimation(combiner.truth)
+        self._true_channels = genie or not self._truth.fading.gaussian_given_phases
+
+    def combiners(self, block: Block, fast: Any) -> Array:
+        """The v that the other methods take."""
+        return block.combiners(self._combiner, self.dtype)
+
+    def terms(self, block: Block, v: Array, power: Array, root: Array | None, out: Array) -> None:
+        """`out` (chunks, 3, K) takes the real and imaginary parts of s = √p_k g_kk, and the rest of the output's power:
+
+            r = Σ_{i≠k} p_i |g_ki|² + v_kᴴ Z v_k        or on the downlink        r = Σ_{i≠k} |g_ik|² + 1
+
+        `root` is Z^(1/2), or None on the downlink. A realization's SINR is |s|² / r, and that of `uatf` is
+        |E{s}|² / (var(s) + E{r}).
+        """
+        v, h = self._vectors(block, v)
+        g = np.einsum("blka,blia->bki", v.conj(), h, optimize=True)
+        signal, others = np.sqrt(power) * np.einsum("bkk->bk", g), abs2(g) * (1 - np.eye(len(power)))
+        noise = 1.0 if root is None else abs2(v @ root.swapaxes(1, 2)).sum(axis=(1, 3))
+        rest = (power @ others if root is None else others @ power) + noise
+        pack(np.stack([signal.real, signal.imag, rest], axis=1), out)
+
+    def add_clusters(self, block: Block, v: Array, shift: Array, first: Array, second: Array, norm: Array) -> None:
+        """With d = g − diag(shift): first[k] += d_kk, second[k, i] += |d_ki|² + v_kᴴ C_i v_k, norm[link] += ‖v_lk‖²."""
+        for group, own, h, outer in self._chunks(block, v):
+            d = np.einsum("blka,blia->bki", own.conj(), h, optimize=True) - np.diag(shift)
+            first[group] += np.einsum("bkk->k", d)
+            second[group] += abs2(d).sum(axis=0) + self._errors(outer).sum(axis=0)
+            norm[group] += trace(outer)[self._support.serving]
+
+    def add_links(
+        self, block: Block, v: Array, peers: Array, shift: Array, first: Array, second: Array, norm: Array
+    ) -> None:
+        """The same for each link alone, with g[link, i] = v_lkᴴ h_li. `first` and `shift` are for the `peers` of k."""
+        served, columns = self._support.serving, peers[self._support.ue]
+        link, peer = np.nonzero(columns >= 0)
+        for group, own, h, outer in self._chunks(block, v):
+            d = (own.conj() @ h.swapaxes(2, 3))[:, served]
+            d[:, link, columns[link, peer]] -= shift[link, peer]
+            first[group, link, peer] += d[:, link, columns[link, peer]].sum(axis=0)
+            second[group] += abs2(d).sum(axis=0) + self._errors(outer)[served]
+            norm[group] += trace(outer)[served]
+
+    def add_powers(self, block: Block, values: Array, logs: bool, sums: Array) -> None:
+        """Add the lanes `values` (chunks, M), or their log(1 + x), to sums[:, 0], and the squares to sums[:, 1]."""
+        values = (np.log1p(values) if logs else values).reshape(len(values), -1, WIDTH) * block.weight[:, None]
+        np.add.at(sums, block.group, np.stack([values, values**2], axis=1).sum(axis=3))
+
+    def _vectors(self, block: Block, v: Array) -> tuple[Array, Array]:
+        """The scaled v and h, each (B, L, K, N)."""
+        if self._scale is not None:
+            v, scale = v.copy(), self._scale[block.group.repeat(WIDTH)] if self._scale.ndim == 2 else self._scale
+            v[:, self._support.serving] *= scale[..., None]
+        return v, unpack(block.channels()).swapaxes(2, 3) if self._true_channels else block.plain(self._truth.mmse)
+
+    def _chunks(self, block: Block, v: Array) -> Iterator[tuple[int, Array, Array, Array]]:
+        """For each chunk: its group, the v and h of its realizations, and their sum of v_lk v_lkᴴ."""
+        v, h = self._vectors(block, v)
+        for chunk, group in enumerate(block.group):
+            used = chunk * WIDTH + np.flatnonzero(block.weight[chunk])
+            yield group, v[used], h[used], np.einsum("blka,blkc->lkac", v[used], v[used].conj())
+
+    def _errors(self, outer: Array) -> Array:
+        """(L, K, K) tr(outer_lk C_li)."""
+        aps, ues = outer.shape[:2]
+        error = self._truth.error.reshape(aps, ues, -1) * (not self._true_channels)
+        return (outer.reshape(aps, ues, -1).conj() @ error.swapaxes(1, 2)).real
