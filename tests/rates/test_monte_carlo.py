@@ -8,6 +8,7 @@ from twin import Twin, draw
 import cfmimo as cf
 from cfmimo.design.method import make_method
 from cfmimo.rates.evaluate import evaluate
+from cfmimo.sampling import monte_carlo
 from cfmimo.sampling.draws import Block
 from cfmimo.sampling.layout import Layout
 from cfmimo.sampling.sampler import Sampler
@@ -152,6 +153,22 @@ def test_an_error_in_either_thread_reaches_the_caller_and_ends_the_other(in_call
     monkeypatch.setattr(Block, "pieces", pieces)
     with pytest.raises(error):
         cf.uplink(net, "l-mmse", "csi", realizations=10**6, threads=2)
+    for thread in set(seen) - {caller}:
+        thread.join(60)
     layout = Layout(net, 10**6)
     assert len(seen) < layout.chunks / layout.block / 10
     assert [thread for thread in set(seen) if thread.is_alive()] == [caller]
+
+
+def test_methods_share_one_pass_without_being_announced(monkeypatch):
+    passes, run = [], monte_carlo.run_pass
+    monkeypatch.setattr(monte_carlo, "run_pass", lambda sums, *more: passes.append(len(sums)) or run(sums, *more))
+    asked = [
+        ("downlink", "p-rzf"),
+        ("uplink", "l-mmse"),
+        ("uplink", "mmse", "csi"),
+        ("uplink", "p-mmse"),
+        ("uplink", "mr"),
+    ]
+    evaluate(random_network(0), [make_method(*each) for each in asked], Sampler(64, 0))
+    assert passes == [4]

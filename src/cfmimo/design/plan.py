@@ -8,7 +8,7 @@ from cfmimo.design import heuristics
 from cfmimo.design.method import Method
 from cfmimo.design.problem import Optimum
 from cfmimo.network import Network, is_heard, link_share, with_data_powers, with_independent_links
-from cfmimo.sampling.jackknife import Estimate
+from cfmimo.sampling.jackknife import Estimate, exact
 from cfmimo.sampling.sampler import Sampler
 from cfmimo.schemes.base import Combiner
 from cfmimo.schemes.lsfd import lsfd_weights
@@ -58,7 +58,7 @@ def heuristic_plan(sampler: Sampler, method: Method, net: Network, stream: int) 
     combiner = combiner_of(sampler, method, net)
     net = combiner.net
     if not needs_moments(method):
-        return Plan(combiner, Estimate(unheard_left_out(net)), net.ue_power_mw)
+        return Plan(combiner, exact(unheard_left_out(net)), net.ue_power_mw)
     first = first_moments_of(sampler, method, combiner)
     source = sampler.moments(first, stream)
 

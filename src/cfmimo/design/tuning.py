@@ -9,10 +9,7 @@ from cfmimo.design import max_min
 from cfmimo.design.method import Method
 from cfmimo.design.plan import (
     Plan,
-    combiner_of,
-    first_moments_of,
     heuristic_plan,
-    needs_moments,
     plan_moments,
     prelog,
     radiated,
@@ -21,7 +18,7 @@ from cfmimo.design.plan import (
 )
 from cfmimo.design.problem import Optimum, PowerProblem
 from cfmimo.network import Network, estimation, with_data_powers
-from cfmimo.sampling.jackknife import Estimate
+from cfmimo.sampling.jackknife import exact
 from cfmimo.sampling.sampler import EVALUATION, TUNING, Sampler
 from cfmimo.schemes.base import Combiner
 from cfmimo.schemes.lsfd import lsfd_weights
@@ -43,17 +40,6 @@ def make_plan(sampler: Sampler, method: Method, net: Network) -> Plan:
         return heuristic_plan(sampler, method, net, EVALUATION)
     tuned = _refit(sampler, method, (_max_min if method.power == "max-min" else _sum_se)(sampler, method, net), net)
     return _best_candidate(sampler, method, tuned, net)
-
-
-def needs_draws(method: Method) -> bool:
-    """Whether its plan may."""
-    return method.power in OPTIMIZED or needs_moments(method)
-
-
-def expect_plan(sampler: Sampler, method: Method, net: Network) -> None:
-    """Announce what `make_plan` will ask for first, so that several methods share one pass over the draws."""
-    if method.power not in OPTIMIZED and needs_moments(method):
-        sampler.expect_moments(first_moments_of(sampler, method, combiner_of(sampler, method, net)), EVALUATION)
 
 
 def _joint(method: Method, net: Network) -> Callable[[Array, Array], Combiner] | None:
@@ -99,8 +85,8 @@ def _problem(method: Method, net: Network, moments: Moments) -> PowerProblem:
 def _with_powers(method: Method, net: Network, choice: Choice, powers: Array, optimum: Optimum) -> Plan:
     combiner, weights = choice
     if method.link == "uplink":
-        return Plan(combiner, Estimate(weights), np.minimum(powers, net.ue_power_mw), optimum)
-    return Plan(combiner, Estimate(weights.times(np.sqrt(powers))), net.ue_power_mw, optimum)
+        return Plan(combiner, exact(weights), np.minimum(powers, net.ue_power_mw), optimum)
+    return Plan(combiner, exact(weights.times(np.sqrt(powers))), net.ue_power_mw, optimum)
 
 
 def _max_min(sampler: Sampler, method: Method, net: Network) -> Plan:
@@ -139,7 +125,7 @@ def _level(sampler: Sampler, method: Method, net: Network, start: Plan) -> tuple
 
 def _moments(sampler: Sampler, plan: Plan, net: Network, stream: int) -> Moments:
     """Without the replicates, which tuning has no use for."""
-    return plan_moments(sampler, replace(plan, weights=Estimate(plan.weights.value)), net, stream).value
+    return plan_moments(sampler, replace(plan, weights=exact(plan.weights.value)), net, stream).value
 
 
 def _heuristics(method: Method) -> list[Method]:

@@ -49,7 +49,8 @@ class _Ridge:
             clusters, is_sparse = combiner.support.distinct_clusters, isinstance(combiner, SparseCombiner)
             self.aps = np.concatenate([np.zeros(0, int), *(aps for aps, _ in clusters)])
             self.sizes = np.array([len(aps) for aps, _ in clusters], int)
-            self.wanted = np.array([np.isin(np.arange(net.ues), ues) for _, ues in clusters]).reshape(-1, net.ues)
+            self.wanted = np.array([np.isin(np.arange(net.ues), ues) for _, ues in clusters], bool)
+            self.wanted = self.wanted.reshape(-1, net.ues)
             self.counted, self.shared = (self.wanted, True) if is_sparse else (combiner.counted, combiner.has_one_z)
         self._one_ap_each = _is_small(combiner)
         self._prepared: dict[np.dtype, tuple[Any, dict[str, int], int, KernelInput]] = {}

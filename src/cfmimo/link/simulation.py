@@ -13,7 +13,7 @@ from cfmimo.link.receiver import Receiver
 from cfmimo.link.samples import recording, require_finite
 from cfmimo.link.transmitter import Transmitter
 from cfmimo.network import Network, estimation, fading_of, link_share
-from cfmimo.rates.bounds import has_csi
+from cfmimo.rates import bounds
 from cfmimo.rates.evaluate import checked_design, result_of
 from cfmimo.rates.result import Result
 from cfmimo.schemes.base import Scheme
@@ -124,9 +124,10 @@ def simulate_link(
             "Leave channels out, or use a network with another los_phase."
         )
     method = station._method
-    method = replace(method, bound="csi" if has_csi(net) else "genie") if by_block else method
+    method = replace(method, bound="csi" if bounds.has_csi(net) else "genie") if by_block else method
     with serial_blas():
-        bound = result_of(station._sampler, method, station._plan, net)
+        nats = bounds.bound(station._sampler, method, station._plan, net)
+        bound = result_of(station._sampler, method, station._plan, net, nats)
 
     rng = np.random.Generator(np.random.SFC64(child(seed, 2)))
     errors, kept, radiated, heard = np.empty((3, blocks, net.ues)), [], np.zeros(net.aps), np.zeros(net.ues)

@@ -1,4 +1,4 @@
-"""The bounds. Each gives E{log(1 + SINR_k)} in nats, and its standard error or None if it is exact.
+"""The bounds. Each gives E{log(1 + SINR_k)} in nats.
 
 uatf        p_k |E{v_kᴴh_k}|² / (Σ_i p_i E{|v_kᴴh_i|²} − p_k |E{v_kᴴh_k}|² + E{‖v_k‖²})
 hardening   |E{h_kᴴw_k}|² / (Σ_i E{|h_kᴴw_i|²} − |E{h_kᴴw_k}|² + 1)
@@ -11,7 +11,7 @@ import numpy as np
 from cfmimo.design.method import Method
 from cfmimo.design.plan import Plan
 from cfmimo.network import Network, fading_of
-from cfmimo.sampling.jackknife import standard_error
+from cfmimo.sampling.jackknife import Estimate
 from cfmimo.sampling.sampler import EVALUATION, Sampler
 from cfmimo.schemes.moments import Moments
 from cfmimo.support.checks import Array
@@ -29,28 +29,11 @@ def check_bound(method: Method, net: Network) -> None:
         )
 
 
-def bound(sampler: Sampler, method: Method, plan: Plan, truth: Network) -> tuple[Array, Array | None]:
+def bound(sampler: Sampler, method: Method, plan: Plan, truth: Network) -> Estimate[Array]:
     combiner = sampler.placed(plan.combiner, truth)
     if method.bound == "uatf":
-        sinr = sampler.uplink_sinr(combiner, plan.weights, plan.power)
-    elif method.bound == "hardening":
-        sinr = sampler.weighted_moments(combiner, plan.weights, EVALUATION).map(Moments.downlink_sinr)
-    else:
-        return sampler.mean_log(combiner, plan.weights, _sent(method, plan), method.bound == "genie")
-    nats = sinr.map(np.log1p)
-    return nats.value, None if nats.sizes is None else standard_error(nats)
-
-
-def expect_bound(sampler: Sampler, method: Method, plan: Plan, truth: Network) -> None:
-    """Announce what `bound` will ask for, so that several methods share one pass over the draws."""
-    combiner = sampler.placed(plan.combiner, truth)
-    if method.bound == "uatf":
-        sampler.expect_uplink_sinr(combiner, plan.weights, plan.power)
-    elif method.bound == "hardening":
-        sampler.expect_weighted_moments(combiner, plan.weights, EVALUATION)
-    else:
-        sampler.expect_mean_log(combiner, plan.weights, _sent(method, plan), method.bound == "genie")
-
-
-def _sent(method: Method, plan: Plan) -> Array | None:
-    return plan.power if method.link == "uplink" else None
+        return sampler.uplink_sinr(combiner, plan.weights, plan.power).map(np.log1p)
+    if method.bound == "hardening":
+        return sampler.weighted_moments(combiner, plan.weights, EVALUATION).map(Moments.downlink_sinr).map(np.log1p)
+    sent = plan.power if method.link == "uplink" else None
+    return sampler.mean_log(combiner, plan.weights, sent, method.bound == "genie")

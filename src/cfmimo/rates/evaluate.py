@@ -8,14 +8,16 @@ from numpy.typing import ArrayLike
 
 from cfmimo.design.method import Method, make_method
 from cfmimo.design.plan import Plan, prelog, radiated
-from cfmimo.design.tuning import expect_plan, make_plan, needs_draws
+from cfmimo.design.tuning import make_plan
 from cfmimo.network import Network, fading_of
-from cfmimo.rates.bounds import bound, check_bound, expect_bound
+from cfmimo.rates.bounds import bound, check_bound
 from cfmimo.rates.notes import notes
 from cfmimo.rates.result import Result
+from cfmimo.sampling.jackknife import Estimate, standard_error
 from cfmimo.sampling.sampler import EVALUATION, Sampler
 from cfmimo.schemes.base import Scheme, name_of
 from cfmimo.support import checks
+from cfmimo.support.checks import Array
 from cfmimo.support.rules import Rule
 from cfmimo.support.seeds import Seed
 from cfmimo.support.threads import serial_blas
@@ -109,15 +111,13 @@ def evaluate(net: Network, methods: Sequence[Method], sampler: Sampler, design: 
 def evaluate_cases(cases: Sequence[Case], sampler: Sampler) -> list[Result]:
     """Plan each method, and take its bound. They share their draws, and each gives what it would give alone."""
     cases = [case._replace(method=case.method.on(case.design, sampler.seed)) for case in cases]
-    for method, net, design in cases:
+    for method, net, _ in cases:
         check_bound(method, net)
-        expect_plan(sampler, method, design)
-    plans: dict[int, Plan] = {}
-    for i in sorted(range(len(cases)), key=lambda i: needs_draws(cases[i].method)):  # the others join the first pass
-        method, net, design = cases[i]
-        plans[i] = make_plan(sampler, method, design)
-        expect_bound(sampler, method, plans[i], net)
-    return [result_of(sampler, method, plans[i], net) for i, (method, net, _) in enumerate(cases)]
+    plans = [make_plan(sampler, method, design) for method, _, design in cases]
+    # Reading a plan's weights can start a pass, so the bounds that need none are asked for first, and join it.
+    order = sorted(range(len(cases)), key=lambda i: not plans[i].weights.is_ready)
+    nats = {i: bound(sampler, cases[i].method, plans[i], cases[i].net) for i in order}
+    return [result_of(sampler, method, plans[i], net, nats[i]) for i, (method, net, _) in enumerate(cases)]
 
 
 def checked_design(net: Network, design: Network | None) -> Network:
@@ -154,14 +154,14 @@ def checked_design(net: Network, design: Network | None) -> Network:
     return design
 
 
-def result_of(sampler: Sampler, method: Method, plan: Plan, net: Network) -> Result:
-    nats, error = bound(sampler, method, plan, net)
+def result_of(sampler: Sampler, method: Method, plan: Plan, net: Network, nats: Estimate[Array]) -> Result:
+    """`nats` is what `bound` gave."""
     downlink, factor = method.link == "downlink", prelog(method.link, net)
     link_power = radiated(sampler, plan, net, EVALUATION).value if downlink else None
     result = Result(
-        se=factor * nats,
-        stderr=np.zeros(net.ues) if error is None else factor * error,
-        sinr=np.expm1(nats),
+        se=factor * nats.value,
+        stderr=factor * standard_error(nats),
+        sinr=np.expm1(nats.value),
         ue_power_mw=None if downlink else plan.power.copy(),
         ap_power_mw=None if link_power is None else link_power.sum(axis=1),
         link_power_mw=link_power,
@@ -170,7 +170,7 @@ def result_of(sampler: Sampler, method: Method, plan: Plan, net: Network) -> Res
         bound=method.bound,
         power=method.power,
         lsfd=method.lsfd,
-        realizations=0 if error is None else sampler.realizations,
+        realizations=0 if nats.sizes is None else sampler.realizations,
         optimum=plan.optimum,
         notes=tuple(notes(method, plan, net, link_power)),
         _budget_mw=float((net.ap_power_mw if downlink else net.ue_power_mw).sum()),

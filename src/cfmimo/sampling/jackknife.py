@@ -1,7 +1,6 @@
 """A value with its jackknife replicates, from which any smooth function of it gets a standard error."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Generic, TypeVar
 
 import numpy as np
@@ -12,25 +11,41 @@ T = TypeVar("T")
 U = TypeVar("U")
 
 
-@dataclass(frozen=True)
 class Estimate(Generic[T]):
-    """`replicate(g)` is the value without group g of the realizations, whose sizes are `sizes`. None if exact."""
+    """A value that is computed when it is first read, so that several requests can share one pass over the draws.
 
-    value: T
-    replicate: Callable[[int], T] | None = None
-    sizes: Array | None = None
+    Args:
+        compute: gives the value from None, and from a number the value without that group of the realizations.
+        sizes: of the groups, or None if the value is exact.
+    """
 
-    def without(self, group: int) -> T:
-        return self.replicate(group) if self.replicate else self.value
+    def __init__(self, compute: Callable[[int | None], T], sizes: Array | None = None) -> None:
+        self._compute, self.sizes, self._value = compute, sizes, list[T]()
+
+    @property
+    def value(self) -> T:
+        if not self._value:
+            self._value.append(self._compute(None))
+        return self._value[0]
+
+    @property
+    def is_ready(self) -> bool:
+        """Whether reading it takes no draws."""
+        return self.sizes is None or bool(self._value)
+
+    def without(self, group: int | None) -> T:
+        return self.value if group is None or self.sizes is None else self._compute(group)
 
     def map(self, function: Callable[[T], U]) -> "Estimate[U]":
-        replicate = (lambda group: function(self.without(group))) if self.replicate else None
-        return Estimate(function(self.value), replicate, self.sizes)
+        return Estimate(lambda group: function(self.without(group)), self.sizes)
 
     def pair(self, other: "Estimate[U]") -> "Estimate[tuple[T, U]]":
         sizes = other.sizes if self.sizes is None else self.sizes
-        replicate = None if sizes is None else (lambda group: (self.without(group), other.without(group)))
-        return Estimate((self.value, other.value), replicate, sizes)
+        return Estimate(lambda group: (self.without(group), other.without(group)), sizes)
+
+
+def exact(value: T) -> Estimate[T]:
+    return Estimate(lambda _: value)
 
 
 def standard_error(estimate: Estimate[Array]) -> Array:

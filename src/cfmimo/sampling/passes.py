@@ -6,7 +6,7 @@ import numpy as np
 
 from cfmimo.kernels.space import Scratch
 from cfmimo.sampling.draws import Block, Streams, blocks, one_chunk
-from cfmimo.sampling.sums import MomentSums, Sums, UplinkSums
+from cfmimo.sampling.sums import Sums
 from cfmimo.support import limits
 from cfmimo.support.threads import side_by_side
 
@@ -23,8 +23,7 @@ def run_pass(all_sums: list[Sums], seed: np.random.SeedSequence, threads: int) -
             heavy.setdefault((id(sums.combiner), sums.products.dtype), []).append(sums)
     scratches = [Scratch()]
     for sums in all_sums:
-        if isinstance(sums, MomentSums | UplinkSums):
-            sums.center(one_chunk(Streams(net, seed, (stream, 0)), scratches[0]))
+        sums.center(one_chunk(Streams(net, seed, (stream, 0)), scratches[0]))
 
     def add(block: Block) -> None:
         for sums in light:
@@ -45,5 +44,3 @@ def run_pass(all_sums: list[Sums], seed: np.random.SeedSequence, threads: int) -
     affordable = max(1, allowed // max(sums.thread_memory() for sums in all_sums))
     scratches += [Scratch() for _ in range(min(threads, affordable, len(layout.tasks)) - 1)]
     side_by_side(add_task, len(layout.tasks), len(scratches))
-    for sums in all_sums:
-        sums.done = True

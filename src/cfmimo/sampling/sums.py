@@ -1,6 +1,7 @@
 """What a Monte Carlo run adds up for one combiner, group by group."""
 
 from abc import ABC, abstractmethod
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -10,11 +11,10 @@ from cfmimo.fast.table import find
 from cfmimo.kernels.lanes import WIDTH
 from cfmimo.network import estimation, fading_of
 from cfmimo.sampling.draws import Block
-from cfmimo.sampling.jackknife import Estimate
 from cfmimo.sampling.layout import Layout
 from cfmimo.sampling.products import Products
 from cfmimo.schemes.base import Combiner, peers_of
-from cfmimo.schemes.moments import Moments, SampledMoments, Source
+from cfmimo.schemes.moments import Moments, SampledMoments
 from cfmimo.support import limits, linalg
 from cfmimo.support.checks import Array
 from cfmimo.support.linalg import plus_noise
@@ -24,11 +24,12 @@ class Sums(ABC):
     """See `Products` for `scale` and `genie`. Threads may call `add` at once, for blocks of different groups."""
 
     needs_combiners = True
+    _sums: list[Array]  # each has the groups as its first axis
 
     def __init__(
         self, combiner: Combiner, layout: Layout, stream: int, scale: Array | None = None, genie: bool = False
     ) -> None:
-        self.combiner, self.layout, self.stream, self.net, self.done = combiner, layout, stream, combiner.truth, False
+        self.combiner, self.layout, self.stream, self.net = combiner, layout, stream, combiner.truth
         self.needs_channels = genie or not estimation(self.net).fading.gaussian_given_phases
         self.products: Products = find("products", combiner, scale, genie) or Products(combiner, scale, genie)
 
@@ -52,9 +53,31 @@ class Sums(ABC):
     @abstractmethod
     def add(self, block: Block, combiners: Array | None) -> None: ...
 
+    @abstractmethod
+    def _from_means(self, *means: Array) -> Any:
+        """What was asked for, from the means of the sums."""
+
+    def of_group(self, group: int) -> Any:
+        return self._from_means(*(sums[group] / self.layout.sizes[group] for sums in self._sums))
+
+    def without(self, group: int | None) -> Any:
+        """From all groups, or from all but one."""
+        count = self.layout.realizations - (0 if group is None else self.layout.sizes[group])
+        left_out = [0 if group is None else sums[group] for sums in self._sums]
+        return self._from_means(*((total - out) / count for total, out in zip(self._totals, left_out, strict=True)))
+
+    def shifted(self, value: Any, plus: Any, minus: Any) -> Any:
+        return value + plus - minus
+
+    @cached_property
+    def _totals(self) -> list[Array]:
+        return [sums.sum(axis=0) for sums in self._sums]
+
 
 class _Terms(Sums):
     """Sums of something that each realization gives for each UE. A compiled path may give it without the combiners."""
+
+    _TERMS = 3
 
     def __init__(
         self, combiner: Combiner, layout: Layout, stream: int, scale: Array | None, power: Array | None, genie: bool
@@ -65,6 +88,7 @@ class _Terms(Sums):
         if scale is None and power is not None and np.array_equal(power, combiner.net.ue_power_mw):
             self._fast_sinr = None if self.needs_channels else find("csi", combiner)
             self._fast_terms = None if self._fast_sinr else find("terms", combiner, genie)
+        self._sums = [np.zeros((layout.groups, 2, self._TERMS * self.net.ues))]
         self.needs_combiners = not (self._fast_sinr or self._fast_terms)
 
     @cached_property
@@ -102,55 +126,36 @@ class _Terms(Sums):
 class UplinkSums(_Terms):
     """What the UatF SINR needs at one set of powers: far less than the moments, where MMSE needs no combiners."""
 
-    def __init__(self, combiner: Combiner, layout: Layout, stream: int) -> None:
-        super().__init__(combiner, layout, stream, None, combiner.net.ue_power_mw, False)
-        self._shift, self._sums = np.zeros((3, self.net.ues, 1)), np.zeros((layout.groups, 2, 3 * self.net.ues))
-
     def center(self, block: Block) -> None:
-        self._shift[:2] = self._terms(block, None)[0, :2].mean(axis=2, keepdims=True)
+        self._shift = self._terms(block, None)[0].mean(axis=2, keepdims=True) * [[[1]], [[1]], [[0]]]
 
     def add(self, block: Block, combiners: Array | None) -> None:
-        terms = self._terms(block, combiners)
-        terms -= self._shift
-        self.products.add_powers(block, terms, False, self._sums)
+        self.products.add_powers(block, self._terms(block, combiners) - self._shift, False, self._sums[0])
 
-    def sinr(self) -> Estimate[Array]:
-        def of(sums: Array, count: int) -> Array:
-            mean, square = sums.reshape(2, 3, -1) / count
-            variance = np.maximum(square[:2] - mean[:2] ** 2, 0).sum(axis=0)
-            return linalg.ratio(((mean[:2] + self._shift[:2, :, 0]) ** 2).sum(axis=0), variance + mean[2])
-
-        total, sizes = self._sums.sum(axis=0), self.layout.sizes
-        return Estimate(of(total, sizes.sum()), lambda g: of(total - self._sums[g], sizes.sum() - sizes[g]), sizes)
+    def _from_means(self, *means: Array) -> Array:
+        mean, square = means[0].reshape(2, 3, -1)
+        variance = np.maximum(square[:2] - mean[:2] ** 2, 0).sum(axis=0)
+        return linalg.ratio(((mean[:2] + self._shift[:2, :, 0]) ** 2).sum(axis=0), variance + mean[2])
 
 
 class LogSums(_Terms):
-    """Sums of log(1 + SINR) over the realizations. See `Sampler.mean_log` for the arguments."""
+    """Sums of log(1 + SINR) over the realizations."""
 
-    def __init__(
-        self, combiner: Combiner, layout: Layout, stream: int, scale: Array | None, power: Array | None, genie: bool
-    ) -> None:
-        super().__init__(combiner, layout, stream, scale, power, genie)
-        self._sums = np.zeros((layout.groups, 2, self.net.ues))
+    _TERMS = 1
 
     def add(self, block: Block, combiners: Array | None) -> None:
         sinr = block.scratch.shaped("sinr", (len(block.group), self.net.ues), float)
         if self._fast_sinr:
             for c in np.flatnonzero(self._fast_sinr(block, sinr)).tolist():
                 sinr[c : c + 1] = self._sinr(block.chunk(c), self.combiners(block.chunk(c)))
-        self.products.add_powers(block, sinr if self._fast_sinr else self._sinr(block, combiners), True, self._sums)
+        self.products.add_powers(block, sinr if self._fast_sinr else self._sinr(block, combiners), True, self._sums[0])
 
     def _sinr(self, block: Block, combiners: Array | None) -> Array:
         terms = self._terms(block, combiners)
         return (terms[:, 0] ** 2 + terms[:, 1] ** 2) / np.maximum(terms[:, 2], 1e-300)
 
-    def group_means(self) -> Array:
-        return self._sums[:, 0] / self.layout.sizes[:, None]
-
-    def mean_and_error(self) -> tuple[Array, Array]:
-        count = self.layout.realizations
-        mean, square = self._sums.sum(axis=0) / count
-        return mean, np.sqrt(np.maximum(square - mean**2, 0) / (count - 1))
+    def _from_means(self, *means: Array) -> Array:
+        return means[0][0]
 
 
 class MomentSums(Sums):
@@ -173,23 +178,6 @@ class MomentSums(Sums):
         for sums in self._sums:
             sums[0] = 0
 
-    @abstractmethod
-    def _moments(self, first: Array, second: Array, norm: Array) -> Source: ...
-
-    def of_group(self, group: int) -> Source:
-        return self._moments(*(sums[group] / self.layout.sizes[group] for sums in self._sums))
-
-    def estimate(self) -> Estimate[Source]:
-        totals, sizes = [sums.sum(axis=0) for sums in self._sums], self.layout.sizes
-
-        def without(group: int) -> Source:
-            count = sizes.sum() - sizes[group]
-            return self._moments(
-                *((total - sums[group]) / count for total, sums in zip(totals, self._sums, strict=True))
-            )
-
-        return Estimate(self._moments(*(total / sizes.sum() for total in totals)), without, sizes)
-
 
 class ClusterSums(MomentSums):
     """Moments of the sums over each cluster."""
@@ -202,7 +190,12 @@ class ClusterSums(MomentSums):
         assert combiners is not None
         self.products.add_clusters(block, combiners, self._shift, *self._sums)
 
-    def _moments(self, first: Array, second: Array, norm: Array) -> Moments:
+    def shifted(self, value: Moments, plus: Moments, minus: Moments) -> Moments:
+        interference = np.maximum(value.interference + plus.interference - minus.interference, 0)
+        return replace(value, signal=value.signal + plus.signal - minus.signal, interference=interference)
+
+    def _from_means(self, *means: Array) -> Moments:
+        first, second, norm = means
         interference = np.maximum(second - np.diag(linalg.abs2(first)), 0)
         norm = self.combiner.support.dense(np.maximum(norm, 0))
         return Moments(first + self._shift, interference, norm)
@@ -222,8 +215,8 @@ class LinkSums(MomentSums):
         assert combiners is not None
         self.products.add_links(block, combiners, self._peers, self._shift, *self._sums)
 
-    def _moments(self, first: Array, second: Array, norm: Array) -> SampledMoments:
-        served = self.combiner.support
+    def _from_means(self, *means: Array) -> SampledMoments:
+        (first, second, norm), served = means, self.combiner.support
         second.reshape(-1)[self._places] -= linalg.abs2(first[self._kept])
         variance = np.maximum(second, 0, out=second)
         return SampledMoments(served, self._peers, first + self._shift, variance, served.dense(np.maximum(norm, 0)))

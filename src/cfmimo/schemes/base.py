@@ -228,3 +228,8 @@ def peers_of(combiner: Combiner) -> Array:
     """Row k lists the UEs i for which E{v_lkᴴ h_li} can be other than 0."""
     ues = combiner.net.ues
     return estimation(combiner.truth).peers if combiner.follows_phase else np.tile(np.arange(ues), (ues, 1))
+
+
+def has_independent_links(combiner: Combiner) -> bool:
+    """Whether the v_lkᴴ h_li of different APs are independent, so that its moments are sums of each link's."""
+    return combiner.local and estimation(combiner.truth).fading.independent_links

@@ -21,5 +21,9 @@ class Weights:
     def dense(self, support: Links) -> Array:
         return support.serving * (1.0 if self.link is None else self.link) * (1.0 if self.ue is None else self.ue)
 
+    def by_link(self, support: Links) -> Array | None:
+        """(E,) the same for the links of the support, or None if there are no factors."""
+        return None if self.link is None and self.ue is None else self.dense(support)[support.serving]
+
     def times(self, ue: Array) -> "Weights":
         return replace(self, ue=ue if self.ue is None else self.ue * ue)
