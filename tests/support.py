@@ -9,12 +9,12 @@ import pytest
 from hypothesis import strategies as st
 
 import cfmimo as cf
-from cfmimo.support import names
+from cfmimo import schemes
 
 DATA = Path(__file__).parent / "data"
 SAMPLES = DATA / "samples"
 REFERENCES = ("one_pilot", "clustered", "correlated_one_pilot", "correlated_clustered")
-SCHEMES = tuple(names.SCHEMES)
+SCHEMES = tuple(schemes.SCHEMES)
 LOCAL = ("l-mmse", "lp-mmse", "rc-mmse", "gmr", "mr", "team-mmse")
 UNFITTED = tuple(name for name in SCHEMES if name not in ("team-mmse", "stripe-mmse"))  # those have their own twin
 HEURISTICS = ("equal", "gain-weighted", "per-ap", "duality", "fractional")

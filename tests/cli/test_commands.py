@@ -11,6 +11,8 @@ from support import EXPECTED, SAMPLES, munich
 from twin import draw
 
 import cfmimo as cf
+from cfmimo.design.heuristics import POWER_RULES
+from cfmimo.schemes import SCHEMES
 from cfmimo.support import names
 
 GAINS = (SAMPLES / "gains_db.csv", "--quantity", "gain-db")
@@ -132,9 +134,7 @@ def test_link(command):
 
 
 def test_list(command):
-    assert {"letter-uplink", "munich", *names.SCHEMES, *names.POWER_RULES["downlink"]} <= set(
-        command("list").out.split()
-    )
+    assert {"letter-uplink", "munich", *SCHEMES, *POWER_RULES["downlink"]} <= set(command("list").out.split())
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ from twin import Twin, h_
 import cfmimo as cf
 from cfmimo.design import max_min
 from cfmimo.design.problem import PowerProblem
-from cfmimo.schemes import SCHEMES as BY_NAME
+from cfmimo.schemes import resolve
 
 SMALL = {
     "the letter's kind": {"antennas": 1, "pilots": 1, "clustered": False, "aps": 8, "ues": 4},
@@ -50,7 +50,7 @@ def test_fixed_combiners_against_a_geometric_program(scheme, link):
         optimum = cone.fixed_powers(signal, interference, norm.sum(axis=0), np.diag(1 / net.ue_power_mw), weights)
     else:
         optimum = cone.fixed_powers(signal, interference.T, np.ones(4), norm / 200, weights)
-    moments = BY_NAME[scheme]._prepare(net).exact_moments().combine()
+    moments = resolve(scheme)._prepare(net).exact_moments().combine()
     problem = (
         PowerProblem.uplink(moments, net.ue_power_mw)
         if link == "uplink"

@@ -3,9 +3,10 @@ import pytest
 from support import HEURISTICS, LOCAL, SCHEMES, munich, quiet, random_network, rate
 
 import cfmimo as cf
+from cfmimo.design.heuristics import POWER_RULES
 from cfmimo.support import names
 
-EVERY_RULE = [(link, power) for link, rules in names.POWER_RULES.items() for power in rules]
+EVERY_RULE = [(link, power) for link, rules in POWER_RULES.items() for power in rules]
 
 
 def every_method(scheme):

@@ -8,7 +8,7 @@ from support import SCHEMES, networks, normal, quiet, random_network
 
 import cfmimo as cf
 from cfmimo.network import estimation
-from cfmimo.schemes import SCHEMES as BY_NAME
+from cfmimo.schemes import resolve
 from cfmimo.schemes.statistical import LinearCombiner
 
 pytestmark = quiet
@@ -25,7 +25,7 @@ def test_gmr_is_at_least_mr_with_optimal_lsfd_and_equal_for_one_antenna(net):
 
 @given(networks, st.sampled_from([1e-3, 0.1, 10]))
 def test_no_other_statistical_weights_beat_gmr(net, size):
-    best = BY_NAME["gmr"]._prepare(net).linear
+    best = resolve("gmr")._prepare(net).linear
     step = normal(np.random.default_rng(0), *best.table.shape) * np.abs(best.table).max(
         axis=(0, 2, 3, 4), keepdims=True
     )

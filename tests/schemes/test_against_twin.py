@@ -12,7 +12,7 @@ from cfmimo.kernels.space import Scratch
 from cfmimo.network import estimation
 from cfmimo.sampling.draws import Streams, blocks
 from cfmimo.sampling.layout import Layout
-from cfmimo.schemes import SCHEMES as BY_NAME
+from cfmimo.schemes import resolve
 
 SHAPES = {
     "scalar": {"antennas": 1, "pilots": 1, "clustered": False, "aps": 37, "ues": 9},
@@ -113,9 +113,9 @@ def test_plain_combiners(scheme, shape):
     net = random_network(7, **SHAPES[shape])
     _, pilots = draw(net, 1, seed=0)
     expected = Twin(net).combiners(scheme, pilots[0])
-    found = BY_NAME[scheme]._prepare(net).from_pilots(pilots)[0]
+    found = resolve(scheme)._prepare(net).from_pilots(pilots)[0]
     np.testing.assert_allclose(found, expected, atol=1e-10 * np.abs(expected).max())
-    assert BY_NAME[scheme].local == (scheme in LOCAL)
+    assert resolve(scheme).local == (scheme in LOCAL)
 
 
 def test_forming_the_estimates_twice_to_save_memory_changes_nothing(monkeypatch):
@@ -165,7 +165,7 @@ def test_sharing_the_aps_terms_between_clusters_changes_nothing(model, shape, mo
         fading_network(model, aps=12, ues=15, **shape),
         [("mmse", "csi"), ("mmse", "uatf"), ("p-rzf", "genie")],
     )
-    assert ridge.RidgeCombiners(BY_NAME["mmse"]._prepare(net))._shares_terms
+    assert ridge.RidgeCombiners(resolve("mmse")._prepare(net))._shares_terms
     shared = [cf.uplink(net, *method, realizations=20).se for method in methods]
     monkeypatch.setattr(ridge, "_SHARED_ITEMS", 0)
     np.testing.assert_allclose([cf.uplink(net, *method, realizations=20).se for method in methods], shared, rtol=1e-10)
@@ -175,10 +175,10 @@ def test_sharing_the_aps_terms_between_clusters_changes_nothing(model, shape, mo
 def test_forming_each_estimate_once_for_all_clusters_changes_nothing(model, monkeypatch):
     net, methods = fading_network(model, aps=12, ues=15), [("p-mmse", "csi"), ("p-mmse", "genie")]
     net = net.replace(serving=abs(np.arange(12)[:, None] - np.arange(15) * 0.8) < 2.5)
-    assert ridge.RidgeCombiners(BY_NAME["p-mmse"]._prepare(net))._shares_estimates
+    assert ridge.RidgeCombiners(resolve("p-mmse")._prepare(net))._shares_estimates
     shared = [cf.uplink(net, *method, realizations=20).se for method in methods]
     monkeypatch.setattr(ridge, "_CACHED_ITEMS", 0)
-    assert not ridge.RidgeCombiners(BY_NAME["p-mmse"]._prepare(net))._shares_estimates
+    assert not ridge.RidgeCombiners(resolve("p-mmse")._prepare(net))._shares_estimates
     np.testing.assert_allclose([cf.uplink(net, *method, realizations=20).se for method in methods], shared, rtol=1e-10)
 
 

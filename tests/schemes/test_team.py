@@ -15,7 +15,7 @@ from cfmimo.network import estimation
 from cfmimo.sampling import training
 from cfmimo.sampling.draws import Streams, one_chunk
 from cfmimo.sampling.sampler import Sampler
-from cfmimo.schemes import SCHEMES
+from cfmimo.schemes import resolve
 
 pytestmark = quiet
 BOTH = ("team-mmse", "stripe-mmse")
@@ -84,7 +84,7 @@ CASES = [
 @pytest.mark.parametrize("scheme", BOTH)
 def test_the_plain_and_the_compiled_combiners_against_the_twin(scheme, case):
     net = fading_network(aps=5, seed=3, **case).replace(stripe_order=[3, 0, 4, 1, 2])
-    combiner = Sampler(2, 0, 1).combiner(SCHEMES[scheme], net)
+    combiner = Sampler(2, 0, 1).combiner(resolve(scheme), net)
     block = one_chunk(Streams(net, np.random.SeedSequence(1), (0, 0)), Scratch())
     estimates, out = (
         lanes.unpack(block.vectors(combiner.from_truth)),
@@ -98,7 +98,7 @@ def test_the_plain_and_the_compiled_combiners_against_the_twin(scheme, case):
 
 def test_a_stripe_in_real_arithmetic_is_the_same():
     net = random_network(2, antennas=1, pilots=1)
-    fitted = Sampler(50, 0).combiner(SCHEMES["stripe-mmse"], net)
+    fitted = Sampler(50, 0).combiner(resolve("stripe-mmse"), net)
 
     class Plain(cf.Scheme):
         def combiners(self, net, estimates):

@@ -1,9 +1,9 @@
-"""Clustering rules. The rule 'a-b' of `names.CLUSTERINGS` is the function `serve_a_b`, which gives (L, K) bool.
+"""Clustering rules. Each takes the gains, the pilots and perhaps a parameter, and gives (L, K) bool.
 
 No rule but "all" lets an AP serve a UE that it does not hear.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ import numpy as np
 from cfmimo.network import Network
 from cfmimo.support import checks, names, rules
 from cfmimo.support.checks import Array
+from cfmimo.support.rules import Listed
 
 
 def with_clusters(
@@ -20,7 +21,7 @@ def with_clusters(
     given = {name: value for name, value in parameters.items() if value is not None}
     rule = rule or names.CLUSTER_PARAMETERS[next(iter(given))]
     if not callable(rule):
-        checks.choice("clustering", rule, names.CLUSTERINGS)
+        checks.choice("clustering", rule, CLUSTERINGS)
     for name, owner in names.CLUSTER_PARAMETERS.items():
         if (rule == owner) != (name in given):
             raise ValueError(f"clustering '{owner}' and {name} go together: give both or neither.")
@@ -28,7 +29,7 @@ def with_clusters(
         with rules.result_of("clustering rule", rule, net, seed) as serving:
             return net.replace(serving=serving)
     gain = net.gain * net.serving if rule == "small-cells" else net.gain
-    serving = globals()[names.function_name("serve", rule)](gain, net.pilots, *given.values())
+    serving = CLUSTERINGS[rule].value(gain, net.pilots, *given.values())
     return net if np.array_equal(serving, net.serving) else net.replace(serving=serving)
 
 
@@ -75,3 +76,14 @@ def serve_threshold(gain: Array, pilots: Array, decibels: float) -> Array:
 def serve_strongest_ues(gain: Array, pilots: Array, count: int) -> Array:
     """Each AP serves its strongest UEs (Buzzi and D'Andrea, 2017). A UE can be left with no AP."""
     return serve_strongest(gain.T, pilots, checks.whole_number("ues_per_ap", count, 1)).T
+
+
+CLUSTERINGS: dict[str, Listed[Callable[..., Array]]] = {
+    "all": Listed(serve_all, "every AP serves every UE"),
+    "book": Listed(serve_book, "a UE's strongest AP serves it, and each AP serves the strongest UE on each pilot"),
+    "strongest": Listed(serve_strongest, "each UE's strongest cluster_size APs"),
+    "small-cells": Listed(serve_small_cells, "each UE is served only by the strongest AP of its cluster"),
+    "gain-share": Listed(serve_gain_share, "the fewest APs that hold gain_share of a UE's gain"),
+    "threshold": Listed(serve_threshold, "the APs within threshold_db of a UE's strongest"),
+    "strongest-ues": Listed(serve_strongest_ues, "each AP serves its strongest ues_per_ap UEs"),
+}

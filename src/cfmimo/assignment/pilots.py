@@ -1,5 +1,5 @@
-"""Pilot rules. The rule 'a-b' of `names.PILOT_ASSIGNMENTS` is the function `pilots_a_b`. Like a user's own, it takes
-the network, with the wanted `pilot_length`, and a random generator, and gives (K,) pilots."""
+"""Pilot rules. Like a user's own, each takes the network, with the wanted `pilot_length`, and a random generator, and
+gives (K,) pilots."""
 
 import numpy as np
 
@@ -7,9 +7,10 @@ from cfmimo.assignment.colouring import by_colouring
 from cfmimo.assignment.optimized import optimize
 from cfmimo.assignment.tabu import tabu_search
 from cfmimo.network import Network
-from cfmimo.support import checks, names, rules
+from cfmimo.support import checks, rules
 from cfmimo.support.checks import Array
 from cfmimo.support.linalg import ratio
+from cfmimo.support.rules import Listed
 
 
 def with_pilots(net: Network, rule: str | rules.Rule, length: int, seed: np.random.SeedSequence) -> Network:
@@ -18,10 +19,10 @@ def with_pilots(net: Network, rule: str | rules.Rule, length: int, seed: np.rand
     if callable(rule):
         with rules.result_of("pilot rule", rule, net, seed) as pilots:
             return net.replace(pilots=pilots, pilot_length=length)
-    checks.choice("pilot_assignment", rule, names.PILOT_ASSIGNMENTS)
+    checks.choice("pilot_assignment", rule, PILOT_ASSIGNMENTS)
     if length == 1:
         return net
-    pilots = globals()[names.function_name("pilots", rule)](net, np.random.default_rng(seed))
+    pilots = PILOT_ASSIGNMENTS[rule].value(net, np.random.default_rng(seed))
     return net.replace(pilots=pilots, pilot_length=length)
 
 
@@ -75,3 +76,17 @@ def pilots_optimized(net: Network, rng: np.random.Generator) -> Array:
 
 def pilots_optimized_distributed(net: Network, rng: np.random.Generator) -> Array:
     return optimize(net, pilots_greedy(net, rng), centralized=False)
+
+
+PILOT_ASSIGNMENTS = {
+    "one": Listed(pilots_one, "one pilot for all"),
+    "random": Listed(pilots_random, "each UE draws a pilot on its own"),
+    "greedy": Listed(pilots_greedy, "the book's rule: the pilot on which the UE's strongest AP hears least"),
+    "ngo-greedy": Listed(
+        pilots_ngo_greedy, "from random pilots, the worst UE moves to the least contaminated pilot, again and again"
+    ),
+    "graph-colouring": Listed(pilots_graph_colouring, "UEs that share a strong AP get different pilots"),
+    "tabu": Listed(pilots_tabu, "a tabu search on MR's uplink sum rate"),
+    "optimized": Listed(pilots_optimized, "a search on RC-MMSE's statistics, for centralized schemes"),
+    "optimized-distributed": Listed(pilots_optimized_distributed, "the same on GMR's, for distributed schemes"),
+}

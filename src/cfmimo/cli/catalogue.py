@@ -1,11 +1,16 @@
 """`cfmimo list` and `cfmimo init`."""
 
 import sys
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
 
+from cfmimo.assignment.clusters import CLUSTERINGS
+from cfmimo.assignment.pilots import PILOT_ASSIGNMENTS
+from cfmimo.design.heuristics import POWER_RULES
+from cfmimo.schemes import SCHEMES
 from cfmimo.support import names
 
 
@@ -13,24 +18,24 @@ def show() -> None:
     """Show the presets, schemes, bounds, power rules and other names."""
     from cfmimo.studies import presets
 
-    sections = {
+    sections: dict[str, Mapping[str, object]] = {
         "Presets (cfmimo run NAME)": {name: presets.title(name) for name in presets.names()},
         "Example networks (cfmimo evaluate NAME)": names.EXAMPLES,
-        "Schemes": names.SCHEMES,
+        "Schemes": SCHEMES,
         **{f"Bounds, {link}": known for link, known in names.BOUNDS.items()},
-        **{f"Power rules, {link}": known for link, known in names.POWER_RULES.items()},
+        **{f"Power rules, {link}": known for link, known in POWER_RULES.items()},
         "LSFD": names.LSFD,
         "Phases of a line of sight": names.LOS_PHASES,
         "Estimators": names.ESTIMATORS,
-        "Pilot assignment": names.PILOT_ASSIGNMENTS,
-        "Clustering": names.CLUSTERINGS,
+        "Pilot assignment": PILOT_ASSIGNMENTS,
+        "Clustering": CLUSTERINGS,
         "Quantities in files": names.QUANTITIES,
         "What a study can keep": names.KEEP,
         "Metrics": names.METRICS,
     }
     print(
         "\n\n".join(
-            "\n".join([title, *(f"  {name:<23}{text}" for name, text in known.items())])
+            "\n".join([title, *(f"  {name:<23}{getattr(text, 'meaning', text)}" for name, text in known.items())])
             for title, known in sections.items()
         )
     )

@@ -10,6 +10,8 @@ from typer import Argument, Option
 
 from cfmimo.cli import options
 from cfmimo.cli.console import warn
+from cfmimo.design.heuristics import POWER_RULES
+from cfmimo.schemes import SCHEMES
 from cfmimo.support import names
 
 if TYPE_CHECKING:
@@ -28,14 +30,12 @@ def command(
         ),
     ],
     link: options.Link = "uplink",
-    scheme: Annotated[
-        list[str] | None, Option(metavar="S", help=f"{options.one_of(names.SCHEMES)} Repeat for more.")
-    ] = None,
+    scheme: Annotated[list[str] | None, Option(metavar="S", help=f"{options.one_of(SCHEMES)} Repeat for more.")] = None,
     bound: Annotated[
         list[str] | None, Option(metavar="B", help=f"{options.by_link(names.BOUNDS)} Repeat for more.")
     ] = None,
     power: Annotated[
-        list[str] | None, Option(metavar="P", help=f"{options.by_link(names.POWER_RULES)} Repeat for more.")
+        list[str] | None, Option(metavar="P", help=f"{options.by_link(POWER_RULES)} Repeat for more.")
     ] = None,
     lsfd: options.Lsfd = None,
     weights: options.Weights = None,

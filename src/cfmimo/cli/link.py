@@ -9,6 +9,8 @@ from typer import Argument, Option
 
 from cfmimo.cli import options
 from cfmimo.cli.console import print_table
+from cfmimo.design.heuristics import POWER_RULES
+from cfmimo.schemes import SCHEMES
 from cfmimo.support import names
 
 if TYPE_CHECKING:
@@ -19,11 +21,11 @@ if TYPE_CHECKING:
 def command(
     network: Annotated[str, Argument(metavar="NETWORK", help="A network's file, an example, a study or a preset.")],
     link: options.Link = "uplink",
-    scheme: Annotated[str, Option(metavar="S", help=options.one_of(names.SCHEMES))] = "gmr",
+    scheme: Annotated[str, Option(metavar="S", help=options.one_of(SCHEMES))] = "gmr",
     operation: Annotated[
         str | None, Option(metavar="distributed|centralized", help="Default: distributed, if the scheme is local.")
     ] = None,
-    power: Annotated[str | None, Option(metavar="P", help=options.by_link(names.POWER_RULES))] = None,
+    power: Annotated[str | None, Option(metavar="P", help=options.by_link(POWER_RULES))] = None,
     lsfd: options.Lsfd = None,
     weights: options.Weights = None,
     modulation: Annotated[str, Option(metavar="M", help=options.one_of(names.MODULATIONS))] = "qpsk",

@@ -3,11 +3,13 @@
 import functools
 import inspect
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from typing import Annotated, Any
 
 from typer import Option
 
+from cfmimo.assignment.clusters import CLUSTERINGS
+from cfmimo.assignment.pilots import PILOT_ASSIGNMENTS
 from cfmimo.support import names
 
 
@@ -15,7 +17,7 @@ def one_of(choices: Iterable[str]) -> str:
     return f"One of: {', '.join(choices)}."
 
 
-def by_link(choices: dict[str, dict[str, str]]) -> str:
+def by_link(choices: Mapping[str, Iterable[str]]) -> str:
     return " ".join(f"{link.capitalize()}: {', '.join(known)}." for link, known in choices.items())
 
 
@@ -61,8 +63,8 @@ _FILE_OPTIONS: Flags = {
     "coherence_length": (int, "N", "Samples in a coherence block. Default: 200."),
     "uplink_share": (float, "X", "The uplink's share of the payload. Default: 0.5."),
     "pilot_length": (int, "N", "The number of pilots. Default: 1."),
-    "pilot_assignment": (str, "RULE", f"{one_of(names.PILOT_ASSIGNMENTS)} Default: greedy."),
-    "clustering": (str, "RULE", f"{one_of(names.CLUSTERINGS)} Default: all."),
+    "pilot_assignment": (str, "RULE", f"{one_of(PILOT_ASSIGNMENTS)} Default: greedy."),
+    "clustering": (str, "RULE", f"{one_of(CLUSTERINGS)} Default: all."),
     "cluster_size": (int, "N", "Serve each UE by its N strongest APs."),
     "gain_share": (float, "X", "Serve each UE by the fewest APs that hold this share of its gain, such as 0.95."),
     "threshold_db": (float, "X", "Serve each UE by the APs within X dB of its strongest."),

@@ -5,6 +5,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
+from cfmimo.assignment.clusters import CLUSTERINGS
+from cfmimo.assignment.pilots import PILOT_ASSIGNMENTS
 from cfmimo.deployment.propagation import SLOPES
 from cfmimo.deployment.tr38901 import SCENARIOS
 from cfmimo.support import checks, limits, names, rules
@@ -52,10 +54,10 @@ class Deployment(Schema):
     bandwidth_mhz: Positive = Field(20.0, description="sets the noise")
     noise_figure_db: float = Field(7.0, description="sets the noise")
     pilot_length: Count = Field(1, description="the number of pilots")
-    pilot_assignment: Annotated[Any, rule_from(names.PILOT_ASSIGNMENTS)] = Field(
-        "greedy", description=", ".join(names.PILOT_ASSIGNMENTS)
+    pilot_assignment: Annotated[Any, rule_from(PILOT_ASSIGNMENTS)] = Field(
+        "greedy", description=", ".join(PILOT_ASSIGNMENTS)
     )
-    clustering: Annotated[Any, rule_from(names.CLUSTERINGS)] = Field("all", description=", ".join(names.CLUSTERINGS))
+    clustering: Annotated[Any, rule_from(CLUSTERINGS)] = Field("all", description=", ".join(CLUSTERINGS))
     cluster_size: Count | None = Field(None, description="APs for each UE; strongest only")
     gain_share: Positive | None = Field(None, le=1, description="of a UE's gain; gain-share only")
     threshold_db: NotNegative | None = Field(None, description="below a UE's strongest AP; threshold only")

@@ -1,20 +1,20 @@
 """Power rules that need no optimization. A UE whose combiner is zero gets no power and takes none from the others.
 
-The rule 'a-b' of `names.POWER_RULES` is the function `uplink_a_b` or `downlink_a_b`. One for the uplink gives the data
-powers (K,). One for the downlink gives the amplitudes on the precoders, by UE (K,) or by link (L, K).
+A rule for the uplink gives the data powers (K,). One for the downlink gives the amplitudes on the precoders, by UE (K,)
+or by link (L, K).
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from cfmimo.design.method import Method
 from cfmimo.network import Network, is_heard
 from cfmimo.schemes.moments import Moments
 from cfmimo.support.checks import Array
 from cfmimo.support.linalg import abs2, ratio
-from cfmimo.support.names import function_name
+from cfmimo.support.rules import Listed
 
 
 @dataclass(frozen=True)
@@ -26,22 +26,12 @@ class Precoders:
     moments: Callable[[], Moments]
 
 
-def uplink_powers(method: Method, net: Network) -> Array:
-    return globals()[function_name("uplink", method.power)](net) if method.given_mw is None else method.given_for(net)
-
-
-def downlink_amplitudes(method: Method, v: Precoders) -> Array:
-    if method.given_mw is not None:
-        return _radiating(method.given_for(v.net), v.norm)
-    return globals()[function_name("downlink", method.power)](v)
-
-
 def _inverse_root_gain(net: Network) -> Array:
     """(Σ_{l∈M_k} β_lk)^υ with υ = −½, and 0 for a UE that its cluster cannot estimate."""
     return ratio(1.0, np.sqrt((net.gain * net.serving).sum(axis=0) * is_heard(net)))
 
 
-def _radiating(power: Array, norm: Array) -> Array:
+def radiating(power: Array, norm: Array) -> Array:
     """The amplitudes with which each UE's precoder, or each link's, radiates `power` (K,) or (L, K)."""
     return ratio(np.sqrt(power), np.sqrt(norm if power.ndim == 2 else norm.sum(axis=0)))
 
@@ -86,7 +76,7 @@ def downlink_gain_weighted(v: Precoders) -> Array:
 
 def downlink_per_ap(v: Precoders) -> Array:
     """w_lk = √(P η_lk) v_lk / √E{‖v_lk‖²}."""
-    return _radiating(_link_powers(v), v.norm)
+    return radiating(_link_powers(v), v.norm)
 
 
 def downlink_duality(v: Precoders) -> Array:
@@ -113,3 +103,25 @@ def downlink_duality(v: Precoders) -> Array:
     amplitudes = np.zeros(len(power))
     amplitudes[active] = np.sqrt(x * p)
     return amplitudes
+
+
+# The first of each link is its default. The rules that optimize have no function here: see `tuning`.
+POWER_RULES: dict[str, dict[str, Listed[Any]]] = {
+    "uplink": {
+        "full": Listed(uplink_full, "every UE sends at its budget"),
+        "fractional": Listed(uplink_fractional, "UEs with more gain send less"),
+        "max-min": Listed(None, "the highest SINR that all UEs can have, with a certificate"),
+        "sum-se": Listed(None, "a local maximum of the sum SE"),
+    },
+    "downlink": {
+        "equal": Listed(downlink_equal, "the whole network radiates one AP's budget, in equal shares"),
+        "gain-weighted": Listed(
+            downlink_gain_weighted, "each link in proportion to its root gain (the letter's rule for GMR)"
+        ),
+        "per-ap": Listed(downlink_per_ap, "every AP radiates its budget, shared by root gain"),
+        "duality": Listed(downlink_duality, "each UE gets its uplink uatf SINR; may exceed an AP's budget"),
+        "fractional": Listed(downlink_fractional, "the book's rule for centralized precoding"),
+        "max-min": Listed(None, "the highest SINR that all UEs can have within every AP's budget, with a certificate"),
+        "sum-se": Listed(None, "a local maximum of the sum SE within every AP's budget"),
+    },
+}

@@ -1,16 +1,18 @@
 """One way to run a network: a link, a scheme, a bound, a power rule and LSFD, checked to mean something together."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from cfmimo import schemes
+from cfmimo.design.heuristics import POWER_RULES
 from cfmimo.network import MAX_SNR, Network
 from cfmimo.schemes.base import Scheme, name_of
 from cfmimo.support import checks, rules
 from cfmimo.support.checks import Array
-from cfmimo.support.names import BOUNDS, GIVEN, LSFD, OPTIMIZED, POWER_RULES
+from cfmimo.support.names import BOUNDS, GIVEN, LSFD, OPTIMIZED
 from cfmimo.support.seeds import child
 
 _OWN_STREAM = 3, 0
@@ -112,7 +114,7 @@ def make_method(
     return Method(link, rule, bound, power, lsfd, priorities)
 
 
-def _for_link(argument: str, name: str | None, link: str, known: dict[str, dict[str, str]]) -> str:
+def _for_link(argument: str, name: str | None, link: str, known: Mapping[str, Mapping[str, object]]) -> str:
     if name is None:
         return next(iter(known[link]))
     other = "downlink" if link == "uplink" else "uplink"

@@ -1,5 +1,6 @@
 """A method's design for one network: its combiners, the weights on them, and its powers."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -28,10 +29,14 @@ class Plan:
     optimum: Optimum | None = None
 
 
+def _rule(method: Method) -> Callable[..., Array]:
+    return heuristics.POWER_RULES[method.link][method.power].value
+
+
 def combiner_of(sampler: Sampler, method: Method, net: Network) -> Combiner:
     """On the uplink, the combiners follow the rule's powers."""
     if method.link == "uplink":
-        power = heuristics.uplink_powers(method, net)
+        power = _rule(method)(net) if method.given_mw is None else method.given_for(net)
         net = net if power is net.ue_power_mw else with_data_powers(net, power)
     return sampler.combiner(method.scheme, net)
 
@@ -86,7 +91,10 @@ def heuristic_plan(sampler: Sampler, method: Method, net: Network, stream: int) 
 
 
 def _with_power(method: Method, lsfd: Weights, precoders: heuristics.Precoders) -> Weights:
-    amplitudes = heuristics.downlink_amplitudes(method, precoders)
+    if method.given_mw is None:
+        amplitudes = _rule(method)(precoders)
+    else:
+        amplitudes = heuristics.radiating(method.given_for(precoders.net), precoders.norm)
     if amplitudes.ndim == 1:
         return Weights(lsfd.link, amplitudes)
     return Weights(amplitudes * (1.0 if lsfd.link is None else lsfd.link))

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from cfmimo.design import max_min
+from cfmimo.design.heuristics import POWER_RULES
 from cfmimo.design.method import Method
 from cfmimo.design.plan import (
     Plan,
@@ -26,7 +27,7 @@ from cfmimo.schemes.moments import LinkMoments, Moments
 from cfmimo.schemes.weights import Weights
 from cfmimo.support.checks import Array
 from cfmimo.support.linalg import ratio
-from cfmimo.support.names import BY_LINK, OPTIMIZED, POWER_RULES
+from cfmimo.support.names import BY_LINK, OPTIMIZED
 
 Choice = tuple[Combiner, Weights]
 Family = Callable[[Array, Array], tuple[Choice, Moments]]

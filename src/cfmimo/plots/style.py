@@ -10,7 +10,7 @@ from matplotlib.cbook import normalize_kwargs
 from matplotlib.colors import to_hex, to_rgb
 from matplotlib.lines import Line2D
 
-from cfmimo.support import names
+from cfmimo.schemes import SCHEMES
 
 Look = dict[str, Any]  # keywords of `Axes.plot`
 # Okabe and Ito's palette, extended, for colour-blind readers. Markers and dashes carry the same information.
@@ -37,7 +37,7 @@ _PRINTED_LINE = {"linewidth": 1.0, "markersize": 3.5, "markerfacecolor": "white"
 def curve_styles(schemes: Sequence[str], variants: Sequence[Any], taken: Sequence[Look] = ()) -> list[Look]:
     """A scheme keeps its colour and marker in every figure, and the dashes tell its variants apart. Where all curves
     are of one scheme, the colours do too. The first curves are already drawn, with the looks in `taken`."""
-    known, kinds = list(dict.fromkeys([*names.SCHEMES, *schemes])), list(dict.fromkeys(variants))
+    known, kinds = list(dict.fromkeys([*SCHEMES, *schemes])), list(dict.fromkeys(variants))
     alone, looks = len(set(schemes)) == 1 and len(schemes) > 1, list(taken)
     for i in range(len(taken), len(schemes)):
         hue = _ORDER[i % len(_ORDER)] if alone else known.index(schemes[i]) % len(COLOURS)

@@ -151,13 +151,13 @@ def _told(settings: dict[str, Any], keys: Sequence[str], scheme: str = "") -> li
 
 
 def scheme_name(scheme: str) -> str:
-    return _SCHEMES.get(scheme, scheme.upper() if scheme in names.SCHEMES else scheme)
+    return _SCHEMES.get(scheme, scheme.upper() if scheme in SCHEMES else scheme)
 
 
 def phrase(key: str, value: Any, scheme: str = "") -> str:
     """Under `uatf`, a scheme that needs no central estimates is what the letter calls distributed."""
     if (key, value) == ("bound", "uatf"):
-        return "distributed" if scheme in SCHEMES and can_be_distributed(SCHEMES[scheme]) else "UatF"
+        return "distributed" if scheme in SCHEMES and can_be_distributed(SCHEMES[scheme].value) else "UatF"
     name, unit = _name_and_unit(key)
     if isinstance(value, bool):
         return name if value else f"no {name}"

@@ -1,13 +1,24 @@
-"""Combiners, a file for each family."""
+"""The equations of the schemes, in NumPy, with a file for each family."""
 
-import importlib
-
+from cfmimo.schemes import local, mmse, sparse, statistical, stripe, team
 from cfmimo.schemes.base import Scheme
-from cfmimo.support import checks, names
+from cfmimo.support import checks
+from cfmimo.support.rules import Listed
 
-SCHEMES: dict[str, Scheme] = {
-    name: getattr(importlib.import_module(f"cfmimo.schemes.{file}"), names.function_name(name).upper())
-    for name, (file, _) in names.SCHEME_FILES.items()
+SCHEMES: dict[str, Listed[Scheme]] = {
+    "mmse": Listed(mmse.MMSE, "centralized; the best combiner under csi"),
+    "p-mmse": Listed(mmse.P_MMSE, "centralized; MMSE over the UEs that share an AP with this one"),
+    "p-rzf": Listed(mmse.P_RZF, "centralized; P-MMSE without the estimation errors"),
+    "l-mmse": Listed(local.L_MMSE, "local; MMSE at each AP, by default with optimal LSFD"),
+    "lp-mmse": Listed(local.LP_MMSE, "local; MMSE over the UEs that the AP serves, by default with scalable LSFD"),
+    "rc-mmse": Listed(statistical.RC_MMSE, "local; statistical weights that approach MMSE as APs are added"),
+    "gmr": Listed(statistical.GMR, "local; the statistical weights with the highest uatf SINR"),
+    "mr": Listed(statistical.MR, "local; the channel estimate itself"),
+    "sparse-mmse": Listed(sparse.SPARSE_MMSE, "centralized; close to P-MMSE at a small part of its cost"),
+    "team-mmse": Listed(team.TEAM_MMSE, "local; the highest uatf SINR that an AP's own estimates allow"),
+    "stripe-mmse": Listed(
+        stripe.STRIPE_MMSE, "AP after AP on a cable; the highest uatf SINR with the estimates of the APs before"
+    ),
 }
 
 
@@ -18,4 +29,4 @@ def resolve(scheme: str | Scheme | type[Scheme]) -> Scheme:
         return scheme
     if not isinstance(scheme, str):
         raise ValueError(f"scheme must be a name or an instance of a subclass of cfmimo.Scheme, not {scheme!r}.")
-    return SCHEMES[checks.choice("scheme", scheme, SCHEMES)]
+    return SCHEMES[checks.choice("scheme", scheme, SCHEMES)].value

@@ -7,6 +7,8 @@ import numpy as np
 from pydantic import Field
 
 from cfmimo.assignment.assign import assign
+from cfmimo.assignment.clusters import CLUSTERINGS
+from cfmimo.assignment.pilots import PILOT_ASSIGNMENTS
 from cfmimo.design.method import Method, make_method
 from cfmimo.network import Network
 from cfmimo.schemes.base import Scheme, name_of
@@ -24,8 +26,8 @@ class Entry(Schema):
     lsfd: str | None = None
     weights: list[float] | None = None
     pilot_length: Count | None = None
-    pilot_assignment: Annotated[Any, rule_from(names.PILOT_ASSIGNMENTS)] = None
-    clustering: Annotated[Any, rule_from(names.CLUSTERINGS)] = None
+    pilot_assignment: Annotated[Any, rule_from(PILOT_ASSIGNMENTS)] = None
+    clustering: Annotated[Any, rule_from(CLUSTERINGS)] = None
     cluster_size: Count | None = None
     gain_share: Positive | None = None
     threshold_db: float | None = None

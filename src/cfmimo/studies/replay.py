@@ -12,6 +12,7 @@ from cfmimo.design.method import make_method
 from cfmimo.files.results import described, swept_axes
 from cfmimo.link.costs import Cost, cost_of
 from cfmimo.network import Network
+from cfmimo.schemes import SCHEMES
 from cfmimo.studies.methods import OF_THE_NETWORK, named
 from cfmimo.studies.study import Study, open_study
 from cfmimo.support import checks, names
@@ -97,7 +98,7 @@ def costs_of(result: xr.Dataset, file: str, setup: int) -> list[Cost]:
     study, costs = _study_of(result, file, Path(file).parent, True), []
     net = study.network(0, checks.whole_number("--setup", setup, 0, study.setups - 1))
     for entry, said in zip(study.entries, described(result)["methods"], strict=True):
-        if said["scheme"] not in names.SCHEMES:
+        if said["scheme"] not in SCHEMES:
             raise ValueError(f"the cost of your own scheme '{said['scheme']}' is not known. Run the study without it.")
         method = make_method(said.get("link", "uplink"), said["scheme"], said.get("bound"))
         costs.append(cost_of(study.method_network(net, 0, setup, entry), method))

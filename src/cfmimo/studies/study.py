@@ -127,7 +127,8 @@ class Study:
 
     def _identify(self, functions: list[rules.Rule]) -> None:
         """Set `id`; `former_id`, which release 0.1 gave the study; and `unidentified`, why `id` may miss an edit."""
-        own = [method.scheme for method in self.methods if method.scheme not in schemes.SCHEMES.values()]
+        ours = [listed.value for listed in schemes.SCHEMES.values()]
+        own = [method.scheme for method in self.methods if method.scheme not in ours]
         prints, self.unidentified, self.own_code = [], "", [*own, *functions]
         for code in self.own_code:
             try:

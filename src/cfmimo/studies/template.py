@@ -5,6 +5,8 @@ import tomllib
 from typing import Any
 
 from cfmimo.deployment.settings import MODELS, Deployment
+from cfmimo.design.heuristics import POWER_RULES
+from cfmimo.schemes import SCHEMES
 from cfmimo.studies import presets
 from cfmimo.support import names
 
@@ -33,10 +35,10 @@ _EXAMPLES = {
 _METHODS = f"""\
 # Each [[methods]] is one curve. All of them see the same drops and the same fading.
 #   link        {", ".join(names.BOUNDS)}
-#   scheme      {", ".join(names.SCHEMES)}
+#   scheme      {", ".join(SCHEMES)}
 #   bound       uplink: {", ".join(names.BOUNDS["uplink"])}; downlink: {", ".join(names.BOUNDS["downlink"])}
-#   power       uplink: {", ".join(names.POWER_RULES["uplink"])}
-#               downlink: {", ".join(names.POWER_RULES["downlink"])}
+#   power       uplink: {", ".join(POWER_RULES["uplink"])}
+#               downlink: {", ".join(POWER_RULES["downlink"])}
 #   lsfd        {", ".join(names.LSFD)}
 #   weights     a priority for each UE, under max-min or sum-se
 #   pilot_length, pilot_assignment, clustering and its parameter, estimator: in place of the deployment's

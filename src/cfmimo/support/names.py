@@ -1,20 +1,8 @@
-"""The names that users choose from, each with a line on what it means. The first of each link is its default."""
+"""The names that users choose from, each with a line on what it means. The first of each link is its default.
 
-# The scheme "a-b" is the object A_B in this file of schemes/.
-SCHEME_FILES = {
-    "mmse": ("mmse", "centralized; the best combiner under csi"),
-    "p-mmse": ("mmse", "centralized; MMSE over the UEs that share an AP with this one"),
-    "p-rzf": ("mmse", "centralized; P-MMSE without the estimation errors"),
-    "l-mmse": ("local", "local; MMSE at each AP, by default with optimal LSFD"),
-    "lp-mmse": ("local", "local; MMSE over the UEs that the AP serves, by default with scalable LSFD"),
-    "rc-mmse": ("statistical", "local; statistical weights that approach MMSE as APs are added"),
-    "gmr": ("statistical", "local; the statistical weights with the highest uatf SINR"),
-    "mr": ("statistical", "local; the channel estimate itself"),
-    "sparse-mmse": ("sparse", "centralized; close to P-MMSE at a small part of its cost"),
-    "team-mmse": ("team", "local; the highest uatf SINR that an AP's own estimates allow"),
-    "stripe-mmse": ("stripe", "AP after AP on a cable; the highest uatf SINR with the estimates of the APs before"),
-}
-SCHEMES = {name: meaning for name, (_, meaning) in SCHEME_FILES.items()}
+Schemes and rules are not here: each kind has its table beside its functions.
+"""
+
 LETTER_SCHEMES = ("mmse", "rc-mmse", "gmr", "mr")
 BOUNDS = {
     "uplink": {
@@ -27,23 +15,6 @@ BOUNDS = {
         "genie": "the UE knows the true channels; a yardstick",
     },
 }
-POWER_RULES = {
-    "uplink": {
-        "full": "every UE sends at its budget",
-        "fractional": "UEs with more gain send less",
-        "max-min": "the highest SINR that all UEs can have, with a certificate",
-        "sum-se": "a local maximum of the sum SE",
-    },
-    "downlink": {
-        "equal": "the whole network radiates one AP's budget, in equal shares",
-        "gain-weighted": "each link in proportion to its root gain (the letter's rule for GMR)",
-        "per-ap": "every AP radiates its budget, shared by root gain",
-        "duality": "each UE gets its uplink uatf SINR; may exceed an AP's budget",
-        "fractional": "the book's rule for centralized precoding",
-        "max-min": "the highest SINR that all UEs can have within every AP's budget, with a certificate",
-        "sum-se": "a local maximum of the sum SE within every AP's budget",
-    },
-}
 GIVEN = "given"  # what a result calls powers that the user gave as numbers
 BY_LINK = ("gain-weighted", "per-ap")  # they reshape a precoder, and do not only scale it
 OPTIMIZED = ("max-min", "sum-se")
@@ -54,25 +25,6 @@ LSFD = {
 }
 METHOD_KEYS = ("link", "scheme", "bound", "power", "lsfd")
 OPERATIONS = ("distributed", "centralized")
-PILOT_ASSIGNMENTS = {
-    "one": "one pilot for all",
-    "random": "each UE draws a pilot on its own",
-    "greedy": "the book's rule: the pilot on which the UE's strongest AP hears least",
-    "ngo-greedy": "from random pilots, the worst UE moves to the least contaminated pilot, again and again",
-    "graph-colouring": "UEs that share a strong AP get different pilots",
-    "tabu": "a tabu search on MR's uplink sum rate",
-    "optimized": "a search on RC-MMSE's statistics, for centralized schemes",
-    "optimized-distributed": "the same on GMR's, for distributed schemes",
-}
-CLUSTERINGS = {
-    "all": "every AP serves every UE",
-    "book": "a UE's strongest AP serves it, and each AP serves the strongest UE on each pilot",
-    "strongest": "each UE's strongest cluster_size APs",
-    "small-cells": "each UE is served only by the strongest AP of its cluster",
-    "gain-share": "the fewest APs that hold gain_share of a UE's gain",
-    "threshold": "the APs within threshold_db of a UE's strongest",
-    "strongest-ues": "each AP serves its strongest ues_per_ap UEs",
-}
 CLUSTER_PARAMETERS = {  # and the rule that each is for
     "cluster_size": "strongest",
     "gain_share": "gain-share",
@@ -131,8 +83,3 @@ EXAMPLES = {
     "munich-rays": "paths of 24 four-antenna APs and 12 UEs, from Sionna RT; © OpenStreetMap contributors, ODbL",
     "munich": "64 four-antenna APs and 16 UEs, ray-traced with Sionna RT; buildings © OpenStreetMap contributors, ODbL",
 }
-
-
-def function_name(*words: str) -> str:
-    """What the function for a rule of these tables is called."""
-    return "_".join(words).replace("-", "_")

@@ -5,10 +5,11 @@ import copy
 import functools
 import inspect
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
+T = TypeVar("T")
 Rule = Callable[..., Any]
 
 
@@ -48,3 +49,10 @@ def _takes_generator(rule: Rule) -> bool:
         return False
     by_position = second.kind in (second.POSITIONAL_ONLY, second.POSITIONAL_OR_KEYWORD)
     return by_position and (second.default is second.empty or second.name == "rng")
+
+
+class Listed(NamedTuple, Generic[T]):
+    """A line in a table of schemes or rules: the thing itself, and what `cfmimo list` says of it."""
+
+    value: T
+    meaning: str
