@@ -2,6 +2,7 @@
 
 import ast
 import doctest
+import graphlib
 import json
 import re
 import shlex
@@ -97,3 +98,32 @@ def test_each_layer_imports_only_from_those_above_it():
             if isinstance(node, ast.ImportFrom) and node.module.startswith("cfmimo"):
                 for name in node.module.split(".")[1:2] or [alias.name for alias in node.names]:
                     assert layer[name] <= layer[own], f"{path.name} imports {name}"
+
+
+def imports_of(path):
+    return [node for node in ast.walk(ast.parse(text_of(path))) if isinstance(node, ast.Import | ast.ImportFrom)]
+
+
+def test_no_modules_import_each_other():
+    paths = {
+        ".".join(path.relative_to(ROOT / "src").with_suffix("").parts).removesuffix(".__init__"): path
+        for path in (ROOT / "src").rglob("*.py")
+    }
+    needs = {
+        module: {
+            inner if (inner := f"{node.module}.{alias.name}") in paths else node.module
+            for node in imports_of(path)
+            for alias in node.names
+            if isinstance(node, ast.ImportFrom)
+        }
+        for module, path in paths.items()
+    }
+    assert set(paths) <= set(graphlib.TopologicalSorter(needs).static_order())
+
+
+def test_an_import_inside_a_function_gives_its_reason():
+    for path in (ROOT / "src").rglob("*.py"):
+        functions = [node for node in ast.walk(ast.parse(text_of(path))) if isinstance(node, ast.FunctionDef)]
+        for node in imports_of(path):
+            if any(function.lineno < node.lineno <= function.end_lineno for function in functions):
+                assert "  # " in text_of(path).splitlines()[node.lineno - 1], f"{path.name}, line {node.lineno}"

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -12,8 +12,24 @@ from cfmimo.support import linalg
 from cfmimo.support.checks import Array
 from cfmimo.support.seeds import complex_normal
 
-if TYPE_CHECKING:
-    from cfmimo.channels.estimation import Estimation
+
+class Pilots(Protocol):
+    """What a fading model needs to know of the pilots. `estimation.Estimation` is one, and explains each."""
+
+    used: Array
+    slot: Array
+    energy: Array
+
+    @property
+    def sharers(self) -> list[Array]: ...
+    @property
+    def sharer_table(self) -> Array: ...
+    @property
+    def whitener(self) -> Array: ...
+    @property
+    def table(self) -> Array: ...
+    @property
+    def mmse(self) -> LinearMap: ...
 
 
 class Fading:
@@ -77,13 +93,13 @@ class Fading:
         """(L, len(ues), N, N) E{s sᴴ} for s = Σ √energy_i h_li over all of `ues` but each."""
         return linalg.sum_of_others(energy[:, None, None] * self.total_covariance[:, ues])
 
-    def plus_pilot_mean(self, vectors: LinearMap, estimation: "Estimation", sign: int) -> LinearMap:
+    def plus_pilot_mean(self, vectors: LinearMap, estimation: Pilots, sign: int) -> LinearMap:
         """v + sign × table ȳ, with ȳ = Σ √q_i φ_i m_i over a pilot's UEs."""
         return vectors
 
     # Exact moments
 
-    def factors(self, v: LinearMap, estimation: "Estimation") -> Factors:
+    def factors(self, v: LinearMap, estimation: Pilots) -> Factors:
         """For v = W u: E{v_lkᴴ h_li} = tr(Wᴴ B_li) on a shared pilot, and var(v_lkᴴ h_li) = tr(W Wᴴ R'_li)."""
         aps, ues, span = v.table.shape[:3]
         outer = linalg.multiply(v.table, linalg.adjoint(v.table))
@@ -92,11 +108,11 @@ class Fading:
         weight = v.table.reshape(aps, ues, span, -1)
         return Factors(estimation.slot, weight, mean, flat_outer, variance, linalg.trace(outer))
 
-    def mean_factors(self, v: LinearMap, estimation: "Estimation") -> Factors:
+    def mean_factors(self, v: LinearMap, estimation: Pilots) -> Factors:
         """`factors` of which only the means are used."""
         return self.factors(v, estimation)
 
-    def best_features(self, estimation: "Estimation", power: Array, noise: Array | float) -> LinearMap | None:
+    def best_features(self, estimation: Pilots, power: Array, noise: Array | float) -> LinearMap | None:
         """The F_li of which GMR's v_lk is a weighted sum: each maximizes |E{Fᴴ h_li}|² over the variance of Fᴴ times
         all that the AP receives. None stands for U'⁻¹ ĥ_li, with U' = Σ p_i R'_li + noise I."""
         return None

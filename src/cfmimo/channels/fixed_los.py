@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from cfmimo.channels.estimation import Estimation
 from cfmimo.channels.factors import Factors
-from cfmimo.channels.fading import Fading
+from cfmimo.channels.fading import Fading, Pilots
 from cfmimo.channels.linear import LinearMap
 from cfmimo.support import linalg
 from cfmimo.support.checks import Array
@@ -49,12 +48,12 @@ class FixedLos(LineOfSight):
         mean = linalg.sum_of_others(np.sqrt(energy)[:, None] * self.known_los[:, ues])
         return linalg.sum_of_others(energy[:, None, None] * self.covariance[:, ues]) + linalg.outer(mean)
 
-    def plus_pilot_mean(self, vectors: LinearMap, estimation: Estimation, sign: int) -> LinearMap:
+    def plus_pilot_mean(self, vectors: LinearMap, estimation: Pilots, sign: int) -> LinearMap:
         heard = sign * np.sqrt(estimation.energy)[:, None] * self.known_los
         mean = np.stack([heard[:, ues].sum(axis=1) for ues in estimation.sharers], axis=1)
         return replace(vectors, offset=vectors.apply(mean[None])[0][:, :, None])
 
-    def factors(self, v: LinearMap, estimation: Estimation) -> Factors:
+    def factors(self, v: LinearMap, estimation: Pilots) -> Factors:
         """For v = b + W u, the mean gains bᴴ m_li for every i, and the variance bᴴ R_li b."""
         gaussian = super().factors(v, estimation)
         b = np.zeros_like(self.known_los) if v.offset is None else v.offset[:, :, 0]
@@ -68,7 +67,7 @@ class FixedLos(LineOfSight):
             norm=gaussian.norm + linalg.abs2(b).sum(axis=2),
         )
 
-    def best_features(self, estimation: Estimation, power: Array, noise: Array | float) -> LinearMap:
+    def best_features(self, estimation: Pilots, power: Array, noise: Array | float) -> LinearMap:
         """F_li = U⁻¹ m_li + U'⁻¹ (ĥ_li − m_li), with U = Σ p R + I and U' = Σ p R' + I."""
         scattered, total = (
             estimation.mmse.left(linalg.power(linalg.plus_noise(r, power, noise), -1.0, noise))

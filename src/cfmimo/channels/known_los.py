@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from cfmimo.channels.estimation import Estimation
 from cfmimo.channels.factors import Factors
+from cfmimo.channels.fading import Pilots
 from cfmimo.channels.fixed_los import LineOfSight
 from cfmimo.channels.linear import LinearMap
 from cfmimo.support import linalg
@@ -19,7 +19,7 @@ class KnownLos(LineOfSight):
         """(L, K, W, N) factor_i m_li for i = sources[k, w], and 0 for the padding."""
         return (self.known_los * np.asarray(factor)[..., None])[:, sources] * (sources >= 0)[..., None]
 
-    def plus_pilot_mean(self, vectors: LinearMap, estimation: Estimation, sign: int) -> LinearMap:
+    def plus_pilot_mean(self, vectors: LinearMap, estimation: Pilots, sign: int) -> LinearMap:
         sharers = estimation.sharer_table
         offset = self._of(sharers, sign * np.sqrt(estimation.energy)) @ vectors.table[:, :, 0].swapaxes(2, 3)
         if vectors.offset is not None and vectors.sources is not None:
@@ -27,7 +27,7 @@ class KnownLos(LineOfSight):
             offset += same.astype(complex) @ vectors.offset
         return replace(vectors, offset=offset, sources=sharers)
 
-    def factors(self, v: LinearMap, estimation: Estimation) -> Factors:
+    def factors(self, v: LinearMap, estimation: Pilots) -> Factors:
         """For v = W u + Σ_i φ_i b_i, the mean gains b_iᴴ m_li, and the variance Σ_j b_jᴴ R'_li b_j − |b_iᴴ m_li|²."""
         gaussian = super().factors(v, estimation)
         if v.offset is None or v.sources is None:
@@ -43,7 +43,7 @@ class KnownLos(LineOfSight):
             steady=linalg.abs2(coherent),
         )
 
-    def best_features(self, estimation: Estimation, power: Array, noise: Array | float) -> LinearMap:
+    def best_features(self, estimation: Pilots, power: Array, noise: Array | float) -> LinearMap:
         """F_li = φ_li b + U'⁻¹ (ĥ_li − φ_li m), where b = (U' − p_i m mᴴ)⁻¹ m = U'⁻¹ m / (1 − p_i mᴴ U'⁻¹ m)."""
         m = self.known_los
         features = estimation.mmse.left(

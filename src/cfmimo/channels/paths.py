@@ -11,9 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from cfmimo.channels.estimation import Estimation
 from cfmimo.channels.factors import Factors
-from cfmimo.channels.fading import Fading
+from cfmimo.channels.fading import Fading, Pilots
 from cfmimo.channels.linear import LinearMap
 from cfmimo.support import linalg
 from cfmimo.support.checks import Array
@@ -100,7 +99,7 @@ class Paths(Fading):
             total[l, k] += (power + adjoint(power)) / 2 if np.iscomplexobj(total) else power.real
         return total
 
-    def factors(self, v: LinearMap, estimation: Estimation) -> Factors:
+    def factors(self, v: LinearMap, estimation: Pilots) -> Factors:
         """For v = W y, the variance loses q_i Σ_p |a_lipᴴ W a_lip|² for each i on the pilot."""
         sharers, n = estimation.sharer_table, self.covariance.shape[-1]
         on_pilot = linalg.multiply(v.table[:, :, 0], estimation.whitener[:, estimation.slot])
@@ -113,10 +112,10 @@ class Paths(Fading):
             steady[l[:, None], sharers[i], place[i, None]] = estimation.energy[i, None] * linalg.abs2(gains).sum(axis=2)
         return replace(super().factors(v, estimation), sources=sharers, steady=steady[:, :-1])
 
-    def mean_factors(self, v: LinearMap, estimation: Estimation) -> Factors:
+    def mean_factors(self, v: LinearMap, estimation: Pilots) -> Factors:
         return super().factors(v, estimation)
 
-    def best_features(self, estimation: Estimation, power: Array, noise: Array | float) -> LinearMap:
+    def best_features(self, estimation: Pilots, power: Array, noise: Array | float) -> LinearMap:
         """F_li = M⁻¹(B_li) u, where M(X) = U' X − Σ p_i (aᴴ X c) a cᴴ over the paths a of the pilot's UEs.
 
         c = √q_i Ψ^(-1/2) a is the path as it appears in the white pilot. With X = U'^(-1/2) Y and α = √p_i U'^(-1/2) a,

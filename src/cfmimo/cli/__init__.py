@@ -1,6 +1,7 @@
-"""The `cfmimo` command. Its modules import the library inside their functions, so that `--help` is instant."""
+"""The `cfmimo` command. Only the module of the subcommand that is asked for is loaded, so that `--help` is instant."""
 
 import errno
+import importlib
 import os
 import sys
 import warnings
@@ -9,18 +10,31 @@ from typing import Annotated, Any
 import typer
 
 from cfmimo._version import __version__
-from cfmimo.cli import catalogue, evaluate, link, plot, reproduce, run, table
 from cfmimo.cli.console import for_command, warn
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
-app.command("reproduce")(reproduce.command)
-app.command("evaluate")(evaluate.command)
-app.command("run")(run.command)
-app.command("plot")(plot.command)
-app.command("table")(table.command)
-app.command("link")(link.command)
-app.command("init")(catalogue.init)
-app.command("list")(catalogue.show)
+# Each command's module, its function there, and its line in the help.
+COMMANDS = {
+    "reproduce": ("reproduce", "command", "Reproduce the letter's three figures."),
+    "evaluate": ("evaluate", "command", "Spectral efficiency on your own network."),
+    "run": ("run", "command", "Run a study."),
+    "plot": ("plot", "command", "Draw results, or a map of a deployment."),
+    "table": ("table", "command", "Print the metrics of results, for a paper."),
+    "link": ("link", "command", "Send real symbols through the receiver or transmitter."),
+    "init": ("catalogue", "init", "Write a commented study to start from."),
+    "list": ("catalogue", "show", "Show the presets, schemes, bounds, power rules and other names."),
+}
+
+
+def _app(arguments: list[str]) -> typer.Typer:
+    app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
+    app.callback()(_options)
+    asked = next((word for word in arguments if not word.startswith("-")), None)
+    for name, (module, function, line) in COMMANDS.items():
+        if name == asked:
+            app.command(name)(getattr(importlib.import_module(f"cfmimo.cli.{module}"), function))
+        else:
+            app.command(name, help=line)(lambda: None)
+    return app
 
 
 def _print_version(asked: bool) -> None:
@@ -29,7 +43,6 @@ def _print_version(asked: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def _options(
     version: Annotated[
         bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
@@ -52,7 +65,7 @@ def main(arguments: list[str] | None = None) -> None:
     with warnings.catch_warnings():
         warnings.showwarning = _show_warning
         try:
-            app(arguments, prog_name="cfmimo")
+            _app(sys.argv[1:] if arguments is None else arguments)(arguments, prog_name="cfmimo")
         except ValueError as error:
             message, status = str(error), 2
         except MemoryError as error:

@@ -10,13 +10,15 @@ from typer import Argument, Option
 from cfmimo.assignment.clusters import CLUSTERINGS
 from cfmimo.assignment.pilots import PILOT_ASSIGNMENTS
 from cfmimo.design.heuristics import POWER_RULES
+from cfmimo.files.atomic import write_atomically
 from cfmimo.schemes import SCHEMES
+from cfmimo.studies import presets
+from cfmimo.studies.template import commented
 from cfmimo.support import names
 
 
 def show() -> None:
     """Show the presets, schemes, bounds, power rules and other names."""
-    from cfmimo.studies import presets
 
     sections: dict[str, Mapping[str, object]] = {
         "Presets (cfmimo run NAME)": {name: presets.title(name) for name in presets.names()},
@@ -47,8 +49,6 @@ def init(
     force: Annotated[bool, Option("--force", help="Replace FILE if it exists.")] = False,
 ) -> None:
     """Write a commented study to start from."""
-    from cfmimo.files.atomic import write_atomically
-    from cfmimo.studies.template import commented
 
     text, path = commented(preset), Path(out or f"{preset}.toml")
     if out == "-":

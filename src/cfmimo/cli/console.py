@@ -6,6 +6,11 @@ import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
+from rich import box, progress
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
 from cfmimo.support.display import printable
 
 
@@ -21,10 +26,6 @@ def warn(notes: Iterable[str]) -> None:
 
 def print_table(title: str, headings: Sequence[str], rows: Sequence[Sequence[str]], text_columns: int) -> None:
     """The first `text_columns` are aligned left. No cell is ever cut or read as markup."""
-    from rich import box
-    from rich.console import Console
-    from rich.table import Table
-    from rich.text import Text
 
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for i, heading in enumerate(headings):
@@ -38,8 +39,6 @@ def print_table(title: str, headings: Sequence[str], rows: Sequence[Sequence[str
 @contextlib.contextmanager
 def progress_bar(name: str) -> Iterator[Callable[[int, int], None]]:
     """A terminal gets a bar, and a log a line a minute."""
-    from rich import progress
-    from rich.console import Console
 
     console = Console(stderr=True)
     columns = (

@@ -4,19 +4,29 @@ import itertools
 import json
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
+import numpy as np
 from typer import Argument, Option
 
 from cfmimo.cli import options
 from cfmimo.cli.console import warn
+from cfmimo.cli.evaluation import json_entry, print_results
 from cfmimo.design.heuristics import POWER_RULES
+from cfmimo.design.method import Method, make_method
+from cfmimo.files.loading import open_file
+from cfmimo.files.report import tell
+from cfmimo.link.costs import cost_of
+from cfmimo.network import Network
+from cfmimo.rates.bounds import has_csi
+from cfmimo.rates.evaluate import evaluate
+from cfmimo.sampling.sampler import Sampler
 from cfmimo.schemes import SCHEMES
+from cfmimo.studies.keep import POWER_OF, Keeper
+from cfmimo.studies.methods import describe_method
+from cfmimo.studies.study import study_id
 from cfmimo.support import names
-
-if TYPE_CHECKING:
-    from cfmimo.design.method import Method
-    from cfmimo.network import Network
+from cfmimo.support.seeds import drop_seed, of_setup
 
 
 @options.with_file_options
@@ -55,18 +65,6 @@ def command(
     With no --scheme it compares the letter's schemes, on the uplink under uatf and, where it has a meaning, csi.
     Otherwise the first bound and the first power rule of the link are the defaults.
     """
-    import numpy as np
-
-    from cfmimo.cli.evaluation import json_entry, print_results
-    from cfmimo.files.loading import open_file
-    from cfmimo.files.report import tell
-    from cfmimo.files.results import check_target, make_dataset, save_result
-    from cfmimo.rates.evaluate import evaluate
-    from cfmimo.sampling.sampler import Sampler
-    from cfmimo.studies.keep import POWER_OF, Keeper
-    from cfmimo.studies.methods import describe_method
-    from cfmimo.studies.study import study_id
-    from cfmimo.support.seeds import drop_seed, of_setup
 
     given = link, scheme, bound, power, lsfd, options.parse_weights(weights)
     _methods(*given, None)
@@ -80,6 +78,8 @@ def command(
     keeper = Keeper([POWER_OF[link]] if out else [], [link] * len(methods), networks[0].aps, networks[0].ues)
     kept = keeper.arrays(1, count)
     if out:
+        from cfmimo.files import results as stored  # xarray is slow to load
+
         deployment = {"file": source.name, "data": source.digest(), **file_options}
         described = [label | {"weights": options.parse_weights(weights)} for label in labels]
         study = {
@@ -90,7 +90,7 @@ def command(
             "methods": described,
         }
         attributes = {"study": json.dumps(study), "study_id": study_id(study), "title": source.name}
-        check_target(out, [attributes["study_id"]], count, force, keeper.names)
+        stored.check_target(out, [attributes["study_id"]], count, force, keeper.names)
     warn(tell(source, networks, overrides, drawn=count))
     stacked, results, costs = source.contents.stacked or setups is not None, [], []
     ue_labels = None if overrides.ues and count > 1 else networks[0].ue_labels
@@ -120,8 +120,8 @@ def command(
     if out:
         se, stderr = (np.array([[getattr(r, name) for r in found] for found in by_method]) for name in ("se", "stderr"))
         attributes["notes"] = "\n".join(notes)
-        result = make_dataset(se, stderr, labels, {}, ue_labels, attributes, keeper.variables(kept, {}))
-        save_result(result, out, force=force)
+        result = stored.make_dataset(se, stderr, labels, {}, ue_labels, attributes, keeper.variables(kept, {}))
+        stored.save_result(result, out, force=force)
 
 
 def _methods(
@@ -131,11 +131,9 @@ def _methods(
     powers: list[str] | None,
     lsfd: str | None,
     weights: list[float] | None,
-    net: "Network | None",
-) -> list["Method"]:
+    net: Network | None,
+) -> list[Method]:
     """Without schemes, those of the letter that have a meaning here."""
-    from cfmimo.design.method import make_method
-    from cfmimo.rates.bounds import has_csi
 
     if not schemes:
         schemes = [name for name in names.LETTER_SCHEMES if name != "mmse" or lsfd in (None, "none")]
@@ -148,7 +146,6 @@ def _methods(
     ]
 
 
-def _cost(net: "Network", method: "Method") -> dict[str, int]:
-    from cfmimo.link.costs import cost_of
+def _cost(net: Network, method: Method) -> dict[str, int]:
 
     return asdict(cost_of(net, method))

@@ -3,18 +3,23 @@
 import json
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
 from cfmimo.cli import options
 from cfmimo.cli.console import print_table
+from cfmimo.cli.networks import one_network
 from cfmimo.design.heuristics import POWER_RULES
+from cfmimo.design.method import make_method
+from cfmimo.files.channels import read_channels
+from cfmimo.link.modulation import Qam
+from cfmimo.link.simulation import LinkResult, simulate_link
+from cfmimo.link.station import checked_operation
+from cfmimo.rates.result import power_line
 from cfmimo.schemes import SCHEMES
 from cfmimo.support import names
-
-if TYPE_CHECKING:
-    from cfmimo.link.simulation import LinkResult
+from cfmimo.support.display import decibels
 
 
 @options.with_file_options
@@ -55,18 +60,12 @@ def command(
 
     Each UE's measured SINR stands beside the bound's, with its EVM and error rates. Brackets hold 95% intervals.
     """
-    from cfmimo.cli.networks import one_network
-    from cfmimo.design.method import make_method
-    from cfmimo.files.channels import read_channels
-    from cfmimo.link.modulation import Qam
-    from cfmimo.link.simulation import simulate_link
-    from cfmimo.link.station import checked_operation
 
     priorities = options.parse_weights(weights)
     checked_operation(make_method(link, scheme, None, power, lsfd, priorities).scheme, operation)
     Qam(modulation)
     if out:
-        from cfmimo.plots import canvas, constellation
+        from cfmimo.plots import canvas, constellation  # Matplotlib is slow to load
 
         canvas.figure_format(out)
     if channel_noise_dbm is not None and channels is None:
@@ -94,7 +93,7 @@ def command(
         print(f"Wrote {out}.", file=sys.stderr)
 
 
-def _print_json(result: "LinkResult", labels: list[str]) -> None:
+def _print_json(result: LinkResult, labels: list[str]) -> None:
     method = {key: getattr(result.bound, key) for key in names.METHOD_KEYS}
     measured = {
         key: value for key, value in vars(result).items() if key not in ("bound", "symbols") and value is not None
@@ -103,9 +102,7 @@ def _print_json(result: "LinkResult", labels: list[str]) -> None:
     print(json.dumps(entry, default=lambda array: array.tolist(), allow_nan=False))
 
 
-def _print(result: "LinkResult", labels: list[str]) -> None:
-    from cfmimo.rates.result import power_line
-    from cfmimo.support.display import decibels
+def _print(result: LinkResult, labels: list[str]) -> None:
 
     rows = []
     for k, label in enumerate(labels):

@@ -2,18 +2,17 @@
 
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-if TYPE_CHECKING:
-    from cfmimo.network import Network
+from cfmimo.files.loading import load
+from cfmimo.files.rays.deepmimo import is_scenario
+from cfmimo.network import Network
+from cfmimo.studies.study import open_study
+from cfmimo.support import checks, names
 
 
-def one_network(name: str, setup: int | None, file_options: dict[str, Any]) -> "Network":
+def one_network(name: str, setup: int | None, file_options: dict[str, Any]) -> Network:
     """Of a study, it is a setup of the first sweep point, and the flags replace settings of its deployment."""
-    from cfmimo.files.loading import load
-    from cfmimo.files.rays.deepmimo import is_scenario
-    from cfmimo.studies.study import open_study
-    from cfmimo.support import checks, names
 
     if (
         name in names.EXAMPLES

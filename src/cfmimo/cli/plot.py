@@ -2,16 +2,22 @@
 
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
 from cfmimo.cli import options
+from cfmimo.cli.networks import one_network
 from cfmimo.cli.results import named_results
-from cfmimo.support import names
-
-if TYPE_CHECKING:
-    from cfmimo.network import Network
+from cfmimo.files.results import is_result, load_result
+from cfmimo.network import Network
+from cfmimo.plots import canvas
+from cfmimo.plots.costs import cost_figure
+from cfmimo.plots.map import plot_map
+from cfmimo.plots.results import result_figure
+from cfmimo.reports.metrics import Metric
+from cfmimo.studies.replay import costs_of, first_network
+from cfmimo.support import checks, names
 
 _KINDS = ("cdf", "sweep", "bars", "cost", "map")
 
@@ -47,14 +53,6 @@ def command(
     Bands and error bars are 95% confidence intervals. A map shows each UE's pilot, and the clusters of the UEs on the
     first UE's pilot. The costs are those of a coherence block in one setup.
     """
-    from cfmimo.files.results import load_result
-    from cfmimo.plots import canvas
-    from cfmimo.plots.costs import cost_figure
-    from cfmimo.plots.map import plot_map
-    from cfmimo.plots.results import result_figure
-    from cfmimo.reports.metrics import Metric
-    from cfmimo.studies.replay import costs_of
-    from cfmimo.support import checks
 
     of_one = kind is not None and checks.choice("--kind", kind, _KINDS) in ("map", "cost")
     if of_one and len(file) > 1:
@@ -76,9 +74,6 @@ def command(
     print(f"Wrote {out}.", file=sys.stderr)
 
 
-def _mapped(file: str, setup: int) -> "Network":
-    from cfmimo.cli.networks import one_network
-    from cfmimo.files.results import is_result, load_result
-    from cfmimo.studies.replay import first_network
+def _mapped(file: str, setup: int) -> Network:
 
     return first_network(load_result(file), file, setup) if is_result(Path(file)) else one_network(file, setup, {})

@@ -3,15 +3,24 @@
 import sys
 import textwrap
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
+import pandas as pd
 from typer import Option
 
 from cfmimo.cli import options
 from cfmimo.cli.console import progress_bar, warn
-
-if TYPE_CHECKING:
-    import pandas as pd
+from cfmimo.files.atomic import write_atomically
+from cfmimo.files.exports import csv_bytes
+from cfmimo.files.results import check_target, save_result
+from cfmimo.link.costs import cost
+from cfmimo.plots.canvas import save_figure
+from cfmimo.plots.results import result_figure
+from cfmimo.reports.summary import summarize
+from cfmimo.studies import presets
+from cfmimo.studies.runner import run_study
+from cfmimo.studies.sources import deploy
+from cfmimo.studies.study import open_study
 
 STUDIES = ("letter-uplink", "letter-downlink", "letter-scaling")
 COLUMNS = ["study", "link", "scheme", "bound", "power", "aps", "mean", "stderr", "p5", "median", "p95", "lsfd"]
@@ -31,17 +40,6 @@ def command(
 
     It also prints each of the letter's claims beside what was measured.
     """
-    import pandas as pd
-
-    from cfmimo.files.atomic import write_atomically
-    from cfmimo.files.exports import csv_bytes
-    from cfmimo.files.results import check_target, save_result
-    from cfmimo.plots.canvas import save_figure
-    from cfmimo.plots.results import result_figure
-    from cfmimo.reports.summary import summarize
-    from cfmimo.studies import presets
-    from cfmimo.studies.runner import run_study
-    from cfmimo.studies.study import open_study
 
     changes = {"setups": setups, "realizations": realizations, "seed": seed}
     studies = {name: open_study(presets.path(name), changes) for name in STUDIES}
@@ -72,9 +70,7 @@ def command(
     print(f"\nWrote the figures (PNG, PDF), their data (netCDF, CSV) and summary.csv to {out}.", file=sys.stderr)
 
 
-def _claims(summary: "pd.DataFrame") -> list[tuple[str, str]]:
-    from cfmimo.link.costs import cost
-    from cfmimo.studies.sources import deploy
+def _claims(summary: pd.DataFrame) -> list[tuple[str, str]]:
 
     table = summary.set_index(["study", "scheme", "bound", "power", "aps"]).to_dict("index")
 

@@ -1,15 +1,14 @@
 """The results that a command is given."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
 
-if TYPE_CHECKING:
-    import xarray as xr
+import xarray as xr
+
+from cfmimo.files.results import load_result
 
 
-def named_results(files: list[str]) -> dict[str | None, "xr.Dataset"]:
+def named_results(files: list[str]) -> dict[str | None, xr.Dataset]:
     """By what a legend calls them: nothing for one, else each file's name, with its folder if names repeat."""
-    from cfmimo.files.results import load_result
 
     if len(set(files)) < len(files):
         raise ValueError(f"{max(files, key=files.count)} is given twice. Name each result once.")

@@ -2,16 +2,19 @@
 
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
+import xarray as xr
 from typer import Argument, Exit, Option
 
 from cfmimo.cli import options
 from cfmimo.cli.console import print_table, progress_bar, warn
+from cfmimo.files.results import swept_axes
+from cfmimo.rates.result import milliwatts
+from cfmimo.reports.summary import summarize
+from cfmimo.studies.runner import run_study
+from cfmimo.studies.study import open_study
 from cfmimo.support import names
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 
 def command(
@@ -37,9 +40,6 @@ def command(
     Finished setups are kept in FILE.checkpoint. After an interruption, or with more setups, the same command goes on
     from there.
     """
-    from cfmimo.rates.result import milliwatts
-    from cfmimo.studies.runner import run_study
-    from cfmimo.studies.study import open_study
 
     checked = open_study(study, {"setups": setups, "realizations": realizations, "seed": seed, "keep": keep or None})
     warn(checked.tell())
@@ -61,9 +61,7 @@ def command(
     print(f"Wrote {out}.", file=sys.stderr)
 
 
-def _print_summary(result: "xr.Dataset") -> None:
-    from cfmimo.files.results import swept_axes
-    from cfmimo.reports.summary import summarize
+def _print_summary(result: xr.Dataset) -> None:
 
     keys, figures = ["method", *swept_axes(result)], ["mean", "stderr", "p5", "median", "p95"]
     rows = [

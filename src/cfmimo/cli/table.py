@@ -6,7 +6,9 @@ from typer import Argument, Option
 
 from cfmimo.cli import options
 from cfmimo.cli.results import named_results
-from cfmimo.support import names
+from cfmimo.reports.metrics import ENERGY, Metric
+from cfmimo.reports.tables import FORMATS, table_of
+from cfmimo.support import checks, names
 
 
 @options.with_metric_options
@@ -26,9 +28,6 @@ def command(
 
     Each has its 95% confidence interval, and is rounded to what that supports.
     """
-    from cfmimo.reports.metrics import ENERGY, Metric
-    from cfmimo.reports.tables import FORMATS, table_of
-    from cfmimo.support import checks
 
     write = FORMATS[checks.choice("--format", form, FORMATS)]
     metrics = [Metric.of(name, metric_options) for name in metric or [m for m in names.METRICS if m != ENERGY]]

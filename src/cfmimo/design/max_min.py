@@ -29,7 +29,7 @@ class Solution(Generic[T]):
 
 def fixed(problem: PowerProblem, weights: Array) -> Solution[None]:
     """The best powers for fixed combiners, by bisection on the common level."""
-    from cfmimo.kernels.elimination import largest_level
+    from cfmimo.kernels.elimination import largest_level  # it loads the compiler, which other rules do without
 
     w = weights[problem.active]
     if not len(w):

@@ -136,7 +136,7 @@ def _heuristics(method: Method) -> list[Method]:
 
 def _sum_se(sampler: Sampler, method: Method, net: Network) -> Plan:
     """Climb from every other rule, each with its own combiners, and keep the highest."""
-    from cfmimo.design.sum_se import maximize
+    from cfmimo.design.sum_se import maximize  # it loads SciPy's optimizers, which are slow to load
 
     priorities, uplink = method.weights_for(net.ues), method.link == "uplink"
     starts = []

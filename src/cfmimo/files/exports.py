@@ -4,16 +4,15 @@ import codecs
 import csv
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import IO, TYPE_CHECKING, Any
+from typing import IO, Any
 
 import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy.io import savemat
 
 from cfmimo.support.checks import Array
 from cfmimo.support.names import FOR_ENERGY, KEEP, METHOD_KEYS
-
-if TYPE_CHECKING:
-    import pandas as pd
-    import xarray as xr
 
 MAT_FORMAT_VERSION = 2
 _MAT_NAMES = {"plot": "plotted", "title": "study_title", "power": "power_rule"}  # `load` would shadow these functions
@@ -26,9 +25,8 @@ def check_size(path: Path, arrays: Iterable[Array]) -> None:
         raise ValueError(f"{path}: a variable of this result is past the 2 GB that .mat allows. Write .nc instead.")
 
 
-def write_mat(result: "xr.Dataset", stream: IO[bytes]) -> None:
+def write_mat(result: xr.Dataset, stream: IO[bytes]) -> None:
     """Numbers are doubles, since MATLAB rounds whatever is computed from an integer."""
-    from scipy.io import savemat
 
     values: dict[str, Any] = {str(name): array.to_numpy() for name, array in result.variables.items()}
     values |= {**result.attrs, "dims": np.array(result["se"].dims), "format_version": np.array(MAT_FORMAT_VERSION)}
@@ -41,19 +39,19 @@ def write_mat(result: "xr.Dataset", stream: IO[bytes]) -> None:
     savemat(stream, {_MAT_NAMES.get(key, key): v for key, v in values.items()}, do_compression=not kept_names(result))
 
 
-def kept_names(result: "xr.Dataset") -> list[str]:
+def kept_names(result: xr.Dataset) -> list[str]:
     """What a study kept, and no variable that the user has added."""
     return [str(name) for name in result.data_vars if str(name).removeprefix("sent_") in (*KEEP, *FOR_ENERGY)]
 
 
-def write_csv(result: "xr.Dataset", stream: IO[bytes]) -> None:
+def write_csv(result: xr.Dataset, stream: IO[bytes]) -> None:
     """A row for each UE under each method, at each sweep point, in each setup. It is written a few setups at a time."""
     texts = [text for array in result.coords.values() if array.dtype.kind in "UTO" for text in array.values.flat]
     for number, part in enumerate(_pieces(result)):
         stream.write(csv_bytes(_rows(part), texts, header=not number))
 
 
-def _pieces(result: "xr.Dataset") -> Iterator["xr.Dataset"]:
+def _pieces(result: xr.Dataset) -> Iterator[xr.Dataset]:
     lead = [dim for dim in result["se"].dims if dim not in ("setup", "ue")]
     columns = 12 + len(kept_names(result)) * max(result.sizes.get(dim, 1) for dim in ("ap", "node"))
     if "setup" not in result.dims or result["se"].size * columns <= _CELLS_AT_A_TIME:
@@ -66,8 +64,7 @@ def _pieces(result: "xr.Dataset") -> Iterator["xr.Dataset"]:
             yield result.isel(point).isel(setup=slice(start, start + step))
 
 
-def _rows(result: "xr.Dataset") -> "pd.DataFrame":
-    import pandas as pd
+def _rows(result: xr.Dataset) -> pd.DataFrame:
 
     se, kept = result["se"], kept_names(result)
     frame = result[["se", "stderr"]].to_dataframe(list(se.dims)).reset_index()
@@ -84,7 +81,7 @@ def _rows(result: "xr.Dataset") -> "pd.DataFrame":
     return pd.concat([frame, *blocks], axis=1).dropna(subset="se")
 
 
-def _by_ue_or_link(result: "xr.Dataset") -> Iterator[tuple[str, "xr.DataArray"]]:
+def _by_ue_or_link(result: xr.Dataset) -> Iterator[tuple[str, xr.DataArray]]:
     for name in kept_names(result):
         if name != "positions":
             yield name, result[name]
@@ -95,7 +92,7 @@ def _by_ue_or_link(result: "xr.Dataset") -> Iterator[tuple[str, "xr.DataArray"]]
             yield from ((f"positions_{axis}", own.sel(xy=axis, drop=True)) for axis in "xy")
 
 
-def csv_bytes(frame: "pd.DataFrame", texts: Iterable[Any] | None = None, header: bool = True) -> bytes:
+def csv_bytes(frame: pd.DataFrame, texts: Iterable[Any] | None = None, header: bool = True) -> bytes:
     """CSV in which text stays text: a cell that a spreadsheet would run as a formula gets a leading apostrophe.
 
     If `frame` is a piece of a file, `texts` are those of all pieces.

@@ -4,9 +4,12 @@ import json
 import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy.io import loadmat, whosmat
 
 from cfmimo._version import __version__
 from cfmimo.files import containers
@@ -16,9 +19,6 @@ from cfmimo.files.exports import check_size, kept_names, write_csv, write_mat
 from cfmimo.support import checks, limits
 from cfmimo.support.checks import Array
 from cfmimo.support.names import KEEP, METHOD_KEYS
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 FORMAT_VERSION = 2  # version 1 has only `se` and `stderr`, and is still written where a study keeps nothing
 SUFFIXES = (".nc", ".csv", ".mat")
@@ -32,9 +32,8 @@ def make_dataset(
     ue_labels: Sequence[str] | None,
     attributes: Mapping[str, str],
     kept: Mapping[str, Any],
-) -> "xr.Dataset":
+) -> xr.Dataset:
     """`se` and `stderr` are (method, *axes, setup, ue). Each method has a `label`, `plot` and the `METHOD_KEYS`."""
-    import xarray as xr
 
     dims, unit = ("method", *axes, "setup", "ue"), {"units": "bit/s/Hz"}
     coordinates: dict[str, Any] = {"method": [method["label"] for method in methods]}
@@ -46,16 +45,16 @@ def make_dataset(
     return xr.Dataset({"se": (dims, se, unit), "stderr": (dims, stderr, unit), **kept}, coordinates, attrs)
 
 
-def swept_axes(result: "xr.Dataset") -> list[str]:
+def swept_axes(result: xr.Dataset) -> list[str]:
     return [str(dim) for dim in result["se"].dims if dim not in ("method", "setup", "ue")]
 
 
-def described(result: "xr.Dataset") -> dict[str, Any]:
+def described(result: xr.Dataset) -> dict[str, Any]:
     """The study that a result came from."""
     return json.loads(result.attrs.get("study", "{}"))
 
 
-def save_result(result: "xr.Dataset", path: str | Path, *, force: bool = False) -> None:
+def save_result(result: xr.Dataset, path: str | Path, *, force: bool = False) -> None:
     """Write a result as netCDF (.nc), tidy CSV (.csv) or MATLAB (.mat), atomically.
 
     Unless `force`, it replaces only a result of the same study that has no more setups, and keeps no more.
@@ -67,7 +66,7 @@ def save_result(result: "xr.Dataset", path: str | Path, *, force: bool = False) 
         {".nc": write_netcdf, ".csv": write_csv, ".mat": write_mat}[path.suffix.lower()](result, stream)
 
 
-def load_result(path: str | Path) -> "xr.Dataset":
+def load_result(path: str | Path) -> xr.Dataset:
     """Read a result that `cfmimo run`, `cfmimo evaluate` or `save_result` wrote as netCDF."""
     path = Path(path)
     with containers.reading_errors(path):
@@ -126,12 +125,9 @@ def _identity(path: Path) -> tuple[str, int, list[str]]:
         with path.open("rb") as stream, open_netcdf(stream) as stored:
             return stored.attrs["study_id"], stored.sizes.get("setup", 1), kept_names(stored)
     if path.suffix.lower() == ".csv":
-        import pandas as pd
-
         frame = pd.read_csv(path, usecols=["study_id", "setup"], dtype={"study_id": str})
         columns = pd.read_csv(path, nrows=0).columns.tolist()
         return frame["study_id"].iloc[0], frame["setup"].nunique(), columns[columns.index("study_id") :]
-    from scipy.io import loadmat, whosmat
 
     stored = loadmat(path, variable_names=["study_id", "setup"])
     return (

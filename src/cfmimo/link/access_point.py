@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy.io import loadmat, savemat
 
 from cfmimo.files.atomic import write_atomically
 from cfmimo.files.containers import format_of, reading_errors
@@ -119,7 +120,6 @@ class AccessPoint:
 
     def save(self, path: str | Path) -> None:
         """Write a MATLAB v5 file of plain arrays, atomically."""
-        from scipy.io import savemat
 
         if self._custom:
             raise ValueError("a user's own scheme is code and not weights, so its APs cannot be saved.")
@@ -137,7 +137,6 @@ class AccessPoint:
 
     @classmethod
     def load(cls, path: str | Path) -> "AccessPoint":
-        from scipy.io import loadmat
 
         with reading_errors(Path(path)):
             stored = loadmat(path, appendmat=False) if format_of(Path(path)) == "mat" else {}

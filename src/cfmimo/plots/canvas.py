@@ -66,7 +66,7 @@ def panels(size: Size, count: int = 1, screen: tuple[float, float] = SCREEN, sho
     height *= 1 + 0.8 * (count - 1) if stacked and size in PAPER else 1
     options: dict[str, Any] = {"figsize": (width, height), "layout": "constrained"}
     if shown:
-        from matplotlib import pyplot
+        from matplotlib import pyplot  # it picks a backend, which the commands do without
     with MATPLOTLIB:
         figure: Any = pyplot.figure(FigureClass=Canvas, **options) if shown else Canvas(**options)
     figure.settings = _NO_TYPE_3 if size is None else _NO_TYPE_3 | _PRINT

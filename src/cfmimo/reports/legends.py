@@ -4,17 +4,15 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from cfmimo.files.results import described, swept_axes
 from cfmimo.schemes import SCHEMES
 from cfmimo.schemes.base import can_be_distributed
 from cfmimo.support import names
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 _SCHEMES = {"sparse-mmse": "Sparse MMSE", "team-mmse": "Team MMSE", "stripe-mmse": "Stripe MMSE"}
 # For each setting: what an axis is called, and a value in a legend.
@@ -82,7 +80,7 @@ def words_of(label: str) -> list[str]:
     return re.findall(r"(?:\(.*?\)(?= |$)|\S)+", label)
 
 
-def names_of(result: "xr.Dataset", along: str | None = None, source: str | None = None) -> dict[tuple[int, ...], Name]:
+def names_of(result: xr.Dataset, along: str | None = None, source: str | None = None) -> dict[tuple[int, ...], Name]:
     """By the index along `method`, which must be an axis, and along the swept axes other than `along`."""
     study, others = described(result), [axis for axis in swept_axes(result) if axis != along]
     top = {key: study[key] for key in ("sounding_blocks", "realizations", "seed") if key in study}

@@ -34,7 +34,7 @@ def rewritten(label: str, text: Callable[[str], str], math: Callable[[str], str]
 
 def _is_mathematics(inside: str) -> bool:
     """Two prices in one label are not."""
-    from matplotlib.mathtext import MathTextParser
+    from matplotlib.mathtext import MathTextParser  # slow to load, and only for labels with dollars
 
     if inside != inside.strip() and not re.search(r"[\\^_=]", inside):
         return False

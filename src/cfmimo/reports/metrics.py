@@ -1,9 +1,10 @@
 """What is reported of a result: a statistic of the SE or of the throughput, or the energy efficiency."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import numpy as np
+import xarray as xr
 from pydantic import Field
 
 from cfmimo.deployment.settings import MODELS, Deployment
@@ -12,9 +13,6 @@ from cfmimo.reports.intervals import Interval, interval
 from cfmimo.support import checks, names
 from cfmimo.support.checks import Array
 from cfmimo.support.schema import NotNegative, Positive, Schema, one_of
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 ENERGY = "energy-efficiency"
 _TITLES = {
@@ -61,7 +59,7 @@ class Metric(Schema):
     def title(self) -> str:
         return _TITLES[self.metric].format(self.quantity)
 
-    def samples(self, result: "xr.Dataset") -> Iterator[tuple[tuple[int, ...], Array, Array]]:
+    def samples(self, result: xr.Dataset) -> Iterator[tuple[tuple[int, ...], Array, Array]]:
         """For each index along `method` and the swept axes that has any: the values (setups, UEs) in this metric's
         unit, and their Monte Carlo errors. For the energy efficiency they are each UE's part of it."""
         if self.metric == ENERGY and "ue" not in result.dims:
@@ -75,10 +73,10 @@ class Metric(Schema):
             if (present := ~np.isnan(values[index]).all(axis=1)).any():
                 yield index, values[index][present], stderr[index][present]
 
-    def intervals(self, result: "xr.Dataset") -> dict[tuple[int, ...], Interval]:
+    def intervals(self, result: xr.Dataset) -> dict[tuple[int, ...], Interval]:
         return {index: interval(self.statistic, values, stderr) for index, values, stderr in self.samples(result)}
 
-    def _scale(self, result: "xr.Dataset") -> Any:
+    def _scale(self, result: xr.Dataset) -> Any:
         if self.unit == "bit/s/Hz":
             return 1.0
         if self.metric == ENERGY and "radiated_mw" not in result:
@@ -96,7 +94,7 @@ class Metric(Schema):
             raise ValueError("a setup consumes no power at all, so it has no energy efficiency. Set antenna_w above 0.")
         return bandwidth / watts
 
-    def _bandwidth_mhz(self, result: "xr.Dataset") -> Any:
+    def _bandwidth_mhz(self, result: xr.Dataset) -> Any:
         deployment = described(result).get("deployment", {"data": None})
         if "data" not in deployment:  # a model
             default = {"bandwidth_mhz": Deployment.model_fields["bandwidth_mhz"].default}
@@ -110,7 +108,7 @@ class Metric(Schema):
         return self.bandwidth_mhz or own
 
 
-def with_all_axes(result: "xr.Dataset") -> "xr.Dataset":
+def with_all_axes(result: xr.Dataset) -> xr.Dataset:
     """With `method`, `setup` and `ue` back as axes of length 1, where they were selected or reduced."""
     if "se" not in getattr(result, "data_vars", ()) or "stderr" not in result:
         raise ValueError(

@@ -1,19 +1,17 @@
 """Choosing methods and sweep points from a result."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from cfmimo.reports.legends import words_of
 from cfmimo.support import checks
 from cfmimo.support.names import METHOD_KEYS
 
-if TYPE_CHECKING:
-    import xarray as xr
 
-
-def select(result: "xr.Dataset", method: str | Sequence[str] | None = None, **point: Any) -> "xr.Dataset":
+def select(result: xr.Dataset, method: str | Sequence[str] | None = None, **point: Any) -> xr.Dataset:
     """Some methods of a result. A single one loses the axis `method`, as with `result.sel`.
 
     Args:

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
+
+import xarray as xr
 
 from cfmimo.reports import markup
 from cfmimo.reports.intervals import Interval
@@ -11,14 +12,11 @@ from cfmimo.reports.legends import Name, capital, in_common, legend, names_of
 from cfmimo.reports.metrics import Metric, with_all_axes
 from cfmimo.support.display import Table
 
-if TYPE_CHECKING:
-    import xarray as xr
-
 _HEADINGS = {"mean": "Mean", "median": "Median", "p5": "95%-likely", "min": "Worst UE", "sum": "Sum"}
 _EXACT_DIGITS = 4
 
 
-def table_of(results: Mapping[str | None, "xr.Dataset"], metrics: Sequence[Metric]) -> Table:
+def table_of(results: Mapping[str | None, xr.Dataset], metrics: Sequence[Metric]) -> Table:
     """A row for each method and sweep point of each named result. The first row has the units."""
     curves: list[Name] = []
     cells = []

@@ -138,7 +138,7 @@ def _has_locks(folder: Path) -> bool:
     """SQLite reports a file system without locks (some NFS and Lustre mounts) as a busy file or a failed write."""
     if sys.platform == "win32":
         return True
-    import fcntl
+    import fcntl  # Windows has none
 
     try:
         with tempfile.NamedTemporaryFile(dir=folder, prefix=".lock-") as probe:

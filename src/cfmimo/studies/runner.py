@@ -6,9 +6,10 @@ import re
 import sys
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from cfmimo.files.exports import check_size
 from cfmimo.files.results import check_target, make_dataset, save_result
@@ -18,9 +19,6 @@ from cfmimo.studies.methods import named
 from cfmimo.studies.study import Study, Unit, open_study
 from cfmimo.studies.workers import on_this_machine
 from cfmimo.support import checks, limits, threads
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 Progress = Callable[[int, int], None]
 
@@ -34,7 +32,7 @@ def run(
     force: bool = False,
     progress: Progress | None = None,
     **changes: Any,
-) -> "xr.Dataset":
+) -> xr.Dataset:
     """Run a study. One seed gives the same numbers for any number of workers.
 
     Args:
@@ -64,7 +62,7 @@ def run(
 
 def run_study(
     study: Study, out: Path | None, workers: int | None, scheduler: str | None, force: bool, progress: Progress | None
-) -> "xr.Dataset":
+) -> xr.Dataset:
     if workers is not None and scheduler is not None:
         raise ValueError("--workers counts local cores, and --scheduler brings its own workers. Give one of them.")
     cores = threads.cores() if workers is None else checks.whole_number("workers", workers, 1, 1024)
@@ -131,7 +129,7 @@ class _Collected:
             count, first = self._notes.get(kind, (0, (unit.setup, unit.point, note)))
             self._notes[kind] = count + 1, min(first, (unit.setup, unit.point, note))
 
-    def dataset(self) -> "xr.Dataset":
+    def dataset(self) -> xr.Dataset:
         study = self.study
         shape = (len(study.methods), *map(len, study.axes.values()), study.setups, study.ues)
         notes = [

@@ -3,6 +3,8 @@
 import functools
 import math
 
+import psutil
+
 from cfmimo.support import cgroups
 
 MAX_APS = 10_000_000
@@ -21,7 +23,6 @@ MAX_FILE_VALUES = 10**9
 @functools.cache
 def machine_memory() -> int:
     """The machine's memory in bytes, or its job's or container's share if that is less."""
-    import psutil
 
     return int(min(psutil.virtual_memory().total, cgroups.memory_limit()))
 

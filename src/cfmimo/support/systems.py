@@ -33,7 +33,7 @@ class PatternSolver:
         return np.searchsorted(self._rows * self._size + self._columns, rows * self._size + columns)
 
     def _factor(self, values: Array) -> Any:
-        from scipy.sparse.linalg import splu
+        from scipy.sparse.linalg import splu  # slow to load, and only for sparse-mmse
 
         matrix = sparse.csc_array((values, (self._rows, self._columns)), shape=(self._size, self._size))
         return splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})

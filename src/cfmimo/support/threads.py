@@ -2,11 +2,14 @@
 
 import contextlib
 import functools
+import importlib
 import math
 import os
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
+
+from threadpoolctl import ThreadpoolController
 
 from cfmimo.support import cgroups
 
@@ -53,8 +56,7 @@ def side_by_side(steps: Callable[[int, int], Iterable[None]], tasks: int, thread
 
 @functools.cache
 def _blas_libraries() -> list[Any]:
-    import scipy.linalg  # noqa: F401  (SciPy brings its own BLAS, which must be loaded to be found)
-    from threadpoolctl import ThreadpoolController
+    importlib.import_module("scipy.linalg")  # SciPy brings its own BLAS, which must be loaded to be found
 
     return ThreadpoolController().select(user_api="blas").lib_controllers
 

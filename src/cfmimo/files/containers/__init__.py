@@ -2,6 +2,7 @@
 
 import contextlib
 import errno
+import importlib
 import re
 import zipfile
 import zlib
@@ -9,12 +10,19 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from cfmimo.files import refusal
-from cfmimo.files.containers import matlab, netcdf, npy
-from cfmimo.files.containers.hdf5 import OCTAVE_ADVICE
-from cfmimo.files.containers.variable import Variable, with_complex
+from cfmimo.files.containers.variable import OCTAVE_ADVICE, Variable, with_complex
 from cfmimo.support import limits
 
 _DAMAGE = re.compile(r"truncat|corrupt|could not read|not read all|failed to read|bad |checksum|EOF|wrong|expect", re.I)
+# Each format's module and function. A module is loaded only for its format, since its libraries take long to load.
+_READERS = {
+    "npy": ("npy", "npy_variables"),
+    "npz": ("npy", "npz_variables"),
+    "mat": ("matlab", "v5_variables"),
+    "mat73": ("matlab", "v73_variables"),
+    "netcdf": ("netcdf", "variables"),
+    "netcdf3": ("netcdf", "variables"),
+}
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 
 
@@ -86,14 +94,8 @@ def reading_errors(path: Path | str) -> Iterator[None]:
 @contextlib.contextmanager
 def open_variables(path: Path, kind: str, polar: bool = False) -> Iterator[dict[str, Variable]]:
     """With `polar`, magnitudes and phases are joined, as real and imaginary parts always are."""
-    readers = {
-        "npy": npy.npy_variables,
-        "npz": npy.npz_variables,
-        "mat": matlab.v5_variables,
-        "mat73": matlab.v73_variables,
-        "netcdf": netcdf.variables,
-        "netcdf3": netcdf.variables,
-    }
+    module, function = _READERS[kind]
+    read = getattr(importlib.import_module(f"{__name__}.{module}"), function)
     with contextlib.ExitStack() as stack:
-        found = readers[kind](stack.enter_context(path.open("rb")), stack)
+        found = read(stack.enter_context(path.open("rb")), stack)
         yield with_complex({variable.name: variable for variable in found}, polar)

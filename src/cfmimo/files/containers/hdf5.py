@@ -2,12 +2,13 @@
 
 from typing import IO, Any
 
-OCTAVE_ADVICE = "In Octave, load it and run: save('-v7', 'NEW.mat')"
+import h5py
+
+from cfmimo.files.containers.variable import OCTAVE_ADVICE
 
 
 def refuse_outside_data(stream: IO[bytes]) -> None:
     """HDF5 can point into other files. Only the file that the user named is read."""
-    import h5py
 
     def outside(name: str, link: Any) -> str | None:
         node = file[name] if isinstance(link, h5py.HardLink) else None

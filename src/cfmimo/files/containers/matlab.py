@@ -6,7 +6,9 @@ import math
 from collections.abc import Callable, Iterator
 from typing import IO, Any
 
+import h5py
 import numpy as np
+from scipy import io, sparse
 
 from cfmimo.files.containers.hdf5 import refuse_outside_data
 from cfmimo.files.containers.variable import Variable, as_complex, kind_of, spooled
@@ -18,7 +20,6 @@ _WORDS = ("estimator", "los_phase", "stripe_order")  # the only text that is a s
 
 
 def v5_variables(stream: IO[bytes], _: contextlib.ExitStack) -> Iterator[Variable]:
-    from scipy import io
 
     def fetch(source: IO[bytes], name: str) -> Any:
         return io.loadmat(source, variable_names=[name])[name]
@@ -60,7 +61,6 @@ def v5_variables(stream: IO[bytes], _: contextlib.ExitStack) -> Iterator[Variabl
 
 def _opaque(name: str, part: IO[bytes]) -> Variable:
     """An object's own name and class are the first and the third of its fields."""
-    from scipy import io
 
     with contextlib.suppress(Exception), checks.ignoring(module="scipy|cfmimo.files.containers"):
         fields = io.loadmat(part)[name][0]
@@ -100,8 +100,6 @@ def _cell(name: str, shape: tuple[int, ...], items: list[Variable | None]) -> Va
 
 def v73_variables(stream: IO[bytes], stack: contextlib.ExitStack) -> Iterator[Variable]:
     """HDF5, in which MATLAB stores the axes reversed, and complex numbers as pairs."""
-    import h5py
-    from scipy import sparse
 
     def dense(node: Any) -> Array:
         return as_complex(node[()]).T

@@ -7,7 +7,9 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import IO, Any
 
+import h5py
 import numpy as np
+import xarray
 
 from cfmimo.files import parts
 from cfmimo.files.containers.hdf5 import refuse_outside_data
@@ -30,7 +32,6 @@ _PLAIN: dict[str, Any] = {"decode_times": False, "decode_timedelta": False}
 
 
 def open_netcdf(stream: IO[bytes], **options: Any) -> Any:
-    import xarray
 
     stream.seek(0)
     classic = stream.read(3) == b"CDF"
@@ -84,7 +85,6 @@ class _Unfailing(io.RawIOBase):
 
 
 def _groups(stream: IO[bytes]) -> list[str]:
-    import h5py
 
     stream.seek(0)
     if stream.read(3) == b"CDF":
@@ -140,7 +140,6 @@ def _joined(array: Any, axis: int, imaginary_first: bool) -> Array:
 
 def _values(array: Any) -> Array:
     """Unpacked, with NaN where the stored value marks a cell as missing."""
-    import xarray
 
     stored, attributes = array.to_numpy(), array.attrs
     if stored.dtype.kind not in "iuf":

@@ -14,6 +14,7 @@ from cfmimo.support import limits
 from cfmimo.support.checks import Array
 
 MAPPED_SHARE = 1 / 8
+OCTAVE_ADVICE = "In Octave, load it and run: save('-v7', 'NEW.mat')"
 
 
 @dataclass

@@ -41,7 +41,7 @@ def read_rest(
     sheet: Sheet, layout: Layout, texts: Sequence[int], columns: Sequence[int], comma: bool, reading: Reading
 ) -> tuple[list[list[str]], Array]:
     """The cells of the columns `texts`, and the numbers of `columns`."""
-    import pandas as pd
+    import pandas as pd  # slow to load, and only for long files
 
     assert sheet.rest is not None
     (data, cut), width, spaced = sheet.rest, len(sheet.rows[-1]), sheet.separator == " "

@@ -36,7 +36,7 @@ def sheet_names(path: Path) -> list[str]:
 
 @contextlib.contextmanager
 def _open(path: Path, values: bool) -> Iterator[Any]:
-    import openpyxl
+    import openpyxl  # slow to load, and only for workbooks
 
     with (
         path.open("rb") as stream,
