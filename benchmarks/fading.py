@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 import cfmimo as cf
 from benchmarks.baselines import Baseline, adjoint
-from benchmarks.measure import heading, peak_memory, race, row
+from benchmarks.measure import at_least, at_most, heading, peak_memory, race, row
 from benchmarks.rates import compare
 
 _RICIAN = {"model": "book", "clustering": "all", "rician_factor": 3}
@@ -111,7 +111,7 @@ def fading() -> None:
         net = cf.deploy(**_RICIAN, los_phase=phase)
         fast, slow = compare(net, SightBaseline(net).mmse, "mmse", "csi", 4000, 600)
         kept = slow / fast / rayleigh
-        row(f"the same, `{phase}` phase", f"{_times(fast, slow)}, {kept:.0%} of that", "≥ 75%", kept >= 0.75)
+        row(f"the same, `{phase}` phase", f"{_times(fast, slow)}, {kept:.0%} of that", "≥ 75%", at_least(kept, 0.75))
     unknown = cf.deploy(**_RICIAN, los_phase="unknown")
     recording = unknown.replace(channels=unknown._fading.draw(np.random.default_rng(0), 500)[0])
     for name, net in ("`unknown` phase", unknown), ("a recording of 500 blocks", recording):
@@ -120,7 +120,7 @@ def fading() -> None:
             lsfd = "none" if (scheme, net) == ("l-mmse", recording) else None
             fast, slow = compare(net, run, scheme, "uatf", 3000, 500, lsfd)
             case = f"`{scheme}` under `uatf`, {name}{', no LSFD' if lsfd else ''}"
-            row(case, _times(fast, slow), "≥ 4×", slow / fast >= 4)
+            row(case, _times(fast, slow), "≥ 4×", at_least(slow / fast, 4))
 
 
 def paths() -> None:
@@ -130,7 +130,7 @@ def paths() -> None:
     for case, fresh in ("a new network", cf.Network.replace), ("the same network again", lambda net: net):
         ours, gaussian = race(*(functools.partial(_gmr, fresh, net) for net in nets), rounds=31)
         measured = f"{ours * 1e3:.1f} ms against {gaussian * 1e3:.2f} ms: {ours / gaussian:.1f} times"
-        row(f"`gmr` against its Gaussian time, {case}", measured, "< 20", ours < 20 * gaussian)
+        row(f"`gmr` against its Gaussian time, {case}", measured, "< 20", at_most(ours, 20 * gaussian))
     code = "cf.uplink(cf.load('munich-rays', quiet=True), 'mmse', realizations={})"
     few, many = (peak_memory(code.format(count)) for count in (5000, 200_000))
     row(

@@ -8,7 +8,7 @@ from scipy import linalg
 
 import cfmimo as cf
 from benchmarks.baselines import Baseline
-from benchmarks.measure import heading, race, row
+from benchmarks.measure import at_most, heading, race, row
 
 
 def _samples(*shape: int) -> NDArray:
@@ -49,5 +49,5 @@ def combine() -> None:
             dtype.__name__,
             f"{ours * 1e3:.0f} µs per block against {bare * 1e3:.0f} µs: {ours / bare:.2f} times",
             "≤ 1.3",
-            ours <= 1.3 * bare,
+            at_most(ours, 1.3 * bare),
         )

@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 
 import cfmimo as cf
-from benchmarks.measure import heading, race, row, seconds
+from benchmarks.measure import at_least, heading, race, row, seconds
 from tests import cone
 
 
@@ -24,7 +24,7 @@ def max_min() -> None:
         assert abs(found[0] / optimum.value - 1) < 2e-3, "the two optima differ"
     ratio = sum(theirs) / sum(ours)
     measured = f"{np.mean(ours) * 1e3:.1f} ms against {np.mean(theirs):.1f} s: **{ratio:,.0f}×**"
-    row("L = 100, K = 20, the mean of two drops", measured, "≥ 1,000×", ratio >= 1000)
+    row("L = 100, K = 20, the mean of two drops", measured, "≥ 1,000×", at_least(ratio, 1000))
     net = cf.deploy("letter", aps=1000, ues=100, side_m=790)
     (time,) = race(lambda: cf.downlink(net.replace(), "gmr", power="max-min"))
     row(

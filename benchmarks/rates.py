@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 
 import cfmimo as cf
 from benchmarks.baselines import Baseline, Run
-from benchmarks.measure import heading, race, row, seconds
+from benchmarks.measure import at_least, at_most, heading, race, row, seconds
 from cfmimo.support.threads import cores
 
 
@@ -68,7 +68,7 @@ def mmse() -> None:
             f"{fast * 1e6:.2f} µs against {slow * 1e6:.1f} µs: **{slow / fast:.1f}×**, "
             f"at {operations(net) / fast / peak:.0%} of the matrix-product rate",
             f"≥ {target}×",
-            slow / fast >= target,
+            at_least(slow / fast, target),
         )
     baseline, drawn = tuned(Baseline(letter).mmse, 1000)
     nets = [cf.deploy("letter", seed=seed) for seed in range(30)]
@@ -83,7 +83,7 @@ def mmse() -> None:
             f"`{name}` on the first",
             f"{time * 5:.2f} µs: {time / times[0]:.2f} of `mmse`'s time",
             "≤ 2",
-            time <= 2 * times[0],
+            at_most(time, 2 * times[0]),
         )
 
 
@@ -97,10 +97,15 @@ def clusters() -> None:
     ):
         fast, slow = compare(net, run, name, bound, 1000, theirs)
         measured = f"{fast * 1e6:.0f} µs against {slow * 1e6:.0f} µs: **{slow / fast:.1f}×**"
-        row(f"`{name}` under `{bound}`, 1,000 realizations", measured, "≥ 4×", slow / fast >= 4)
+        row(f"`{name}` under `{bound}`, 1,000 realizations", measured, "≥ 4×", at_least(slow / fast, 4))
     setup, rates = race(lambda: cf.error_covariance(cf.deploy("book")), lambda: cf.uplink(net, "mmse", "csi"))
     measured = f"{setup * 1e3:.0f} ms against {rates * 1e3:.0f} ms"
-    row("building the setup and its estimator, against 1,000 realizations of `mmse`", measured, "less", setup < rates)
+    row(
+        "building the setup and its estimator, against 1,000 realizations of `mmse`",
+        measured,
+        "less",
+        at_most(setup, rates),
+    )
 
 
 def pilots() -> None:
@@ -112,4 +117,9 @@ def pilots() -> None:
         rounds=3,
     )
     measured = f"{search * 250:.0f} ms against {rates * 250:.0f} ms"
-    row("the search, against 1,000 realizations of `mmse`; the mean of four drops", measured, "less", search < rates)
+    row(
+        "the search, against 1,000 realizations of `mmse`; the mean of four drops",
+        measured,
+        "less",
+        at_most(search, rates),
+    )

@@ -5,7 +5,7 @@ import functools
 import numpy as np
 
 import cfmimo as cf
-from benchmarks.measure import heading, peak_memory, race, row, seconds
+from benchmarks.measure import at_least, heading, peak_memory, race, row, seconds
 from cfmimo.support.seeds import complex_normal
 
 _BOTH = ("sparse-mmse", "p-mmse")
@@ -26,10 +26,10 @@ def sparse() -> None:
     net = cf.deploy("book")
     fast, slow = race(*(functools.partial(cf.uplink, net, scheme, "csi") for scheme in _BOTH))
     measured = f"{fast * 1e3:.0f} µs against {slow * 1e3:.0f} µs: **{slow / fast:.1f}×**"
-    row("under `csi`, 1,000 realizations", measured, "≥ 5×", slow / fast >= 5)
+    row("under `csi`, 1,000 realizations", measured, "≥ 5×", at_least(slow / fast, 5))
     fast, slow = race(*(_combine(net, scheme, 100) for scheme in _BOTH))
     measured = f"{fast * 10:.2f} ms against {slow * 10:.2f} ms: **{slow / fast:.1f}×**"
-    row("`combine`, a block of 95 samples", measured, "≥ 3×", slow / fast >= 3)
+    row("`combine`, a block of 95 samples", measured, "≥ 3×", at_least(slow / fast, 3))
     for call in "uplink(net, 'sparse-mmse', 'csi', realizations=256)", "downlink(net, 'sparse-mmse', realizations=64)":
         memory = peak_memory(f"net = {_larger(10)}\ncf.{call}")
         row(f"ten times the network: `{call}`", f"{memory:,.0f} MB", "< 2,000 MB", memory < 2000)

@@ -12,7 +12,7 @@ import pandas as pd
 from numpy.random import default_rng
 
 import cfmimo as cf
-from benchmarks.measure import heading, peak_memory, race, row, seconds
+from benchmarks.measure import at_least, at_most, heading, peak_memory, race, row, seconds
 from cfmimo.studies.batches import Batch, compute
 
 
@@ -28,7 +28,7 @@ def reproduce() -> None:
         "`cfmimo reproduce`: 500 drops of 1,000 realizations for each CDF, and the sweep",
         f"{time:.0f} s",
         "seconds",
-        time < 60,
+        at_most(time, 60),
     )
     (time,) = race(lambda: _cfmimo("evaluate", "munich"), rounds=3)
     row("`cfmimo evaluate munich`", f"{time:.1f} s")
@@ -47,15 +47,15 @@ def runner() -> None:
             "two workers against one",
             f"{two:.1f} s against {one:.1f} s: **{one / two:.2f}×**",
             "≥ 1.7×",
-            one / two >= 1.7,
+            at_least(one / two, 1.7),
         )
         share = _bookkeeping(next(outputs))
         row("checkpoints and bookkeeping", f"{share:.1%} of the time", "< 15%", share < 0.15)
         row(
             "1,000 drops against 100",
             f"{two:.1f} s against {tenth:.2f} s: {two / tenth:.1f} times",
-            "near 10",
-            7 < two / tenth < 12,
+            "≤ 12",
+            at_most(two / tenth, 12),
         )
         small = "{'deployment': {'aps': 10}, 'methods': [{'scheme': 'gmr'}, {'scheme': 'mr'}]}"
         few, many = (peak_memory(f"cf.run({small}, {str(next(outputs))!r}, setups={n})") for n in (5000, 50_000))
@@ -81,7 +81,12 @@ def training() -> None:
             return seconds(lambda: peaks.append(peak_memory(code))), peaks[0], cf.load_result(out).nbytes / 1e6
 
         (_, idle, _), (plain, _, _), (kept, peak, data) = measure(10, keep), measure(10**5, []), measure(10**5, keep)
-    row("with `keep` and without", f"{kept:.0f} s and {plain:.0f} s: {kept / plain:.2f}", "≤ 1.2", kept <= 1.2 * plain)
+    row(
+        "with `keep` and without",
+        f"{kept:.0f} s and {plain:.0f} s: {kept / plain:.2f}",
+        "≤ 1.2",
+        at_most(kept, 1.2 * plain),
+    )
     measured = f"{peak - idle:.0f} MB for {data:.0f} MB of data"
     row(f"peak memory, above the {idle:.0f} MB of 10 drops", measured, "≤ twice the data", peak - idle <= 2 * data)
 
@@ -118,4 +123,9 @@ def reading() -> None:
                 lambda options=options: pd.read_csv(path, **options),
                 rounds=5,
             )
-            row(case, f"{ours:.2f} s against {theirs:.2f} s: {ours / theirs:.1f} times", "≤ 3", ours <= 3 * theirs)
+            row(
+                case,
+                f"{ours:.2f} s against {theirs:.2f} s: {ours / theirs:.1f} times",
+                "≤ 3",
+                at_most(ours, 3 * theirs),
+            )

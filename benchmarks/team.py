@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 import cfmimo as cf
 from benchmarks.baselines import Baseline, adjoint
-from benchmarks.measure import heading, row
+from benchmarks.measure import at_least, heading, row
 from benchmarks.rates import compare
 
 
@@ -88,4 +88,4 @@ def team() -> None:
         for scheme, run in ("team-mmse", baseline.team), ("stripe-mmse", baseline.stripe):
             fast, slow = compare(net, run, scheme, "uatf", 1024, 256)
             measured = f"{fast * 1e6:,.0f} µs against {slow * 1e6:,.0f} µs: **{slow / fast:.1f}×**"
-            row(f"`{scheme}`, {name}", measured, *(("≥ 4×", slow / fast >= 4) if clustering == "book" else ()))
+            row(f"`{scheme}`, {name}", measured, *(("≥ 4×", at_least(slow / fast, 4)) if clustering == "book" else ()))
