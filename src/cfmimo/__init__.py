@@ -10,6 +10,7 @@ from cfmimo._version import __version__
 
 if TYPE_CHECKING:
     from cfmimo.assignment.assign import assign
+    from cfmimo.derived import error_covariance
     from cfmimo.design.problem import Optimum
     from cfmimo.files.loading import load, load_all
     from cfmimo.files.rays.deepmimo import from_deepmimo
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
     from cfmimo.link.simulation import LinkResult, simulate_link
     from cfmimo.link.sounding import estimate_network, simulate_sounding
     from cfmimo.link.transmitter import Transmitter
-    from cfmimo.network import Network, error_covariance
+    from cfmimo.network import Network
     from cfmimo.plots.canvas import save_figure
     from cfmimo.plots.constellation import plot_constellation
     from cfmimo.plots.map import plot_map
@@ -50,7 +51,7 @@ _HOMES = {
     "cost": "link.costs",
     "deploy": "studies.sources",
     "downlink": "rates.evaluate",
-    "error_covariance": "network",
+    "error_covariance": "derived",
     "estimate_network": "link.sounding",
     "from_deepmimo": "files.rays.deepmimo",
     "from_sionna": "files.rays.sionna",

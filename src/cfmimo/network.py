@@ -1,24 +1,20 @@
 """The checked, immutable statistics of one network."""
 
 import contextlib
-import copy
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextvars import ContextVar
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cfmimo.channels.arguments import CHANNEL_ARGUMENTS, make_fading, present_antennas
+from cfmimo.channels.arguments import CHANNEL_ARGUMENTS, make_fading
 from cfmimo.channels.changes import changed_arguments
-from cfmimo.channels.estimation import Estimation
 from cfmimo.channels.fading import Fading
 from cfmimo.support import checks, linalg, names, plausibility
 from cfmimo.support import network_checks as checked
 from cfmimo.support.checks import Array
 from cfmimo.support.display import Columns, Shown, Table, decibels
-
-T = TypeVar("T")
 
 MAX_SNR = 1e30
 _vetted = ContextVar("vetted", default=False)
@@ -330,84 +326,6 @@ def doubt(net: Network, as_typed: bool = False) -> str | None:
     """Only gains that were given as such (`as_typed`) can be dB. Those of complex channels may just lie near 100."""
     in_decibels = plausibility.doubt_about_decibels(net.gain) if as_typed else None
     return in_decibels or plausibility.doubt_about_snr(net.gain, np.maximum(net.ue_power_mw, net.pilot_power_mw))
-
-
-def derived(net: Network, make: Callable[[Network], T]) -> T:
-    """`make(net)`, computed once. It must not depend on the data powers, and must not keep `net`."""
-    if make not in net._derived:
-        net._derived[make] = make(net)
-    return net._derived[make]
-
-
-def estimation(net: Network) -> Estimation:
-    """The estimator, which also holds the fading model."""
-    return derived(net, _estimation)
-
-
-def _estimation(net: Network) -> Estimation:
-    present = present_antennas(net.ap_antennas, net.antennas)
-    energy = net.pilot_length * net.pilot_power_mw * net.gain.any(axis=0)  # or least squares would estimate nobody
-    return Estimation(net._fading, net.pilots, energy, net.estimator, present)
-
-
-def fading_of(net: Network) -> Fading:
-    return net._fading
-
-
-def can_estimate(net: Network) -> Array:
-    """(K,) bool. A UE that sends no pilot is known only by its line of sight, or perfectly."""
-    los = None if net.estimator == "ls" else net._fading.known_los
-    by_sight = False if los is None else (los.any(axis=2) & net.serving).any(axis=0)
-    return (net.pilot_power_mw > 0) | (net.estimator == "perfect") | by_sight
-
-
-def is_heard(net: Network) -> Array:
-    """(K,) bool, whether a UE's cluster can know anything of its channel."""
-    return can_estimate(net) & (net.serving & (net.gain > 0)).any(axis=0)
-
-
-def error_covariance(net: Network) -> Array:
-    """(L, K, N, N) C_lk = E{(h − ĥ)(h − ĥ)ᴴ} for the network's estimator. Read-only, and computed once."""
-    return estimation(net).estimate_error
-
-
-def is_scalar(net: Network) -> bool:
-    """Rayleigh fading, one antenna, one pilot: only the size of each AP's pilot matters, so arithmetic can be real."""
-    return net.antennas == 1 and net._fading.is_rayleigh and len(estimation(net).used) == 1
-
-
-def with_independent_links(net: Network) -> Network:
-    """`net` or, in place of a recording, Gaussian channels with its covariances."""
-    return net if net._fading.independent_links else derived(net, _gaussian)
-
-
-def _gaussian(net: Network) -> Network:
-    with vetted():
-        return net.replace(covariance=net.covariance)
-
-
-def with_data_powers(net: Network, powers: Array) -> Network:
-    """`net` with other data powers and the same pilot powers, sharing everything `derived` from it."""
-    other = copy.copy(net)
-    defaults = tuple(name for name in net._defaults if name != "pilot_power_mw")
-    other._set(ue_power_mw=np.array(powers), _derived=net._derived, _defaults=defaults)
-    return other
-
-
-def link_share(net: Network, link: str) -> float:
-    """The share of the payload that this link has."""
-    return net.uplink_share if link == "uplink" else 1 - net.uplink_share
-
-
-def describe(kind: str, members: Sequence[int] | Array, labels: tuple[str, ...] | None) -> str:
-    """Name some UEs or APs so that both those who count from 0 and those who count from 1 find them."""
-    shown = [int(i) for i in members[:12]]
-    more = f" and {len(members) - len(shown)} more" if len(members) > len(shown) else ""
-    plural = "s" if len(members) > 1 else ""
-    from_0 = ", ".join(map(str, shown))
-    if labels:
-        return f"{kind}{plural} {', '.join(repr(labels[i]) for i in shown)}{more} (index {from_0})"
-    return f"{kind}{plural} {from_0}{more} (counting from 0; {', '.join(str(i + 1) for i in shown)} counting from 1)"
 
 
 def _read_only(array: Any) -> Any:

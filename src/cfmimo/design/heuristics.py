@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from cfmimo.network import Network, is_heard
+from cfmimo.derived import is_heard
+from cfmimo.network import Network
 from cfmimo.schemes.moments import Moments
 from cfmimo.support.checks import Array
 from cfmimo.support.linalg import abs2, ratio

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from cfmimo.derived import estimation, with_data_powers
 from cfmimo.design import max_min
 from cfmimo.design.heuristics import POWER_RULES
 from cfmimo.design.method import Method
@@ -18,7 +19,7 @@ from cfmimo.design.plan import (
     unheard_left_out,
 )
 from cfmimo.design.problem import Optimum, PowerProblem
-from cfmimo.network import Network, estimation, with_data_powers
+from cfmimo.network import Network
 from cfmimo.sampling.jackknife import exact
 from cfmimo.sampling.sampler import EVALUATION, TUNING, Sampler
 from cfmimo.schemes.base import Combiner

@@ -4,10 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from cfmimo.derived import estimation, is_scalar
 from cfmimo.fast.path import Draws, Path
 from cfmimo.fast.ridge import is_mmse
 from cfmimo.kernels import forms
-from cfmimo.network import Network, estimation, is_scalar
+from cfmimo.network import Network
 from cfmimo.schemes.base import Combiner
 from cfmimo.schemes.statistical import LinearCombiner
 from cfmimo.support.checks import Array

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from cfmimo.derived import estimation
 from cfmimo.fast.inputs import KernelInput
 from cfmimo.fast.path import Draws, Path
 from cfmimo.kernels import ridge, two_stage
 from cfmimo.kernels.lanes import flat
-from cfmimo.network import estimation
 from cfmimo.schemes.base import Combiner
 from cfmimo.schemes.links import links
 from cfmimo.schemes.mmse import CentralizedCombiner

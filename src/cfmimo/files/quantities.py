@@ -11,9 +11,9 @@ from cfmimo.files.axes import in_amplitudes
 from cfmimo.files.channels import Snapshot
 from cfmimo.files.options import Contents, Overrides, Reading
 from cfmimo.files.refusal import Mend, Offer, Refusal, give
-from cfmimo.network import describe
 from cfmimo.support import plausibility
 from cfmimo.support.checks import Array
+from cfmimo.support.display import describe
 from cfmimo.support.names import QUANTITIES
 
 # A file's range of plausible best SNRs is narrower than a `Network`'s, since more can go wrong in reading one.

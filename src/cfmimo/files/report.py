@@ -6,11 +6,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from cfmimo.derived import fading_of
 from cfmimo.files.networks import NetworkFile
 from cfmimo.files.options import Overrides, Unused
 from cfmimo.files.quantities import PLAUSIBLE_DB, in_db
 from cfmimo.files.rays.trace import Trace, wants_band
-from cfmimo.network import Network, fading_of
+from cfmimo.network import Network
 from cfmimo.support import plausibility
 from cfmimo.support.checks import Array
 

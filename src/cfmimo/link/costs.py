@@ -3,9 +3,10 @@
 from dataclasses import dataclass
 
 from cfmimo import schemes
+from cfmimo.derived import link_share
 from cfmimo.design.method import Method
 from cfmimo.link.station import checked_operation
-from cfmimo.network import Network, link_share
+from cfmimo.network import Network
 from cfmimo.rates.evaluate import checked_design
 from cfmimo.schemes.base import Scheme, can_be_distributed, name_of
 from cfmimo.support import checks, names

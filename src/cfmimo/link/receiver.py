@@ -7,10 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cfmimo.channels.linear import LinearMap
+from cfmimo.derived import estimation
 from cfmimo.design.method import make_method
 from cfmimo.link.samples import in_batches, recording
 from cfmimo.link.station import Station
-from cfmimo.network import Network, estimation
+from cfmimo.network import Network
 from cfmimo.sampling.sampler import Sampler
 from cfmimo.schemes.base import Scheme, Stages
 from cfmimo.support import checks

@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from cfmimo.derived import estimation, fading_of, link_share
 from cfmimo.design.method import make_method
 from cfmimo.link.measures import Fit, rate_interval
 from cfmimo.link.modulation import Qam
 from cfmimo.link.receiver import Receiver
 from cfmimo.link.samples import recording, require_finite
 from cfmimo.link.transmitter import Transmitter
-from cfmimo.network import Network, estimation, fading_of, link_share
+from cfmimo.network import Network
 from cfmimo.rates import bounds
 from cfmimo.rates.evaluate import checked_design, result_of
 from cfmimo.rates.result import Result

@@ -7,8 +7,9 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from cfmimo.channels.arguments import present_antennas
+from cfmimo.derived import fading_of
 from cfmimo.link import samples
-from cfmimo.network import Network, fading_of, vetted
+from cfmimo.network import Network, vetted
 from cfmimo.support import checks, limits, linalg, names
 from cfmimo.support.checks import Array
 from cfmimo.support.seeds import Seed, complex_normal, seed_sequence

@@ -6,12 +6,13 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from cfmimo.derived import estimation
 from cfmimo.design.method import Method
 from cfmimo.design.plan import Plan, plan_moments, radiated
 from cfmimo.design.tuning import make_plan
 from cfmimo.link import samples
 from cfmimo.link.access_point import AccessPoint
-from cfmimo.network import Network, estimation
+from cfmimo.network import Network
 from cfmimo.rates.evaluate import checked_design
 from cfmimo.rates.notes import notes
 from cfmimo.sampling.sampler import EVALUATION, Sampler

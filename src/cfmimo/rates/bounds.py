@@ -8,9 +8,10 @@ genie       the same with h for ĥ and I for Z; on the downlink |h_kᴴw_k|² / 
 
 import numpy as np
 
+from cfmimo.derived import fading_of
 from cfmimo.design.method import Method
 from cfmimo.design.plan import Plan
-from cfmimo.network import Network, fading_of
+from cfmimo.network import Network
 from cfmimo.sampling.jackknife import Estimate
 from cfmimo.sampling.sampler import EVALUATION, Sampler
 from cfmimo.schemes.moments import Moments

@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from cfmimo.derived import fading_of
 from cfmimo.design.method import Method, make_method
 from cfmimo.design.plan import Plan, prelog, radiated
 from cfmimo.design.tuning import make_plan
-from cfmimo.network import Network, fading_of
+from cfmimo.network import Network
 from cfmimo.rates.bounds import bound, check_bound
 from cfmimo.rates.notes import notes
 from cfmimo.rates.result import Result

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 from array_api_compat import array_namespace, device, is_array_api_obj
 
+from cfmimo.derived import is_heard
 from cfmimo.design.method import Method, make_method
 from cfmimo.design.plan import heuristic_plan, plan_moments, prelog
-from cfmimo.network import Network, is_heard
+from cfmimo.network import Network
 from cfmimo.rates.evaluate import checked_design
 from cfmimo.sampling.sampler import EVALUATION, Sampler
 from cfmimo.schemes.base import Scheme, name_of

@@ -4,11 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from cfmimo.derived import can_estimate, fading_of
 from cfmimo.design.method import Method
 from cfmimo.design.plan import Plan, prelog
 from cfmimo.design.tuning import BUDGET_SLACK
-from cfmimo.network import Network, can_estimate, describe, fading_of
+from cfmimo.network import Network
 from cfmimo.support.checks import Array
+from cfmimo.support.display import describe
 from cfmimo.support.names import GIVEN, OPTIMIZED
 
 

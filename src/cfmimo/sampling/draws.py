@@ -13,10 +13,11 @@ import numpy as np
 from cfmimo.channels.linear import LinearMap
 from cfmimo.channels.paths import Paths
 from cfmimo.channels.recording import Recording
+from cfmimo.derived import derived, estimation, fading_of
 from cfmimo.kernels import gaussian, random, vectors
 from cfmimo.kernels.lanes import WIDTH, flat, unpack
 from cfmimo.kernels.space import Scratch
-from cfmimo.network import Network, derived, estimation, fading_of
+from cfmimo.network import Network
 from cfmimo.sampling.layout import Layout
 from cfmimo.schemes.base import Combiner
 from cfmimo.schemes.links import links

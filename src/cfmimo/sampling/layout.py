@@ -9,8 +9,9 @@ import itertools
 
 import numpy as np
 
+from cfmimo.derived import estimation, fading_of, is_scalar
 from cfmimo.kernels.lanes import WIDTH
-from cfmimo.network import Network, estimation, fading_of, is_scalar
+from cfmimo.network import Network
 from cfmimo.schemes.links import links
 from cfmimo.support.checks import Array
 

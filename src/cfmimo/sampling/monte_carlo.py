@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from cfmimo.network import estimation
+from cfmimo.derived import estimation
 from cfmimo.sampling.jackknife import Estimate
 from cfmimo.sampling.layout import Layout
 from cfmimo.sampling.passes import run_pass

@@ -4,7 +4,8 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 from cfmimo.channels.linear import LinearMap
-from cfmimo.network import Network, estimation
+from cfmimo.derived import estimation
+from cfmimo.network import Network
 from cfmimo.sampling.jackknife import Estimate, exact
 from cfmimo.schemes.base import Combiner, Mean, Scheme, has_independent_links
 from cfmimo.schemes.moments import Moments, Source

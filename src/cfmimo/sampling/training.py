@@ -6,10 +6,11 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from cfmimo.channels.linear import LinearMap
+from cfmimo.derived import with_independent_links
 from cfmimo.fast.table import find
 from cfmimo.kernels.lanes import WIDTH, unpack
 from cfmimo.kernels.space import Scratch
-from cfmimo.network import Network, with_independent_links
+from cfmimo.network import Network
 from cfmimo.sampling.draws import Block, Streams
 from cfmimo.schemes.base import Mean
 from cfmimo.support.checks import Array

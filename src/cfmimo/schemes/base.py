@@ -9,7 +9,8 @@ from typing import Protocol
 import numpy as np
 
 from cfmimo.channels.linear import LinearMap
-from cfmimo.network import Network, estimation
+from cfmimo.derived import estimation
+from cfmimo.network import Network
 from cfmimo.schemes.links import links
 from cfmimo.schemes.moments import Source
 from cfmimo.support.checks import Array

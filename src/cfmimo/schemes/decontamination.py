@@ -10,7 +10,8 @@ from dataclasses import replace
 import numpy as np
 
 from cfmimo.channels.linear import LinearMap
-from cfmimo.network import Network, derived, estimation
+from cfmimo.derived import derived, estimation
+from cfmimo.network import Network
 from cfmimo.schemes.links import links
 from cfmimo.support import limits, linalg
 from cfmimo.support.checks import Array

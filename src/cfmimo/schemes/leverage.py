@@ -8,7 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cfmimo.network import Network, estimation
+from cfmimo.derived import estimation
+from cfmimo.network import Network
 from cfmimo.schemes.base import Mean
 from cfmimo.support import limits, linalg
 from cfmimo.support.checks import Array

@@ -8,7 +8,8 @@ S is all UEs for L-MMSE, and those that AP l serves for LP-MMSE.
 import numpy as np
 
 from cfmimo.channels.factors import Factors
-from cfmimo.network import Network, estimation
+from cfmimo.derived import estimation
+from cfmimo.network import Network
 from cfmimo.schemes.base import Combiner, Part, Scheme
 from cfmimo.schemes.links import links
 from cfmimo.schemes.mmse import mmse_combiners, ridge_multiplications

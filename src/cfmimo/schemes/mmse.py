@@ -10,7 +10,8 @@ from functools import cached_property
 
 import numpy as np
 
-from cfmimo.network import Network, estimation
+from cfmimo.derived import estimation
+from cfmimo.network import Network
 from cfmimo.schemes.base import Combiner, Scheme
 from cfmimo.support import linalg
 from cfmimo.support.checks import Array

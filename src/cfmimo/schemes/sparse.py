@@ -12,7 +12,8 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from cfmimo.network import Network, estimation
+from cfmimo.derived import estimation
+from cfmimo.network import Network
 from cfmimo.schemes.base import Combiner, Scheme
 from cfmimo.schemes.links import Links, links
 from cfmimo.schemes.mmse import mmse_combiners

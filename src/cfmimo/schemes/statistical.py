@@ -6,7 +6,8 @@ from collections.abc import Callable
 import numpy as np
 
 from cfmimo.channels.linear import LinearMap
-from cfmimo.network import Network, estimation
+from cfmimo.derived import estimation
+from cfmimo.network import Network
 from cfmimo.schemes.base import Combiner, Part, Scheme
 from cfmimo.schemes.decontamination import cancel_contamination, cancel_with_matrix
 from cfmimo.schemes.links import links

@@ -11,7 +11,8 @@ UEs with the same cluster share their W. A *stop* is one such cluster at one of 
 import numpy as np
 
 from cfmimo.assignment.stripes import stripe_order
-from cfmimo.network import Network, estimation
+from cfmimo.derived import estimation
+from cfmimo.network import Network
 from cfmimo.schemes.base import Combiner, Scheme, Training
 from cfmimo.schemes.leverage import TOO_STRONG, Groups
 from cfmimo.support import linalg

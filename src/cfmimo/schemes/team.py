@@ -9,7 +9,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from cfmimo.network import Network, estimation
+from cfmimo.derived import estimation
+from cfmimo.network import Network
 from cfmimo.schemes.base import Combiner, Part, Scheme, Training
 from cfmimo.schemes.leverage import TOO_STRONG, Groups
 from cfmimo.schemes.local import LocalCombiner, exponential_moments

@@ -12,12 +12,13 @@ import numpy as np
 from cfmimo.deployment.doubts import doubts_about_drop, doubts_about_settings
 from cfmimo.deployment.drop import draw
 from cfmimo.deployment.settings import ONLY_WITH, Deployment
+from cfmimo.derived import fading_of
 from cfmimo.files.loading import locate, parse_reading
 from cfmimo.files.networks import NetworkFile
 from cfmimo.files.options import Overrides, Reading
 from cfmimo.files.positions import as_positions, read_positions
 from cfmimo.files.report import tell
-from cfmimo.network import SETTINGS, Network, fading_of
+from cfmimo.network import SETTINGS, Network
 from cfmimo.support import checks
 from cfmimo.support.schema import plain
 from cfmimo.support.seeds import Seed, seed_sequence

@@ -6,6 +6,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 Columns = dict[str, tuple[Any, Callable[[float], str]]]  # by heading: the values, or None, and how to write one
 _MOST_ROWS = 12
 
@@ -67,3 +69,14 @@ def printable(text: str) -> str:
 
 def decibels(value: float) -> str:
     return f"{10 * math.log10(value):.2f}" if value > 0 else "none"
+
+
+def describe(kind: str, members: Sequence[int] | np.ndarray, labels: tuple[str, ...] | None) -> str:
+    """Name some UEs or APs so that both those who count from 0 and those who count from 1 find them."""
+    shown = [int(i) for i in members[:12]]
+    more = f" and {len(members) - len(shown)} more" if len(members) > len(shown) else ""
+    plural = "s" if len(members) > 1 else ""
+    from_0 = ", ".join(map(str, shown))
+    if labels:
+        return f"{kind}{plural} {', '.join(repr(labels[i]) for i in shown)}{more} (index {from_0})"
+    return f"{kind}{plural} {from_0}{more} (counting from 0; {', '.join(str(i + 1) for i in shown)} counting from 1)"
