@@ -1,29 +1,51 @@
-import numpy as np
+"""The stratified draws: each hypercube fills its strata, and each realization alone is an independent draw."""
 
+import numpy as np
+import pytest
+from scipy import stats
+
+import cfmimo as cf
 from cfmimo.kernels import lanes, random
 from cfmimo.kernels.inner_products import add_powers
+from cfmimo.sampling.layout import Layout
 
 
-def numpy_uniforms(seed, count):
-    """(count, 8) from eight of NumPy's own SFC64 generators with the same seed words."""
-    columns = []
-    for words in seed.generate_state(24, np.uint64).reshape(3, 8).T:
-        generator = np.random.SFC64()
-        generator.state = generator.state | {"state": {"state": np.append(words, np.uint64(1))}}
-        columns.append(((generator.random_raw(12 + count)[12:] >> np.uint64(12)) + 0.5) / 2**52)
-    return np.column_stack(columns)
+def drawn(kernel, realizations, dimensions, dtype=float, kind=0, key=1):
+    """(realizations, dimensions), and the hypercube of each."""
+    layout = Layout(cf.Network([[1.0]]), realizations)
+    _, weight, cubes = layout.describe(0, layout.chunks, np.uint64(key))
+    out = lanes.empty((layout.chunks, dimensions), dtype)
+    kernel(cubes, kind, out.reshape(-1))
+    used = weight.ravel() > 0
+    return lanes.unpack(out)[used], cubes.key.repeat(lanes.WIDTH)[used]
 
 
-def test_sizes_and_phases_are_the_box_muller_transform_of_numpys_generator():
-    seed, count = np.random.SeedSequence(5), 20_000
-    sizes, values = lanes.empty((count,), float), lanes.empty((count,), complex)
-    random.fill_sizes(random.new_state(seed), sizes.reshape(-1), False)
-    random.add_phases(random.new_state(seed), sizes.reshape(-1), values.reshape(-1))
-    uniforms = numpy_uniforms(seed, count)
-    np.testing.assert_allclose(sizes, np.sqrt(-np.log(uniforms)), rtol=1e-15)
-    np.testing.assert_allclose(
-        lanes.unpack(values) / sizes.ravel(), np.exp(2j * np.pi * (uniforms.ravel() - 0.5)), atol=3e-15
-    )
+@pytest.mark.parametrize("realizations", [2, 43, 64, 200, 1001, 40_003])
+def test_each_hypercube_has_one_value_in_each_stratum(realizations):
+    values, cube = drawn(random.uniforms, realizations, 5)
+    assert len(values) == realizations
+    for key in np.unique(cube):
+        own = values[cube == key]
+        assert (np.sort((own * len(own)).astype(int), axis=0) == np.arange(len(own))[:, None]).all()
+
+
+def test_one_realization_is_an_independent_draw():
+    values = np.array([drawn(random.uniforms, 64, 3, key=1000 * key)[0][[1, 6]] for key in range(3000)]).reshape(-1, 6)
+    cells = (values * 3).astype(int) @ 3 ** np.arange(6)  # of two realizations in different hypercubes
+    assert stats.chisquare(np.bincount(cells, minlength=3**6)).pvalue > 1e-3
+    assert stats.kstest(values.ravel(), "uniform").pvalue > 1e-3
+
+
+def test_normals_are_box_muller_of_the_uniforms():
+    u, z = drawn(random.uniforms, 1000, 600)[0], drawn(random.normals, 1000, 300, complex)[0]
+    np.testing.assert_allclose(z, np.sqrt(-np.log(u[:, ::2])) * np.exp(2j * np.pi * (u[:, 1::2] - 0.5)), rtol=4e-15)
+    sizes = drawn(lambda cubes, kind, out: random.sizes(cubes, kind, False, out), 1000, 300)[0]
+    np.testing.assert_allclose(sizes, np.abs(z), rtol=4e-15)
+
+
+def test_kinds_and_dimensions_are_uncorrelated():
+    both = np.hstack([drawn(random.uniforms, 20_000, 30, kind=kind)[0] for kind in (0, 1)])
+    assert np.abs(np.corrcoef(both.T) - np.eye(60)).max() < 6 / np.sqrt(20_000)
 
 
 def test_pack_and_unpack_are_inverses():

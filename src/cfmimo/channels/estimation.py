@@ -1,8 +1,11 @@
 """Channel estimation: what follows from the fading and the pilots.
 
-Everything is written in the *white pilot* u_lt = Ψ_lt^(-1/2) (y_lt − ȳ_lt), which has zero mean and covariance I. ȳ is
-what the AP knows of its pilot beforehand: the lines of sight whose phase it has. The MMSE estimate is then
+Everything is written in the *white pilot* u_lt = F_lt⁻¹ (y_lt − ȳ_lt), which has zero mean and covariance I. ȳ is what
+the AP knows of its pilot beforehand: the lines of sight whose phase it has. The MMSE estimate is then
 ĥ_lk = φ_lk m_lk + B_lk u_l,t(k). With `perfect` estimates, each UE has a pilot of its own that is h_lk itself.
+
+F is the root of the pilot's covariance Ψ in its eigenbasis. A strong direction is then one entry of u, which is what
+lets stratified draws remove most of the variance.
 """
 
 from dataclasses import replace
@@ -57,28 +60,32 @@ class Estimation:
         return psi
 
     @cached_property
+    def _roots(self) -> tuple[Array, Array]:
+        """Without noise, Ψ's eigenvalues are at least the size of R's rounding, so that whitening can be undone."""
+        return linalg.eigen_roots(self.psi, self.noise or np.maximum(1e-15 * linalg.trace(self.psi), 1e-280))
+
+    @property
+    def psi_root(self) -> Array:
+        """(L, T, N, N) F, with Ψ = F Fᴴ."""
+        return self._roots[0]
+
+    @cached_property
     def whitener(self) -> Array:
-        """(L, T, N, N) Ψ^(-1/2)."""
-        whitener = linalg.power(self.psi, -0.5, self._floor)
-        return whitener if self.noise else whitener * self._heard
+        """(L, T, N, N) F⁻¹."""
+        return self._roots[1] if self.noise else self._roots[1] * self._heard[..., None, :]
 
     @cached_property
     def table(self) -> Array:
-        """(L, K, N, N) B = √q R Ψ^(-1/2)."""
+        """(L, K, N, N) B = √q R F⁻ᴴ."""
         if not self.noise:
-            return self.psi_root * self._heard
-        return multiply(np.sqrt(self.energy)[:, None, None] * self.fading.uncertain, self.whitener[:, self.slot])
-
-    @property
-    def _floor(self) -> Array | float:
-        """Of Ψ's eigenvalues. Without noise it is the size of R's rounding, so that whitening can be undone."""
-        return self.noise or np.maximum(1e-15 * linalg.trace(self.psi), 1e-280)
+            return self.psi_root * self._heard[..., None]
+        white = adjoint(self.whitener)[:, self.slot]
+        return multiply(np.sqrt(self.energy)[:, None, None] * self.fading.uncertain, white)
 
     @property
     def _heard(self) -> Array:
-        """Without noise: the entries of Ψ that belong to a link with some gain, and to antennas that exist."""
-        exists = self.present[:, None, None] * self.present[:, None, :, None]
-        return (linalg.trace(self.psi) > 0)[..., None, None] * exists
+        """(L, K, N) without noise: the antennas that exist, on the links with some gain."""
+        return (linalg.trace(self.psi) > 0)[..., None] * self.present[:, None]
 
     @cached_property
     def mmse(self) -> LinearMap:
@@ -148,10 +155,6 @@ class Estimation:
             error[:, ues[sent]] = (self.fading.of_the_others(ues, q) + noise)[:, sent] / q[sent, None, None]
         error.flags.writeable = False
         return error
-
-    @cached_property
-    def psi_root(self) -> Array:
-        return linalg.power(self.psi, 0.5, self._floor)
 
     @cached_property
     def same_pilot(self) -> Array:

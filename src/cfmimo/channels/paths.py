@@ -118,7 +118,7 @@ class Paths(Fading):
     def best_features(self, estimation: Pilots, power: Array, noise: Array | float) -> LinearMap:
         """F_li = M⁻¹(B_li) u, where M(X) = U' X − Σ p_i (aᴴ X c) a cᴴ over the paths a of the pilot's UEs.
 
-        c = √q_i Ψ^(-1/2) a is the path as it appears in the white pilot. With X = U'^(-1/2) Y and α = √p_i U'^(-1/2) a,
+        c = √q_i F⁻¹ a is the path as it appears in the white pilot. With X = U'^(-1/2) Y and α = √p_i U'^(-1/2) a,
         M is I − Z Zᴴ on the N² entries of Y, where Z has a column α cᴴ for each path.
         """
         aps, ues, n, _ = self.covariance.shape

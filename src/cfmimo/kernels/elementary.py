@@ -11,7 +11,7 @@ from numpy.polynomial import Chebyshev, Polynomial
 from cfmimo.kernels.compile import inline
 from cfmimo.kernels.lanes import VECTOR, WIDTH, Emitter, Lanes, fma, imag, real
 
-BITS = ir.VectorType(ir.IntType(64), WIDTH)
+_BITS = ir.VectorType(ir.IntType(64), WIDTH)
 _ROOT_HALF = int(np.float64(0.5**0.5).view(np.int64))
 
 
@@ -31,8 +31,8 @@ _COS = _economized([(-1) ** i / math.factorial(2 * i) for i in range(10)], (math
 _SIN = _economized([(-1) ** i / math.factorial(2 * i + 1) for i in range(10)], (math.pi / 4) ** 2)
 
 
-def constant_bits(value: int) -> Any:
-    return ir.Constant(BITS, [value] * WIDTH)
+def _constant_bits(value: int) -> Any:
+    return ir.Constant(_BITS, [value] * WIDTH)
 
 
 @intrinsic
@@ -40,9 +40,9 @@ def _binary_parts(_: Any, x: Any) -> Any:
     """m + j e, where x = m 2^e and √½ ≤ m < √2."""
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        bits = builder.bitcast(args[0], BITS)
-        exponent = builder.ashr(builder.sub(bits, constant_bits(_ROOT_HALF)), constant_bits(52))
-        mantissa = builder.bitcast(builder.sub(bits, builder.shl(exponent, constant_bits(52))), VECTOR)
+        bits = builder.bitcast(args[0], _BITS)
+        exponent = builder.ashr(builder.sub(bits, _constant_bits(_ROOT_HALF)), _constant_bits(52))
+        mantissa = builder.bitcast(builder.sub(bits, builder.shl(exponent, _constant_bits(52))), VECTOR)
         narrow = builder.trunc(exponent, ir.VectorType(ir.IntType(32), WIDTH))
         return Emitter(context, builder).join(mantissa, builder.sitofp(narrow, VECTOR))
 

@@ -1,127 +1,156 @@
-"""Complex Gaussian numbers in lanes.
+"""Stratified random numbers in lanes.
 
-NumPy's generators make one number per call, which would be a third of a realization's time. Here each lane runs its own
-SFC64, bit for bit as NumPy's, and the Box-Muller transform turns two of its numbers into a size and a phase.
+Neighbouring chunks form a Latin hypercube of n realizations. Each *dimension*, one uniform number of a realization, has
+one value in each of n equal strata, in an order of its own:
+
+    u_j = (π(j) + s) / n  where π(j) is even,        u_j = (π(j) + 1 − s) / n  where it is odd
+
+π is one of a few fixed permutations, started at a random place, and s is uniform. So each realization alone is exactly
+an independent draw, and the mirrored strata cancel the slope of whatever is averaged. The start and s are a hash
+(SplitMix64) of the hypercube and the dimension, so nothing is stored, and no draw depends on what else was drawn.
 """
 
-import contextlib
-from collections.abc import Iterator
-from typing import Any
+import functools
+from typing import Any, NamedTuple
 
 import numpy as np
 from llvmlite import ir
-from numba.core import cgutils, types
+from numba.core import types
 from numba.extending import intrinsic
 
 from cfmimo.kernels.compile import inline, kernel
-from cfmimo.kernels.elementary import BITS, constant_bits, log, turn
-from cfmimo.kernels.lanes import VECTOR, WIDTH, Array, Lanes, fma, imag, load, real, sqrt, store
+from cfmimo.kernels.elementary import log, turn
+from cfmimo.kernels.lanes import VECTOR, WIDTH, Array, Emitter, Lanes, item, load, real, sqrt, store
 
 _AT_A_TIME = 128  # items that stay in the first-level cache
-_ONE = int(np.float64(1.0).view(np.int64))
+_ORDER_BITS, _START_BITS = 5, 27  # of the hash; its other 32 bits are s
+_GOLDEN, _FIRST, _SECOND = map(np.uint64, (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB))
 
 
-def new_state(seed: np.random.SeedSequence) -> Array:
-    """(4, 8): the words a, b, c and the counter of eight generators, seeded as NumPy seeds one."""
-    state = np.ones((4, WIDTH), np.uint64)
-    state[:3] = seed.generate_state(3 * WIDTH, np.uint64).reshape(3, WIDTH)
-    _warm_up(state)
-    return state
+class Cubes(NamedTuple):
+    """For each chunk: a `key` for its hypercube, that cube's `size` n, and where its lanes `start` in `table`."""
+
+    key: Array
+    size: Array
+    start: Array
+    table: Array
+
+    @classmethod
+    def of(cls, key: Array, size: Array, place: Array) -> "Cubes":
+        """`place` is that of each chunk's first lane in its hypercube."""
+        sizes = sorted(set(size.tolist()))
+        tables = list(map(_permutations, sizes))
+        firsts = np.cumsum([0, *map(len, tables)])
+        return cls(key, size, firsts[np.searchsorted(sizes, size)] + place, np.concatenate(tables))
+
+    def part(self, chunks: slice) -> "Cubes":
+        return Cubes(self.key[chunks], self.size[chunks], self.start[chunks], self.table)
 
 
-def _step(builder: Any, words: list[Any]) -> Any:
-    """Step the generators at these four addresses. Returns the top 52 bits as a number strictly between 0 and 1."""
-    a, b, c, counter = (builder.load(word, align=8) for word in words)
-    output = builder.add(builder.add(a, b), counter)
-    rotated = builder.or_(builder.shl(c, constant_bits(24)), builder.lshr(c, constant_bits(40)))
-    stepped = (
-        builder.xor(b, builder.lshr(b, constant_bits(11))),
-        builder.add(c, builder.shl(c, constant_bits(3))),
-        builder.add(rotated, output),
-        builder.add(counter, constant_bits(1)),
-    )
-    for word, value in zip(words, stepped, strict=True):
-        builder.store(value, word, align=8)
-    one_to_two = builder.bitcast(builder.or_(builder.lshr(output, constant_bits(12)), constant_bits(_ONE)), VECTOR)
-    return builder.fsub(one_to_two, ir.Constant(VECTOR, [1 - 2.0**-53] * WIDTH))
-
-
-def _vectors(context: Any, builder: Any, kind: Any, array: Any, vector: Any) -> Any:
-    return builder.bitcast(context.make_array(kind)(context, builder, array).data, vector.as_pointer())
-
-
-def _words(context: Any, builder: Any, kind: Any, state: Any) -> list[Any]:
-    return [builder.gep(_vectors(context, builder, kind, state, BITS), [ir.IntType(32)(word)]) for word in range(4)]
+@functools.lru_cache(64)
+def _permutations(n: int) -> Array:
+    """Each goes round twice and a chunk more, so that it can start anywhere. An odd stratum π is stored as −(π + 1)."""
+    strata = np.random.default_rng(n).random((2**_ORDER_BITS, n)).argsort(axis=1)
+    return np.where(strata % 2, -strata - 1, strata)[:, np.arange(2 * n + WIDTH) % n].astype(np.int16).reshape(-1)
 
 
 @intrinsic
-def _uniform(_: Any, state: Any) -> Any:
-    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return _step(builder, _words(context, builder, state, args[0]))
-
-    return Lanes(False)(state), lower
-
-
-@contextlib.contextmanager
-def _held(context: Any, builder: Any, kind: Any, state: Any) -> Iterator[list[Any]]:
-    """The state in registers, where it cannot stay beside a logarithm."""
-    words = _words(context, builder, kind, state)
-    held = [cgutils.alloca_once_value(builder, builder.load(word, align=8)) for word in words]
-    yield held
-    for word, value in zip(words, held, strict=True):
-        builder.store(builder.load(value), word, align=8)
-
-
-@intrinsic
-def _fill_uniform(_: Any, state: Any, out: Any, first: Any, stop: Any, apart: Any) -> Any:
-    """Every `apart`-th vector of doubles in [first, stop) of `out`."""
+def _in_strata(_: Any, table: Any, index: Any, shift: Any) -> Any:
+    """|table[index + lane] + shift|."""
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        data = _vectors(context, builder, out, args[1], VECTOR)
-        with _held(context, builder, state, args[0]) as held, cgutils.for_range_slice(builder, *args[2:]) as (i, _):
-            builder.store(_step(builder, held), builder.gep(data, [i]), align=8)
-        return context.get_dummy_value()
+        emit, first = (
+            Emitter(context, builder),
+            builder.gep(context.make_array(table)(context, builder, args[0]).data, [args[1]]),
+        )
+        strata = builder.load(builder.bitcast(first, ir.VectorType(ir.IntType(16), WIDTH).as_pointer()), align=2)
+        moved = builder.fadd(builder.sitofp(strata, VECTOR), emit.spread(args[2]))
+        return emit.call(f"llvm.fabs.v{WIDTH}f64", VECTOR, moved)
 
-    return types.none(state, out, types.intp, types.intp, types.intp), lower
+    return Lanes(False)(table, types.intp, types.float64), lower
 
 
 @inline
-def phase(state: Array) -> Any:
+def _hash(key: Any, number: int) -> Any:
+    z = key + np.uint64(number) * _GOLDEN
+    z = (z ^ (z >> np.uint64(30))) * _FIRST
+    z = (z ^ (z >> np.uint64(27))) * _SECOND
+    return z ^ (z >> np.uint64(31))
+
+
+@inline
+def cube_of(cubes: Cubes, chunk: int, kind: int) -> Any:
+    """What `uniform` takes. Each `kind` has dimensions of its own."""
+    size = item(cubes.size, chunk)
+    return _hash(_hash(item(cubes.key, chunk), 0), kind), size, item(cubes.start, chunk), 1 / size, cubes.table
+
+
+@inline
+def uniform(cube: Any, dimension: int) -> Any:
+    """Strictly between 0 and 1."""
+    key, size, start, width, table = cube
+    bits = _hash(key, dimension)
+    high, shift = np.int64(bits >> np.uint64(32)), (np.int64(np.uint32(bits)) + 0.5) * 2.0**-32
+    order, turned = high >> _START_BITS, (high & (2**_START_BITS - 1)) * size >> _START_BITS
+    return _in_strata(table, start + order * (2 * size + WIDTH) + turned, shift) * width
+
+
+@inline
+def phase(cube: Any, dimension: int) -> Any:
     """exp(2πj (u − ½))."""
-    return turn(_uniform(state) - 0.5)
-
-
-@kernel
-def _warm_up(state: Array) -> None:
-    for _ in range(12):
-        _uniform(state)
-
-
-@kernel
-def fill_sizes(state: Array, out: Array, squared: bool) -> None:
-    """|z| = √(−log u) for z ~ CN(0, 1), or its square."""
-    for first in range(0, len(out) // WIDTH, _AT_A_TIME):
-        stop = min(first + _AT_A_TIME, len(out) // WIDTH)
-        _fill_uniform(state, out, first, stop, 1)
-        for i in range(first, stop):
-            square = log(load(out, i)) * -1.0
-            store(out, i, square if squared else sqrt(square))
-
-
-@kernel
-def add_phases(state: Array, sizes: Array, out: Array) -> None:
-    for first in range(0, len(out) // WIDTH, _AT_A_TIME):
-        stop = min(first + _AT_A_TIME, len(out) // WIDTH)
-        _fill_uniform(state, out, 2 * first, 2 * stop, 2)
-        for i in range(first, stop):
-            store(out, i, load(sizes, i) * turn(real(load(out, i)) - 0.5))
+    return turn(uniform(cube, dimension) - 0.5)
 
 
 @inline
-def fill_normal(state: Array, out: Array, count: int, deviation: float) -> None:
-    """The first items of the complex `out`, each from two numbers in turn: one for its size and one for its phase."""
-    _fill_uniform(state, out, 0, 2 * count, 1)
+def fill_normal(cube: Any, first: int, out: Array, count: int) -> None:
+    """The first items of the complex `out` are CN(0, 1) (Box and Muller). Item i takes its size from the dimension
+    2 (first + i) and its phase from the next. Short loops keep their polynomials in the registers."""
     for i in range(count):
-        store(out, i, fma(sqrt(log(real(load(out, i))) * -1.0) * deviation, imag(load(out, i)), 1j))
+        store(out, i, uniform(cube, 2 * (first + i)))
     for i in range(count):
-        store(out, i, real(load(out, i)) * turn(imag(load(out, i)) - 0.5))
+        store(out, i, sqrt(log(real(load(out, i))) * -1.0))
+    for i in range(count):
+        store(out, i, real(load(out, i)) * phase(cube, 2 * (first + i) + 1))
+
+
+@kernel
+def normals(cubes: Cubes, kind: int, out: Array) -> None:
+    """`out` is (chunks, ...), as in the next three."""
+    count = len(out) // (WIDTH * len(cubes.key))
+    for chunk in range(len(cubes.key)):
+        cube = cube_of(cubes, chunk, kind)
+        for first in range(0, count, _AT_A_TIME):
+            fill_normal(cube, first, out[(chunk * count + first) * WIDTH :], min(_AT_A_TIME, count - first))
+
+
+@kernel
+def sizes(cubes: Cubes, kind: int, squared: bool, out: Array) -> None:
+    """The |z| = √(−log u) of those `normals`, or their squares."""
+    count = len(out) // (WIDTH * len(cubes.key))
+    for chunk in range(len(cubes.key)):
+        cube = cube_of(cubes, chunk, kind)
+        for first in range(0, count, _AT_A_TIME):
+            stop, own = min(first + _AT_A_TIME, count), out[chunk * count * WIDTH :]
+            for i in range(first, stop):
+                store(own, i, uniform(cube, 2 * i))
+            for i in range(first, stop):
+                square = log(load(own, i)) * -1.0
+                store(own, i, square if squared else sqrt(square))
+
+
+@kernel
+def phases(cubes: Cubes, kind: int, out: Array) -> None:
+    count = len(out) // (WIDTH * len(cubes.key))
+    for chunk in range(len(cubes.key)):
+        cube = cube_of(cubes, chunk, kind)
+        for i in range(count):
+            store(out, chunk * count + i, phase(cube, i))
+
+
+@kernel
+def uniforms(cubes: Cubes, kind: int, out: Array) -> None:
+    count = len(out) // (WIDTH * len(cubes.key))
+    for chunk in range(len(cubes.key)):
+        cube = cube_of(cubes, chunk, kind)
+        for i in range(count):
+            store(out, chunk * count + i, uniform(cube, i))

@@ -1,6 +1,7 @@
 """Scratch memory that one thread reuses from block to block."""
 
 import math
+from typing import Any
 
 from numpy.typing import DTypeLike
 
@@ -11,6 +12,7 @@ from cfmimo.kernels.lanes import Array
 class Scratch:
     def __init__(self) -> None:
         self._arrays: dict[tuple[str, bool], Array] = {}
+        self.tables: dict[Any, tuple[Array, ...]] = {}  # constants in the form that a kernel takes, by their source
 
     def flat(self, name: str, items: int, dtype: DTypeLike) -> Array:
         """A flat lane array of doubles or complex doubles. Its contents are arbitrary, and are kept until `name` is

@@ -2,26 +2,27 @@
 
 from cfmimo.kernels.compile import kernel
 from cfmimo.kernels.lanes import WIDTH, Array, fma, item, load, load_apart, store
-from cfmimo.kernels.matrix import add_offsets, apply_matrix, clear
-from cfmimo.kernels.random import fill_normal, phase
+from cfmimo.kernels.matrix import add_offsets, apply_matrix
+from cfmimo.kernels.random import Cubes, cube_of, fill_normal, phase
 
 
 @kernel
-def draw(state: Array, root: Array, terms: Array, start: Array, n: int, columns: int, w: Array, h: Array) -> None:
+def draw(cubes: Cubes, kind: int, root: Array, terms: Array, start: Array, columns: int, w: Array, h: Array) -> None:
     """h (chunks, L, n, K) = root[l, i] × white + Σ_p exp(jθ_p) terms[p], over p in [start[e], start[e + 1]) for
-    e = l K + i, with uniform θ. `root` may be empty."""
-    blocks = (len(start) - 1) // columns
-    for row in range(len(h) // (WIDTH * n * columns)):
+    e = l K + i, with uniform θ. `root` may be empty, and `w` has n items. It draws this `kind` and the next."""
+    blocks, n = (len(start) - 1) // columns, len(w) // WIDTH
+    for row in range(len(cubes.key) * blocks):
+        white, turns = cube_of(cubes, row // blocks, kind), cube_of(cubes, row // blocks, kind + 1)
         for i in range(columns):
             entry, at = row % blocks * columns + i, row * n * columns + i
             if len(root):
-                fill_normal(state, w, n, 1.0)
+                fill_normal(white, entry * n, w, n)
                 apply_matrix(h, at, columns, root, entry, w, 0, 1, n)
             else:
                 for a in range(n):
                     store(h, at + a * columns, 0.0)
             for p in range(item(start, entry), item(start, entry + 1)):
-                turn = phase(state)
+                turn = phase(turns, p)
                 for a in range(n):
                     store(h, at + a * columns, fma(load(h, at + a * columns), turn, item(terms, p * n + a)))
 
@@ -39,30 +40,19 @@ def gather(values: Array, starts: Array, n: int, columns: int, h: Array) -> None
 
 
 @kernel
-def observe(
-    state: Array, h: Array, mix: Array, slot: Array, noise: float, whitener: Array, n: int, w: Array, x: Array
-) -> None:
-    """x (chunks, L, slots, n) = whitener[l, t] (Σ_{slot[i] = t} mix_i h_li + noise × white). `w` is (slots, n)."""
+def observe(h: Array, mix: Array, slot: Array, whitener: Array, n: int, w: Array, x: Array) -> None:
+    """x (chunks, L, slots, n) holds noise, and becomes whitener[l, t] (Σ_{slot[i] = t} mix_i h_li + noise)."""
     columns, slots = len(slot), len(w) // (WIDTH * n)
     blocks = len(whitener) // (slots * n * n)
     for row in range(len(x) // len(w)):
-        if noise:
-            fill_normal(state, w, slots * n, noise)
-        else:
-            clear(w, slots * n)
+        for at in range(slots * n):
+            store(w, at, load(x, row * slots * n + at))
         for a in range(n):
             for i in range(columns):
                 at = item(slot, i) * n + a
                 store(w, at, fma(load(w, at), item(mix, i), load(h, (row * n + a) * columns + i)))
         for t in range(slots):
             apply_matrix(x, (row * slots + t) * n, 1, whitener, row % blocks * slots + t, w, t * n, 1, n)
-
-
-@kernel
-def fill_turns(state: Array, out: Array) -> None:
-    """exp(jθ), with uniform θ."""
-    for i in range(len(out) // WIDTH):
-        store(out, i, phase(state))
 
 
 @kernel

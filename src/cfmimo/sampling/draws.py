@@ -16,79 +16,42 @@ from cfmimo.channels.recording import Recording
 from cfmimo.derived import derived, estimation, fading_of
 from cfmimo.kernels import gaussian, random, vectors
 from cfmimo.kernels.lanes import WIDTH, flat, unpack
+from cfmimo.kernels.random import Cubes
 from cfmimo.kernels.space import Scratch
 from cfmimo.network import Network
 from cfmimo.sampling.layout import Layout
 from cfmimo.schemes.base import Combiner
 from cfmimo.schemes.links import links
+from cfmimo.support import linalg
 from cfmimo.support.checks import Array
 from cfmimo.support.seeds import child
 
+# The kinds of random numbers. Paths take the one after `_FADING` too.
 _PILOTS, _CHANNELS, _NOISE, _PHASES, _FADING = range(5)
 _COMPLEX = np.dtype(complex)
 _NO_PHASES = np.zeros(0, complex)
 
 
-class Streams:
-    """One task's random numbers. Each kind has its own stream, so drawing one moves no other."""
-
-    def __init__(self, net: Network, seed: np.random.SeedSequence, key: tuple[int, ...]) -> None:
-        self.net, self._seed, self._key = net, seed, key
-        self._states: dict[tuple[int, ...], Any] = {}
-        self.tables: dict[LinearMap, tuple[Array, ...]] = {}
-
-    def state(self, kind: int = _FADING, part: int = 0) -> Array:
-        if (kind, part) not in self._states:
-            self._states[kind, part] = random.new_state(child(self._seed, *self._key, kind, part))
-        return self._states[kind, part]
-
-    def generator(self) -> np.random.Generator:
-        if (_FADING,) not in self._states:
-            self._states[(_FADING,)] = np.random.default_rng(child(self._seed, *self._key, _FADING, 1))
-        return self._states[(_FADING,)]
-
-    def turned(self, kind: int, sizes: Array, out: Array) -> Array:
-        random.add_phases(self.state(kind, 1), sizes.reshape(-1), out.reshape(-1))
-        return out
-
-    def normal(self, kind: int, shape: tuple[int, ...], scratch: Scratch) -> Array:
-        sizes = scratch.shaped("sizes", shape, float)
-        random.fill_sizes(self.state(kind), sizes.reshape(-1), False)
-        return self.turned(kind, sizes, scratch.shaped(f"normal {kind}", shape, complex))
-
-    def channels(self, out: Array, scratch: Scratch) -> Array:
-        """Paths with random phases, or blocks of a recording, into the lanes `out` (chunks, L, N, K)."""
-        fading, (chunks, _, n, ues, _) = fading_of(self.net), out.shape
-        if not isinstance(fading, Recording):
-            work = scratch.flat("vector", n, complex)
-            vectors.draw(self.state(), *derived(self.net, _paths), n, ues, work, out.reshape(-1))
-            return out
-        chosen, memory = self.generator().integers(len(fading.blocks), size=chunks * WIDTH), fading.memory
-        if memory is None:
-            memory, chosen = fading.read(chosen), np.arange(len(chosen))
-        vectors.gather(flat(memory, complex), flat(chosen * memory[0].size), n, ues, out.reshape(-1))
-        return out
+def _gaussian_root(net: Network) -> Array:
+    return linalg.eigen_roots(net.covariance, 0.0)[0]
 
 
 def _paths(net: Network) -> tuple[Array, ...]:
     fading = fading_of(net)
     assert isinstance(fading, Paths)
-    return (
-        flat(fading.root if fading.scatters else [], complex),
-        flat(fading.paths.vectors, complex),
-        fading.paths.start,
-    )
+    root = derived(net, _gaussian_root) if fading.scatters else []
+    return flat(root, complex), flat(fading.paths.vectors, complex), fading.paths.start
 
 
 def _prior(net: Network) -> tuple[Array, ...]:
     e = estimation(net)
-    root = e.fading.root * e.noise  # without noise, the pilots say all
+    root = derived(net, _gaussian_root) * e.noise  # without noise, the pilots say all
     return flat(root, complex), np.sqrt(e.energy), flat(e.whitener, complex), flat(e.table, complex), flat(e.slot)
 
 
 def _observer(net: Network) -> tuple[Any, ...]:
     e = estimation(net)
-    return np.sqrt(e.energy), flat(e.slot), e.noise, flat(e.whitener, complex), net.antennas
+    return np.sqrt(e.energy), flat(e.slot), flat(e.whitener, complex), net.antennas
 
 
 def _places(net: Network) -> tuple[Array, Array]:
@@ -98,15 +61,16 @@ def _places(net: Network) -> tuple[Array, Array]:
 
 @dataclass
 class Block:
-    """Some chunks of one task. Each thing is drawn when it is first asked for, and is valid until the next block.
+    """Some chunks. Each thing is drawn when it is first asked for, and is valid until the next block of this `scratch`.
 
     A block with a `parent` is a part of that one.
     """
 
-    streams: Streams
+    net: Network
     scratch: Scratch
     group: Array
     weight: Array
+    cubes: Cubes
     parent: "tuple[Block, slice] | None" = None
     _drawn: dict[Any, Array] = field(default_factory=dict)
 
@@ -119,7 +83,7 @@ class Block:
         return self._drawn[name]
 
     def _lanes(self, name: str, *shape: int, dtype: Any = complex) -> Array:
-        return self.scratch.shaped(name, (len(self.group), self.streams.net.aps, *shape), dtype)
+        return self.scratch.shaped(name, (len(self.group), self.net.aps, *shape), dtype)
 
     def pilots(self, dtype: np.dtype) -> Array:
         """White pilots (chunks, L, T, N); as real numbers, their sizes."""
@@ -127,58 +91,83 @@ class Block:
 
     def pilot_powers(self) -> Array:
         """The squares of those sizes."""
-        return self._once("powers", Block._powers)
+        return self._once("powers", lambda block: block._sizes(squared=True))
 
-    def _powers(self) -> Array:
-        net = self.streams.net
-        out = self._lanes("powers", len(estimation(net).used), net.antennas, dtype=float)
-        random.fill_sizes(self.streams.state(_PILOTS), out.reshape(-1), True)
+    def _sizes(self, squared: bool = False) -> Array:
+        out = self._lanes(f"sizes {squared}", len(estimation(self.net).used), self.net.antennas, dtype=float)
+        random.sizes(self.cubes, _PILOTS, squared, out.reshape(-1))
         return out
-
-    def _sizes(self) -> Array:
-        powers = self.pilot_powers()
-        return np.sqrt(powers, out=self.scratch.shaped("pilots", powers.shape[:-1], float))
 
     def _pilots(self) -> Array:
-        net, streams = self.streams.net, self.streams
-        out = self._lanes("pilots", len(estimation(net).used), net.antennas)
-        if estimation(net).fading.gaussian_given_phases:
-            return streams.turned(_PILOTS, self.pilots(np.dtype(float)), out)
-        work = self.scratch.flat("vector", out[0, 0].size // WIDTH, complex)
-        vectors.observe(
-            streams.state(_NOISE), self.channels().reshape(-1), *derived(net, _observer), work, out.reshape(-1)
-        )
+        net, e = self.net, estimation(self.net)
+        if e.fading.gaussian_given_phases:
+            return self._normal(_PILOTS, len(e.used), net.antennas)
+        out, work = self._noise(), self.scratch.flat("vector", len(e.used) * net.antennas, complex)
+        vectors.observe(self.channels().reshape(-1), *derived(net, _observer), work, out.reshape(-1))
         return out
+
+    def _normal(self, kind: int, *shape: int) -> Array:
+        out = self._lanes(f"normal {kind}", *shape)
+        random.normals(self.cubes, kind, out.reshape(-1))
+        return out
+
+    def _noise(self) -> Array:
+        """That of the despread pilots."""
+        e = estimation(self.net)
+        noise = self._normal(_NOISE, len(e.used), self.net.antennas)
+        if not e.noise:
+            noise.fill(0)
+        return noise
+
+    def uniform(self, kind: int, count: int) -> Array:
+        """Plain numbers (realizations, count) between 0 and 1."""
+        out = self.scratch.shaped("uniform", (len(self.group), count), float)
+        random.uniforms(self.cubes, kind, out.reshape(-1))
+        return unpack(out)
 
     def phases(self) -> Array:
         """exp(jθ) of the lines of sight (chunks, L, K), or nothing if the APs are told none."""
-        return self._once("phases", Block._phases) if estimation(self.streams.net).fading.needs_phases else _NO_PHASES
+        return self._once("phases", Block._phases) if estimation(self.net).fading.needs_phases else _NO_PHASES
 
     def _phases(self) -> Array:
-        out = self._lanes("phases", self.streams.net.ues)
-        vectors.fill_turns(self.streams.state(_PHASES), out.reshape(-1))
+        out = self._lanes("phases", self.net.ues)
+        random.phases(self.cubes, _PHASES, out.reshape(-1))
         return out
 
     def channels(self) -> Array:
         """True channels (chunks, L, N, K), which agree with the pilots."""
-        return self._once("channels", Block._channels, not estimation(self.streams.net).fading.gaussian_given_phases)
+        return self._once("channels", Block._channels, not estimation(self.net).fading.gaussian_given_phases)
 
     def _channels(self) -> Array:
-        net, streams, e = self.streams.net, self.streams, estimation(self.streams.net)
+        net, e, n = self.net, estimation(self.net), self.net.antennas
         if not e.fading.gaussian_given_phases:
-            return streams.channels(self._lanes("channels", net.antennas, net.ues), self.scratch)
-        pilots, n = self.pilots(_COMPLEX), net.antennas
-        h = streams.normal(_CHANNELS, (len(pilots), net.aps, n, net.ues), self.scratch)
-        noise = streams.normal(_NOISE, pilots.shape[:-1], self.scratch).reshape(-1)
-        if not e.noise:
-            noise.fill(0)
+            return self._recorded(e.fading) if isinstance(e.fading, Recording) else self._from_paths()
+        pilots, h = self.pilots(_COMPLEX).reshape(-1), self._normal(_CHANNELS, n, net.ues)
         work = self.scratch.flat("vector", n, complex)
-        gaussian.condition(*derived(net, _prior), n, pilots.reshape(-1), noise, h.reshape(-1), work)
+        gaussian.condition(*derived(net, _prior), n, pilots, self._noise().reshape(-1), h.reshape(-1), work)
         if e.fading.known_los is not None:
             vectors.shift(
                 flat(e.fading.known_los, complex), self.phases().reshape(-1), n, np.arange(net.ues), h.reshape(-1)
             )
         return h
+
+    def _from_paths(self) -> Array:
+        net = self.net
+        out, work = self._lanes("channels", net.antennas, net.ues), self.scratch.flat("vector", net.antennas, complex)
+        vectors.draw(self.cubes, _FADING, *derived(net, _paths), net.ues, work, out.reshape(-1))
+        return out
+
+    def _recorded(self, fading: Recording) -> Array:
+        """The strata divide the recording, so a hypercube takes its blocks about equally often."""
+        net, memory = self.net, fading.memory
+        out, chosen = (
+            self._lanes("channels", net.antennas, net.ues),
+            (self.uniform(_FADING, 1)[:, 0] * len(fading.blocks)).astype(int),
+        )
+        if memory is None:
+            memory, chosen = fading.read(chosen), np.arange(len(chosen))
+        vectors.gather(flat(memory, complex), flat(chosen * memory[0].size), net.antennas, net.ues, out.reshape(-1))
+        return out
 
     def vectors(self, linear: LinearMap, name: str = "") -> Array:
         """(chunks, L, K, N) what `linear` makes of the white pilots and the phases. Maps of one `name` share memory."""
@@ -188,7 +177,7 @@ class Block:
             block._apply(linear, derived(net, _places)[0], out)
             return out
 
-        net = self.streams.net
+        net = self.net
         return self._once(linear, form)
 
     def plain(self, linear: LinearMap, dtype: np.dtype = _COMPLEX) -> Array:
@@ -201,10 +190,10 @@ class Block:
 
     def served_vectors(self, linear: LinearMap, out: Array) -> None:
         """`vectors` for the served links alone, into `out` (chunks, E, N)."""
-        self._apply(linear, derived(self.streams.net, _places)[1], out)
+        self._apply(linear, derived(self.net, _places)[1], out)
 
     def _apply(self, linear: LinearMap, place: Array, out: Array) -> None:
-        net, tables = self.streams.net, self.streams.tables
+        net, tables = self.net, self.scratch.tables
         if linear not in tables:
             offset, sources = (np.zeros(0) if part is None else part for part in (linear.offset, linear.sources))
             tables[linear] = flat(linear.table, complex), flat(linear.slots), flat(offset, complex), flat(sources)
@@ -213,7 +202,7 @@ class Block:
         vectors.affine(*tables[linear], place, sizes, x, self.phases().reshape(-1), work, out.reshape(-1))
 
     def _part(self, part: slice) -> "Block":
-        return Block(self.streams, self.scratch, self.group[part], self.weight[part], (self, part))
+        return Block(self.net, self.scratch, self.group[part], self.weight[part], self.cubes.part(part), (self, part))
 
     def chunk(self, index: int) -> "Block":
         return self._part(slice(index, index + 1))
@@ -222,14 +211,20 @@ class Block:
         return (self._part(slice(first, first + size)) for first in range(0, len(self.group), size))
 
 
-def blocks(layout: Layout, task: tuple[int, int], streams: Streams, scratch: Scratch) -> Iterator[Block]:
+def blocks(net: Network, layout: Layout, task: tuple[int, int], key: np.uint64, scratch: Scratch) -> Iterator[Block]:
     span = 64 * layout.block
     for start in range(*task, span):
-        group, weight = layout.describe(start, min(start + span, task[1]))
+        group, weight, cubes = layout.describe(start, min(start + span, task[1]), key)
         for first in range(0, len(group), layout.block):
             part = slice(first, first + layout.block)
-            yield Block(streams, scratch, group[part], weight[part])
+            yield Block(net, scratch, group[part], weight[part], cubes.part(part))
 
 
-def one_chunk(streams: Streams, scratch: Scratch) -> Block:
-    return Block(streams, scratch, np.zeros(1, np.int64), np.ones((1, WIDTH)))
+def one_cube(net: Network, chunks: int, key: np.uint64, scratch: Scratch) -> Block:
+    """A block that is a hypercube of its own."""
+    cubes = Cubes.of(np.full(chunks, key), np.full(chunks, chunks * WIDTH), np.arange(chunks) * WIDTH)
+    return Block(net, scratch, np.zeros(chunks, np.int64), np.ones((chunks, WIDTH)), cubes)
+
+
+def key_of(seed: np.random.SeedSequence, *path: int) -> np.uint64:
+    return child(seed, *path).generate_state(1, np.uint64)[0]

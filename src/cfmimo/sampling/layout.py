@@ -1,8 +1,9 @@
 """How the realizations of a Monte Carlo run are split into work.
 
-Realizations come in *chunks* of eight lanes. Neighbouring chunks form *groups*, the units of the jackknife, and
-neighbouring groups form *tasks*, each with its own random streams. The split depends only on the network and the
-number of realizations, so results do not depend on the number of threads or on which methods run together.
+Realizations come in *chunks* of eight lanes. Neighbouring chunks form a Latin *hypercube*, and one or more of those a
+*group*. Groups are independent, so their spread gives the standard error, and they are the units of the jackknife.
+Threads take whole groups. The split depends only on the network and the number of realizations, so results do not
+depend on the number of threads or on which methods run together.
 """
 
 import itertools
@@ -11,11 +12,14 @@ import numpy as np
 
 from cfmimo.derived import estimation, fading_of, is_scalar
 from cfmimo.kernels.lanes import WIDTH
+from cfmimo.kernels.random import Cubes
 from cfmimo.network import Network
 from cfmimo.schemes.links import links
 from cfmimo.support.checks import Array
 
-MOST_GROUPS, FEWEST_GROUPS = 32, 8
+# More groups give a surer standard error, and larger ones a smaller error. Short runs get half as many.
+MOST_GROUPS, FEWEST_GROUPS, _SHORT = 32, 8, 512
+_CUBE_CHUNKS = 64  # larger hypercubes gain little, and their tables would leave the cache
 _SUMS_BYTES = 2**29  # what the groups' sums by link may take
 _TASK_WORK = 2.4e7  # vector operations (some 5 ms) against which starting a task costs little
 _BLOCK_BYTES = 2**21
@@ -27,12 +31,11 @@ class Layout:
         real = is_scalar(net)
         self.realizations = realizations
         fitting = _SUMS_BYTES // (10 * max(1, served) * ues) // 2 * 2
-        self.groups = min(realizations, max(FEWEST_GROUPS, min(MOST_GROUPS, fitting)))
+        self.groups = min(realizations, max(FEWEST_GROUPS, min(MOST_GROUPS // (1 + (realizations < _SHORT)), fitting)))
         self.chunks = max(-(-realizations // WIDTH), self.groups)
         firsts = [group * self.chunks // self.groups for group in range(self.groups + 1)]
         self._first_chunk, (self._whole, self._left) = np.array(firsts), divmod(realizations, self.chunks)
-        before = [chunk * self._whole + min(chunk, self._left) for chunk in firsts]  # the first chunks have one more
-        self.sizes = np.array([stop - start for start, stop in itertools.pairwise(before)])
+        self.sizes = np.diff(self._before(self._first_chunk))
         entries = aps * antennas * ues
         work = self.chunks * entries * (ues + 8) * (1 if real else 4) / _TASK_WORK
         tasks = 1 if work < 0.4 else min(self.groups, 2 ** int(np.log2(max(2, work))))
@@ -45,8 +48,17 @@ class Layout:
         if not fading_of(net).is_rayleigh:  # all work on other fading does
             self.block = self.piece
 
-    def describe(self, first: int, stop: int) -> tuple[Array, Array]:
-        """The group of each of these chunks, and the weights (chunks, 8) that say which lanes count."""
-        weight = np.zeros((stop - first, WIDTH))
+    def _before(self, chunks: Array) -> Array:
+        """How many realizations come before each of these chunks. The first chunks have one more than the rest."""
+        return chunks * self._whole + np.minimum(chunks, self._left)
+
+    def describe(self, first: int, stop: int, key: np.uint64) -> tuple[Array, Array, Cubes]:
+        """For each of these chunks: its group, the weights (chunks, 8) that say which lanes count, and its cube."""
+        weight, chunks = np.zeros((stop - first, WIDTH)), np.arange(first, stop)
         weight[:, : self._whole] = weight[: max(0, self._left - first), : self._whole + 1] = 1
-        return self._first_chunk.searchsorted(np.arange(first, stop), "right") - 1, weight
+        group = self._first_chunk.searchsorted(chunks, "right") - 1
+        start, length = self._first_chunk[group], np.diff(self._first_chunk)[group]
+        count = -(-length // _CUBE_CHUNKS)
+        cube = ((chunks - start + 1) * count - 1) // length
+        low, high = (self._before(start + edge * length // count) for edge in (cube, cube + 1))
+        return group, weight, Cubes.of(key + low.astype(np.uint64), high - low, self._before(chunks) - low)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from cfmimo.kernels.space import Scratch
-from cfmimo.sampling.draws import Block, Streams, blocks, one_chunk
+from cfmimo.sampling.draws import Block, blocks, key_of, one_cube
 from cfmimo.sampling.sums import Sums
 from cfmimo.support import limits
 from cfmimo.support.threads import side_by_side
@@ -21,9 +21,9 @@ def run_pass(all_sums: list[Sums], seed: np.random.SeedSequence, threads: int) -
     for sums in all_sums:
         if sums not in light:
             heavy.setdefault((id(sums.combiner), sums.products.dtype), []).append(sums)
-    scratches = [Scratch()]
+    scratches, key = [Scratch()], key_of(seed, stream, layout.realizations)
     for sums in all_sums:
-        sums.center(one_chunk(Streams(net, seed, (stream, 0)), scratches[0]))
+        sums.center(one_cube(net, 1, key_of(seed, stream, 0), scratches[0]))
 
     def add(block: Block) -> None:
         for sums in light:
@@ -36,7 +36,7 @@ def run_pass(all_sums: list[Sums], seed: np.random.SeedSequence, threads: int) -
                     sums.add(piece, combiners if sums.needs_combiners else None)
 
     def add_task(task: int, thread: int) -> Iterator[None]:
-        for block in blocks(layout, layout.tasks[task], Streams(net, seed, (stream, task + 1)), scratches[thread]):
+        for block in blocks(net, layout, layout.tasks[task], key, scratches[thread]):
             add(block)
             yield
 

@@ -11,14 +11,14 @@ from cfmimo.fast.table import find
 from cfmimo.kernels.lanes import WIDTH, unpack
 from cfmimo.kernels.space import Scratch
 from cfmimo.network import Network
-from cfmimo.sampling.draws import Block, Streams
+from cfmimo.sampling.draws import key_of, one_cube
 from cfmimo.schemes.base import Mean
 from cfmimo.support.checks import Array
 from cfmimo.support.threads import side_by_side
 
 FEWEST, MOST = 1024, 8192  # fewer would cost rate, and more gain none
 _STREAM = 2
-_PARTS = 4  # each has its own random streams, so that the fit does not depend on the threads
+_PARTS = 4  # each is a hypercube, so that the fit does not depend on the threads
 _BATCH_BYTES = 2**25
 
 
@@ -34,8 +34,7 @@ class Training:
         step = max(1, _BATCH_BYTES // (16 * self.count * net.ues * net.antennas))
 
         def draw(some: Network, own: LinearMap, batch: int, part: int) -> Array:
-            streams = Streams(some, self._seed, (_STREAM, batch, part, 0))
-            return Block(streams, scratches[part], np.zeros(chunks, int), np.ones((chunks, WIDTH))).vectors(own, "fit")
+            return one_cube(some, chunks, key_of(self._seed, _STREAM, batch, part), scratches[part]).vectors(own, "fit")
 
         def each(function: Callable[[int], Array]) -> list[Array]:
             found: dict[int, Array] = {}

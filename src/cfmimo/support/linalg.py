@@ -31,6 +31,15 @@ def power(a: Array, exponent: float, floor: Array | float) -> Array:
     return (vectors * np.maximum(values, floor)[..., None, :] ** exponent) @ adjoint(vectors)
 
 
+def eigen_roots(a: Array, floor: Array | float) -> tuple[Array, Array]:
+    """F = U Λ^(1/2), so that a = F Fᴴ, and F⁻¹ (0 where Λ is). A strong direction of `a` is then one column of F."""
+    floor = np.asarray(floor)[..., None]
+    values, vectors = (a.real[..., 0], np.ones(a.shape)) if a.shape[-1] == 1 else np.linalg.eigh(a)
+    roots = np.sqrt(np.maximum(values, floor))[..., None, :]
+    vectors *= np.where(vectors[..., :1, :].real < 0, -1, 1)  # so that like matrices get like roots
+    return vectors * roots, adjoint(vectors * ratio(1.0, roots))
+
+
 def ratio(top: Array | float, bottom: Array) -> Array:
     """top / bottom, and 0 where the bottom is 0."""
     shape = np.broadcast_shapes(np.shape(top), bottom.shape)
