@@ -2,13 +2,15 @@
 
 import copy
 from collections.abc import Callable
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
 from cfmimo.channels.arguments import present_antennas
+from cfmimo.channels.conditions import Conditions, adc_noise
 from cfmimo.channels.estimation import Estimation
 from cfmimo.channels.fading import Fading
+from cfmimo.channels.noise import Noise
 from cfmimo.network import Network, vetted
 from cfmimo.support.checks import Array
 
@@ -17,9 +19,14 @@ T = TypeVar("T")
 
 def derived(net: Network, make: Callable[[Network], T]) -> T:
     """`make(net)`, computed once. It must not depend on the data powers, and must not keep `net`."""
-    if make not in net._derived:
-        net._derived[make] = make(net)
-    return net._derived[make]
+    return remembered(net, make, lambda: make(net))
+
+
+def remembered(net: Network, key: Any, make: Callable[[], T]) -> T:
+    """The same for what also depends on something else, which `key` must then hold."""
+    if key not in net._derived:
+        net._derived[key] = make()
+    return net._derived[key]
 
 
 def estimation(net: Network) -> Estimation:
@@ -30,7 +37,39 @@ def estimation(net: Network) -> Estimation:
 def _estimation(net: Network) -> Estimation:
     present = present_antennas(net.ap_antennas, net.antennas)
     energy = net.pilot_length * net.pilot_power_mw * net.gain.any(axis=0)  # or least squares would estimate nobody
-    return Estimation(net._fading, net.pilots, energy, net.estimator, present)
+    epsilon = pilot_quantization(net)
+    noise = Noise() if epsilon is None else Noise.of(epsilon, net.total_covariance, net.pilot_power_mw)
+    return Estimation(net._fading, net.pilots, energy, net.estimator, present, noise)
+
+
+def pilot_quantization(net: Network) -> Array | None:
+    """(L,) ε of the pilots. It is the ADCs' alone, unless the pilots also pass the fronthaul."""
+    if net._pilot_quantization is not None:
+        return net._pilot_quantization
+    return None if net.adc_bits is None else adc_noise(net.adc_bits)
+
+
+def conditions_of(net: Network) -> Conditions | None:
+    """What the impairments mean for the link that `net` is `operated` on. None if there are none."""
+    return net._conditions
+
+
+def world_of(net: Network) -> tuple[Estimation, Conditions | None]:
+    """It is equal for networks that differ in their data powers alone."""
+    return estimation(net), net._conditions
+
+
+def with_state(net: Network, **state: Any) -> Network:
+    """A copy with other attributes, unchecked. It shares everything `derived`, unless it gets its own `_derived`."""
+    other = copy.copy(net)
+    other._set(**{"_derived": net._derived} | state)
+    return other
+
+
+def only_at(net: Network, aps: Array) -> Network:
+    """The network of these APs, with the pilots' noise that they have in `net`."""
+    some, epsilon = net.without_aps(np.setdiff1d(np.arange(net.aps), aps)), pilot_quantization(net)
+    return some if epsilon is None else with_state(some, _pilot_quantization=epsilon[aps])
 
 
 def fading_of(net: Network) -> Fading:
@@ -50,8 +89,28 @@ def is_heard(net: Network) -> Array:
 
 
 def error_covariance(net: Network) -> Array:
-    """(L, K, N, N) C_lk = E{(h − ĥ)(h − ĥ)ᴴ} for the network's estimator. Read-only, and computed once."""
-    return estimation(net).estimate_error
+    """(L, K, N, N) C_lk = E{(h − ĥ)(h − ĥ)ᴴ} for the network's estimator. It is read-only.
+
+    On the network that your own scheme is given, C also covers the channels' ageing and the quantizers' noise. So the
+    textbook's Z = I + Σ p_i C_li is right with impairments too.
+    """
+    if not (conditions := net._conditions):
+        return estimation(net).estimate_error
+    error, total = aged_error(net), net.ue_power_mw.sum()
+    if conditions.antenna_noise.any():  # each UE brings its own part of Q − I, and an equal part of the noise's
+        heard = np.einsum("lkaa->lka", net.total_covariance).real + (1 / total if total else 0)
+        error = error + (conditions.antenna_noise[:, None, None] * heard)[..., None] * np.eye(net.antennas)
+    error.flags.writeable = False
+    return error
+
+
+def aged_error(net: Network) -> Array:
+    """(L, K, N, N) r C + (1 − r) R', the error of √r ĥ as an estimate of the payload's channel."""
+    conditions, error = net._conditions, estimation(net).estimate_error
+    if not (conditions and conditions.timeline.ages):
+        return error
+    r = conditions.r[:, None, None]
+    return remembered(net, ("aged error", conditions), lambda: r * error + (1 - r) * net.total_covariance)
 
 
 def is_scalar(net: Network) -> bool:
@@ -61,7 +120,9 @@ def is_scalar(net: Network) -> bool:
 
 def with_independent_links(net: Network) -> Network:
     """`net` or, in place of a recording, Gaussian channels with its covariances."""
-    return net if net._fading.independent_links else derived(net, _gaussian)
+    if net._fading.independent_links:
+        return net
+    return with_state(derived(net, _gaussian), _conditions=net._conditions, _pilot_quantization=net._pilot_quantization)
 
 
 def _gaussian(net: Network) -> Network:
@@ -71,10 +132,8 @@ def _gaussian(net: Network) -> Network:
 
 def with_data_powers(net: Network, powers: Array) -> Network:
     """`net` with other data powers and the same pilot powers, sharing everything `derived` from it."""
-    other = copy.copy(net)
     defaults = tuple(name for name in net._defaults if name != "pilot_power_mw")
-    other._set(ue_power_mw=np.array(powers), _derived=net._derived, _defaults=defaults)
-    return other
+    return with_state(net, ue_power_mw=np.array(powers), _defaults=defaults)
 
 
 def link_share(net: Network, link: str) -> float:

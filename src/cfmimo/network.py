@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from cfmimo.channels import impairments
 from cfmimo.channels.arguments import CHANNEL_ARGUMENTS, make_fading
 from cfmimo.channels.changes import changed_arguments
+from cfmimo.channels.conditions import Conditions
 from cfmimo.channels.fading import Fading
 from cfmimo.support import checks, linalg, names, plausibility
 from cfmimo.support import network_checks as checked
@@ -48,6 +50,13 @@ class Network(Shown):
         ap_labels, ue_labels: names, for messages and results.
         ap_xy_m, ue_xy_m: (L, 2) and (K, 2) positions. Maps and a stripe's tour use them.
         stripe_order: how the cable of "stripe-mmse" passes the APs: "index", "tour", or their (L,) indices in order.
+        doppler: scalar or (K,), each UE's largest Doppler shift times a sample's duration. At the payload's sample d,
+            its channel then has the correlation ρ_k[d] = J0(2π doppler_k d) with the one that the pilots saw.
+        ageing: in place of `doppler`, any ρ_k[d], as an array that broadcasts to (K, payload samples).
+        phase_drift_deg: the standard deviation of the step that each AP's phase takes in each sample.
+        calibration_error_deg: that of each AP's phase between receiving and sending, on the downlink.
+        adc_bits: scalar or (L,), for each real dimension at each antenna. inf means no limit.
+        fronthaul_bits: scalar or (L,), what each AP's cable carries for each complex sample. inf means no limit.
 
     Each argument is also a read-only attribute, with scalars spread to (K,) or (L,). The sizes are `aps`, `ues` and
     `antennas`. The `covariance` of a recording is its mean of h hᴴ.
@@ -77,7 +86,16 @@ class Network(Shown):
     ap_antennas: Array
     estimator: str
     stripe_order: str | Array
+    doppler: Array | None
+    ageing: Array | None
+    phase_drift_deg: float
+    calibration_error_deg: float
+    adc_bits: Array | None
+    fronthaul_bits: Array | None
+    _conditions: Conditions | None = None  # these two are set by `operation.operated`
+    _pilot_quantization: Array | None = None
     _fading: Fading
+    _impairments: dict[str, Any]
     _defaults: tuple[str, ...]
     _derived: dict[Any, Any]
 
@@ -107,12 +125,18 @@ class Network(Shown):
         ap_antennas: ArrayLike | None = None,
         estimator: str = "mmse",
         stripe_order: str | ArrayLike = "index",
+        doppler: ArrayLike | None = None,
+        ageing: ArrayLike | None = None,
+        phase_drift_deg: float = 0.0,
+        calibration_error_deg: float = 0.0,
+        adc_bits: ArrayLike | None = None,
+        fronthaul_bits: ArrayLike | None = None,
     ) -> None:
         given = locals()
         fading, counts = make_fading({name: given[name] for name in CHANNEL_ARGUMENTS}, ap_antennas)
         self._configure(fading, counts, **{name: given[name] for name in SETTINGS if name != "ap_antennas"})
         if not _vetted.get():
-            checks.warn(filter(None, [doubt(self, as_typed=gain is not None)]))
+            checks.warn(filter(None, [doubt(self, as_typed=gain is not None), *impairments.doubts(self._impairments)]))
 
     def _configure(
         self,
@@ -133,6 +157,7 @@ class Network(Shown):
         ue_xy_m: Any,
         estimator: str,
         stripe_order: Any,
+        **impaired: Any,
     ) -> None:
         aps, ues, antennas = fading.covariance.shape[:3]
         left = {"pilot_power_mw": pilot_power_mw is None, "pilot_length": pilot_length is None}
@@ -155,7 +180,12 @@ class Network(Shown):
         gain = total[..., 0, 0] if antennas == 1 else linalg.trace(total) / ap_antennas[:, None]
         too_strong = gain > MAX_SNR / max(power.max(), pilot_power.max(), budget.max(), 1.0)
         checks.reject("gain", gain, too_strong, "that is an SNR above 300 dB; check the units of gains and powers")
+        impaired = impairments.checked(impaired, fading, coherence_length - pilot_length)
+        rho = impaired["ageing"]
         self._set(
+            **impaired
+            | {"ageing": rho if rho is None else np.broadcast_to(rho, (ues, coherence_length - pilot_length))},
+            _impairments=impaired,
             gain=gain,
             covariance=fading.covariance,
             ap_antennas=ap_antennas,
@@ -223,7 +253,7 @@ class Network(Shown):
         for name in changes:
             checks.choice("argument", name, [*CHANNEL_ARGUMENTS, *SETTINGS])
         settings: dict[str, Any] = {name: None if name in self._defaults else getattr(self, name) for name in SETTINGS}
-        settings |= changes
+        settings |= self._impairments | changes
         channel = {name: settings.pop(name) for name in CHANNEL_ARGUMENTS if name in settings}
         fading, counts, net = self._fading, settings.pop("ap_antennas"), Network.__new__(Network)
         if channel or "ap_antennas" in changes:
@@ -234,7 +264,14 @@ class Network(Shown):
         net._configure(fading, counts, **settings)
         if (channel or "ue_power_mw" in changes) and not _vetted.get() and not doubt(self, "gain" in channel):
             checks.warn(filter(None, [doubt(net, "gain" in channel)]))
+        if not _vetted.get():
+            checks.warn(impairments.doubts({name: net._impairments.get(name) for name in changes}))
         return net
+
+    def ideal(self) -> "Network":
+        """The same network with no motion, phase errors or limits on bits. As `design`, it gives the textbook's
+        schemes, which know nothing of those."""
+        return self.replace(**impairments.OFF)
 
     def without_aps(self, aps: ArrayLike) -> "Network":
         """The network that is left when the APs with these indices drop out."""
@@ -254,11 +291,13 @@ class Network(Shown):
 
     def _subset(self, aps: Array, ues: Array, **changes: Any) -> "Network":
         for name in SETTINGS:
-            value = None if name in self._defaults else getattr(self, name)
-            if isinstance(value, np.ndarray) and name == "stripe_order":
+            value = None if name in self._defaults else self._impairments.get(name, getattr(self, name))
+            if name == "ageing":
+                changes[name] = value if value is None or len(value) == 1 else value[ues]
+            elif isinstance(value, np.ndarray) and name == "stripe_order":
                 changes[name] = np.searchsorted(aps, value[np.isin(value, aps)])
             elif isinstance(value, np.ndarray | tuple):
-                index = np.ix_(aps, ues) if name == "serving" else aps if name.startswith("ap_") else ues
+                index = np.ix_(aps, ues) if name == "serving" else aps if by_ap(name) else ues
                 changes[name] = np.asarray(value)[index]
         with vetted():
             return self.replace(**self._fading.subset(aps, ues), **changes)
@@ -273,17 +312,21 @@ class Network(Shown):
         raise AttributeError(f"a Network cannot be changed: use net.replace({name}=...).")
 
     def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_derived": {}}
+        return self.__dict__ | {"_derived": {}, "ageing": self._impairments["ageing"]}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        full = np.full(state["aps"], state["antennas"])  # what a network pickled by release 0.1 lacks
-        later = {"ap_antennas": full, "estimator": "mmse", "stripe_order": "index"}
-        self._set(**{"_fading": Fading(state["covariance"])} | later | state)
+        full = np.full(state["aps"], state["antennas"])  # what a network pickled by an earlier release lacks
+        later: dict[str, Any] = {"ap_antennas": full, "estimator": "mmse", "stripe_order": "index"}
+        later |= {"_fading": Fading(state["covariance"]), "_impairments": dict(impairments.OFF), **impairments.OFF}
+        self._set(**later | state)
+        if self.ageing is not None:
+            self._set(ageing=np.broadcast_to(self.ageing, (self.ues, self.coherence_length - self.pilot_length)))
 
     def _table(self) -> Table:
         sizes = f"aps={self.aps}, antennas={self.antennas}, ues={self.ues}, pilot_length={self.pilot_length}"
-        estimator = "" if self.estimator == "mmse" else f", estimator='{self.estimator}'"
-        title = f"Network({sizes}{estimator}{'' if self._fading.is_rayleigh else f', {self._fading.name}'})"
+        unusual = [f"estimator='{self.estimator}'"] * (self.estimator != "mmse")
+        unusual += [self._fading.name] * (not self._fading.is_rayleigh) + impairments.summary(self._impairments)
+        title = f"Network({', '.join([sizes, *unusual])})"
         spreads: Columns = {
             "a UE's best SNR [dB]": (self.gain.max(axis=0) * self.ue_power_mw, decibels),
             "APs that serve a UE": (self.serving.sum(axis=0), "{:,g}".format),
@@ -309,7 +352,13 @@ SETTINGS = (
     "ap_antennas",
     "estimator",
     "stripe_order",
+    *impairments.OFF,
 )
+
+
+def by_ap(setting: str) -> bool:
+    """Whether a setting's vector has an entry for each AP, and not for each UE."""
+    return setting.startswith("ap_") or setting in ("stripe_order", "adc_bits", "fronthaul_bits")
 
 
 @contextlib.contextmanager

@@ -157,7 +157,11 @@ def test_tuned_powers_are_evaluated_on_fresh_draws(link):
 def test_on_a_recording_lsfd_does_not_hide_the_starts_by_link():
     rng = np.random.default_rng(3)
     h = (rng.standard_normal((200, 4, 3, 2)) * 10 ** rng.uniform(-1.7, -0.5, (4, 3, 1))).view(complex)
-    assert cf.downlink(cf.Network(channels=h, pilots=[0, 1, 2]), "l-mmse", power="max-min").se.min() > 0.222
+    net = cf.Network(channels=h, pilots=[0, 1, 2])
+    default, none = (
+        cf.downlink(net, "l-mmse", power="max-min", lsfd=lsfd, realizations=20_000) for lsfd in (None, "none")
+    )
+    assert default.se.min() >= none.se.min() > 0.222
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")

@@ -65,7 +65,7 @@ def test_tuned_methods_that_share_their_moments_give_what_they_give_alone():
 @pytest.mark.parametrize("realizations", [2, 7, 8, 33, 257, 1001])
 def test_every_realization_is_counted_once(realizations):
     layout = Layout(random_network(0), realizations)
-    group, weight = layout.describe(0, layout.chunks)
+    group, weight, _ = layout.describe(0, layout.chunks, np.uint64(0))
     np.testing.assert_array_equal(np.bincount(group, weight.sum(axis=1)), layout.sizes)
     assert layout.sizes.sum() == realizations
     assert layout.sizes.min() > 0

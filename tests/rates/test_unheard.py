@@ -31,7 +31,7 @@ def test_a_ue_without_gain_changes_nothing_for_the_others(scheme, model):
     net = net.replace(gain=net.gain * [1, 0, 1, 1])
     for link, power in [*RULES, OPTIMIZERS[number % 4]]:
         result, alone = (
-            rate(link, each, scheme, power=power, realizations=400) for each in (net, net.with_ues(OTHERS))
+            rate(link, each, scheme, power=power, realizations=1000) for each in (net, net.with_ues(OTHERS))
         )
         assert result.se[1] == 0
         assert link == "uplink" or not result.link_power_mw[:, 1].any()

@@ -10,7 +10,7 @@ from cfmimo.derived import estimation
 from cfmimo.fast import ridge
 from cfmimo.kernels import gram, lanes
 from cfmimo.kernels.space import Scratch
-from cfmimo.sampling.draws import Streams, blocks
+from cfmimo.sampling.draws import blocks, key_of
 from cfmimo.sampling.layout import Layout
 from cfmimo.schemes import resolve
 
@@ -29,11 +29,13 @@ SHAPES = {
 def drawn_pilots(net, realizations, seed):
     """The despread pilots (realizations, L, τ, N) that a run with this seed sees."""
     layout, kept = Layout(net, realizations), []
-    for task, span in enumerate(layout.tasks):
-        for block in blocks(layout, span, Streams(net, np.random.SeedSequence(seed), (0, task + 1)), Scratch()):
+    for span in layout.tasks:
+        for block in blocks(net, layout, span, key_of(np.random.SeedSequence(seed), 0, realizations), Scratch()):
             kept.append(lanes.unpack(block.pilots(np.dtype(complex)))[block.weight.ravel() > 0])
-    values, vectors = np.linalg.eigh(estimation(net).psi)
-    root = vectors * np.sqrt(values)[..., None, :] @ vectors.conj().swapaxes(2, 3)
+    root = estimation(net).psi_root
+    np.testing.assert_allclose(
+        root @ root.conj().swapaxes(2, 3), estimation(net).psi, atol=1e-12 * abs(root).max() ** 2
+    )
     return np.einsum("ltab,sltb->slta", root, np.concatenate(kept))
 
 

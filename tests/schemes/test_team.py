@@ -13,7 +13,7 @@ from cfmimo.fast.table import find
 from cfmimo.kernels import lanes
 from cfmimo.kernels.space import Scratch
 from cfmimo.sampling import training
-from cfmimo.sampling.draws import Streams, one_chunk
+from cfmimo.sampling.draws import one_cube
 from cfmimo.sampling.sampler import Sampler
 from cfmimo.schemes import resolve
 
@@ -85,7 +85,7 @@ CASES = [
 def test_the_plain_and_the_compiled_combiners_against_the_twin(scheme, case):
     net = fading_network(aps=5, seed=3, **case).replace(stripe_order=[3, 0, 4, 1, 2])
     combiner = Sampler(2, 0, 1).combiner(resolve(scheme), net)
-    block = one_chunk(Streams(net, np.random.SeedSequence(1), (0, 0)), Scratch())
+    block = one_cube(net, 1, np.uint64(1), Scratch())
     estimates, out = (
         lanes.unpack(block.vectors(combiner.from_truth)),
         lanes.empty((1, net.serving.sum(), net.antennas), complex),

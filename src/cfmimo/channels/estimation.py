@@ -15,6 +15,7 @@ import numpy as np
 
 from cfmimo.channels.fading import Fading
 from cfmimo.channels.linear import LinearMap
+from cfmimo.channels.noise import Noise
 from cfmimo.support import linalg
 from cfmimo.support.checks import Array
 from cfmimo.support.linalg import adjoint, multiply
@@ -27,21 +28,24 @@ class Estimation:
         energy: (K,) q_k = τ p'_k.
         kind: "mmse", "ls" or "perfect".
         present: (L, N) bool, the antennas that each AP has.
+        noise: Q', in a despread pilot.
 
     Attributes:
         used: (T,) the pilots in use.
         slot: (K,) each UE's place among them.
-        noise: the variance of the noise in a despread pilot.
+        noisy: whether the pilots have noise, which perfect estimates have not.
+        noise: (L, N, N) Q'.
     """
 
-    def __init__(self, fading: Fading, pilots: Array, energy: Array, kind: str, present: Array) -> None:
+    def __init__(self, fading: Fading, pilots: Array, energy: Array, kind: str, present: Array, noise: Noise) -> None:
         self.fading, self.kind, self.present = fading, kind, present
         perfect = kind == "perfect"
         sent = np.arange(len(pilots)) if perfect else pilots
         self.used = np.array(sorted(set(sent.tolist())))
         self.slot = self.used.searchsorted(sent)
         self.energy: Array = np.ones(len(pilots)) if perfect else energy
-        self.noise = float(not perfect)
+        self.noisy, (aps, n) = not perfect, present.shape
+        self.noise = np.broadcast_to(noise.matrix(n) * self.noisy, (aps, n, n))
 
     @cached_property
     def sharers(self) -> list[Array]:
@@ -51,18 +55,19 @@ class Estimation:
     @cached_property
     def psi(self) -> Array:
         """(L, T, N, N) Ψ, the covariance of y − ȳ."""
-        if not self.noise:
+        if not self.noisy:
             return self.fading.uncertain
         heard = self.energy[:, None, None] * self.fading.uncertain
         psi = np.empty((len(heard), len(self.used), *heard.shape[2:]), heard.dtype)
         for t, ues in enumerate(self.sharers):
-            psi[:, t] = np.einsum("lkab->lab", heard.take(ues, axis=1)) + np.eye(self.present.shape[1])
+            psi[:, t] = np.einsum("lkab->lab", heard.take(ues, axis=1)) + self.noise
         return psi
 
     @cached_property
     def _roots(self) -> tuple[Array, Array]:
         """Without noise, Ψ's eigenvalues are at least the size of R's rounding, so that whitening can be undone."""
-        return linalg.eigen_roots(self.psi, self.noise or np.maximum(1e-15 * linalg.trace(self.psi), 1e-280))
+        floor = 1.0 if self.noisy else np.maximum(1e-15 * linalg.trace(self.psi), 1e-280)
+        return linalg.eigen_roots(self.psi, floor)
 
     @property
     def psi_root(self) -> Array:
@@ -72,12 +77,12 @@ class Estimation:
     @cached_property
     def whitener(self) -> Array:
         """(L, T, N, N) F⁻¹."""
-        return self._roots[1] if self.noise else self._roots[1] * self._heard[..., None, :]
+        return self._roots[1] if self.noisy else self._roots[1] * self._heard[..., None, :]
 
     @cached_property
     def table(self) -> Array:
         """(L, K, N, N) B = √q R F⁻ᴴ."""
-        if not self.noise:
+        if not self.noisy:
             return self.psi_root * self._heard[..., None]
         white = adjoint(self.whitener)[:, self.slot]
         return multiply(np.sqrt(self.energy)[:, None, None] * self.fading.uncertain, white)
@@ -131,9 +136,9 @@ class Estimation:
         """
         covariance = self.fading.uncertain
         identity, error = np.eye(covariance.shape[-1]), np.zeros_like(covariance)
-        for t, ues in enumerate(self.sharers if self.noise else ()):
+        for t, ues in enumerate(self.sharers if self.noisy else ()):
             r, q = covariance[:, ues], self.energy[ues, None, None]
-            others = linalg.sum_of_others(q * r) + identity
+            others = linalg.sum_of_others(q * r) + self.noise[:, None]
             if len(identity) == 1:
                 error[:, ues] = r * (others / self.psi[:, t, None])
             else:
@@ -149,7 +154,7 @@ class Estimation:
         """(L, K, N, N) E{(h − ĥ)(h − ĥ)ᴴ} of `estimate`. That of least squares is the rest of its pilot, over q."""
         if self.kind != "ls":
             return self.error
-        error, noise = self.fading.total_covariance.copy(), self.present[:, None, None] * np.eye(self.present.shape[1])
+        error, noise = self.fading.total_covariance.copy(), (self.present[:, None] * self.noise)[:, None]
         for ues in self.sharers:
             q, sent = self.energy[ues], self.energy[ues] > 0
             error[:, ues[sent]] = (self.fading.of_the_others(ues, q) + noise)[:, sent] / q[sent, None, None]

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from cfmimo.support.checks import Array
-from cfmimo.support.linalg import abs2
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,7 +19,7 @@ class Factors:
     Attributes:
         slot: (K,) each UE's pilot.
         weight: (L, K, S, M), with S as in `LinearMap`. `mean`, `outer`, `variance`, `constant` and `los` are (L, K, M).
-        norm: (L, K) E{‖v_lk‖²}.
+        second: (L, K, N, N) V_lk = E{v_lk v_lkᴴ}.
         coherent, steady: (L, K, W). `steady` is the fourth-moment term: the part of a path's power that does not fade.
     """
 
@@ -29,7 +28,7 @@ class Factors:
     mean: Array
     outer: Array
     variance: Array
-    norm: Array
+    second: Array
     constant: Array | None = None
     los: Array | None = None
     sources: Array | None = None
@@ -67,9 +66,9 @@ class Factors:
             total = total + self._by_ue(self.coherent[aps][:, ues] * weights.conj()[..., None], ues)
         return total
 
-    def summed_variances(self, weights: Array) -> Array:
-        """(K, K) Σ_l |weights_lk|² var(g_lki)."""
-        squares = abs2(weights)[..., None]
+    def summed_variances(self, squares: Array) -> Array:
+        """(K, K) Σ_l squares_lk var(g_lki)."""
+        squares = squares[..., None]
         total = _contract(self.outer * squares, self.variance).real
         return total if self.steady is None else total - self._by_ue(self.steady * squares, slice(None))
 

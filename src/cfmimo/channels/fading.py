@@ -8,6 +8,7 @@ import numpy as np
 
 from cfmimo.channels.factors import Factors
 from cfmimo.channels.linear import LinearMap
+from cfmimo.channels.noise import Noise
 from cfmimo.support import linalg
 from cfmimo.support.checks import Array
 from cfmimo.support.seeds import complex_normal
@@ -43,9 +44,11 @@ class Fading:
         couples_pilots: whether E{v_kᴴ h_i} can be other than 0 for UEs on different pilots.
         gaussian_given_phases: whether h − φ m is Gaussian. Then only pilots need be drawn, and `csi` has a meaning.
         independent_links: whether moments can be summed link by link.
+        cannot_age: why motion has no meaning for it, with the mend; or nothing.
     """
 
     name = "Rayleigh fading"
+    cannot_age = ""
     known_los: Array | None = None
     needs_phases = couples_pilots = False
     gaussian_given_phases = independent_links = True
@@ -106,15 +109,16 @@ class Fading:
         outer = outer[:, :, 0] if span == 1 else outer.sum(axis=2)
         mean, flat_outer, variance = (a.reshape(aps, ues, -1) for a in (estimation.table, outer, self.total_covariance))
         weight = v.table.reshape(aps, ues, span, -1)
-        return Factors(estimation.slot, weight, mean, flat_outer, variance, linalg.trace(outer))
+        return Factors(estimation.slot, weight, mean, flat_outer, variance, outer)
 
     def mean_factors(self, v: LinearMap, estimation: Pilots) -> Factors:
         """`factors` of which only the means are used."""
         return self.factors(v, estimation)
 
-    def best_features(self, estimation: Pilots, power: Array, noise: Array | float) -> LinearMap | None:
+    def best_features(self, estimation: Pilots, power: Array, kept: Array, noise: Noise) -> LinearMap | None:
         """The F_li of which GMR's v_lk is a weighted sum: each maximizes |E{Fᴴ h_li}|² over the variance of Fᴴ times
-        all that the AP receives. None stands for U'⁻¹ ĥ_li, with U' = Σ p_i R'_li + noise I."""
+        all that the AP receives. None stands for U'⁻¹ ĥ_li, with U' = Σ p_i R'_li + Q_l. `kept` is p_i r_i, the
+        part of each UE's `power` that arrives through the channel that the pilots saw."""
         return None
 
     # Draws
@@ -122,6 +126,12 @@ class Fading:
     @cached_property
     def root(self) -> Array:
         return linalg.power(self.covariance, 0.5, 0.0)
+
+    def random_paths(self) -> tuple[Array, Array]:
+        """What a fresh draw adds to the Gaussian part, each with a uniform phase: vectors (paths, N), link after link,
+        and where each link's start."""
+        links, los = self.covariance[..., 0, 0].size, self.known_los
+        return (np.zeros(0), np.zeros(links + 1, np.int64)) if los is None else (los, np.arange(links + 1))
 
     def draw(self, rng: np.random.Generator, blocks: int) -> tuple[Array, Array | None]:
         """Channels (blocks, L, K, N) and, if `needs_phases`, the θ (blocks, L, K) that the APs are told."""

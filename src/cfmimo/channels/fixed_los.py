@@ -9,6 +9,7 @@ import numpy as np
 from cfmimo.channels.factors import Factors
 from cfmimo.channels.fading import Fading, Pilots
 from cfmimo.channels.linear import LinearMap
+from cfmimo.channels.noise import Noise
 from cfmimo.support import linalg
 from cfmimo.support.checks import Array
 
@@ -42,6 +43,7 @@ class LineOfSight(Fading):
 
 class FixedLos(LineOfSight):
     phase, couples_pilots = "fixed", True
+    cannot_age = "a UE that moves turns that phase. Use los_phase 'known' or 'unknown'."
 
     def of_the_others(self, ues: Array, energy: Array) -> Array:
         """The lines of sight add coherently."""
@@ -64,14 +66,13 @@ class FixedLos(LineOfSight):
             los=self.known_los,
             outer=np.concatenate([gaussian.outer, outer], axis=2),
             variance=np.concatenate([gaussian.variance, variance], axis=2),
-            norm=gaussian.norm + linalg.abs2(b).sum(axis=2),
+            second=gaussian.second + outer.reshape(gaussian.second.shape),
         )
 
-    def best_features(self, estimation: Pilots, power: Array, noise: Array | float) -> LinearMap:
-        """F_li = U⁻¹ m_li + U'⁻¹ (ĥ_li − m_li), with U = Σ p R + I and U' = Σ p R' + I."""
+    def best_features(self, estimation: Pilots, power: Array, kept: Array, noise: Noise) -> LinearMap:
+        """F_li = U⁻¹ m_li + U'⁻¹ (ĥ_li − m_li), with U = Σ p R + Q and U' = Σ p R' + Q."""
         scattered, total = (
-            estimation.mmse.left(linalg.power(linalg.plus_noise(r, power, noise), -1.0, noise))
-            for r in (self.covariance, self.total_covariance)
+            estimation.mmse.left(noise.power(r, power, -1.0)) for r in (self.covariance, self.total_covariance)
         )
         return replace(total, offset=scattered.offset)
 

@@ -8,6 +8,7 @@ from cfmimo.channels.factors import Factors
 from cfmimo.channels.fading import Pilots
 from cfmimo.channels.fixed_los import LineOfSight
 from cfmimo.channels.linear import LinearMap
+from cfmimo.channels.noise import Noise
 from cfmimo.support import linalg
 from cfmimo.support.checks import Array
 
@@ -37,21 +38,22 @@ class KnownLos(LineOfSight):
         return replace(
             gaussian,
             outer=gaussian.outer + outer.reshape(gaussian.outer.shape),
-            norm=gaussian.norm + linalg.trace(outer),
+            second=gaussian.second + outer,
             sources=v.sources,
             coherent=coherent,
             steady=linalg.abs2(coherent),
         )
 
-    def best_features(self, estimation: Pilots, power: Array, noise: Array | float) -> LinearMap:
-        """F_li = φ_li b + U'⁻¹ (ĥ_li − φ_li m), where b = (U' − p_i m mᴴ)⁻¹ m = U'⁻¹ m / (1 − p_i mᴴ U'⁻¹ m)."""
+    def best_features(self, estimation: Pilots, power: Array, kept: Array, noise: Noise) -> LinearMap:
+        """F_li = φ_li b + U'⁻¹ (ĥ_li − φ_li m), where, with p̃ = p_i r_i,
+
+        b = (U' − p̃ m mᴴ)⁻¹ m = U'⁻¹ m / (1 − p̃ mᴴ U'⁻¹ m)
+        """
         m = self.known_los
-        features = estimation.mmse.left(
-            linalg.power(linalg.plus_noise(self.total_covariance, power, noise), -1.0, noise)
-        )
+        features = estimation.mmse.left(noise.power(self.total_covariance, power, -1.0))
         assert features.offset is not None
-        rest = 1 - power * np.einsum("lka,lka->lk", m.conj(), features.offset[:, :, 0]).real
-        least = 1 / (1 + power * linalg.abs2(m).sum(axis=2) / np.asarray(noise)[..., None])  # with no other UE
+        rest = 1 - kept * np.einsum("lka,lka->lk", m.conj(), features.offset[:, :, 0]).real
+        least = 1 / (1 + kept * linalg.abs2(m).sum(axis=2) / np.asarray(noise.level)[..., None])  # with no other UE
         return replace(features, offset=features.offset / np.maximum(rest, least)[..., None, None])
 
     def draw(self, rng: np.random.Generator, blocks: int) -> tuple[Array, Array]:

@@ -14,6 +14,7 @@ import numpy as np
 from cfmimo.channels.factors import Factors
 from cfmimo.channels.fading import Fading, Pilots
 from cfmimo.channels.linear import LinearMap
+from cfmimo.channels.noise import Noise
 from cfmimo.support import linalg
 from cfmimo.support.checks import Array
 from cfmimo.support.linalg import adjoint
@@ -115,15 +116,15 @@ class Paths(Fading):
     def mean_factors(self, v: LinearMap, estimation: Pilots) -> Factors:
         return super().factors(v, estimation)
 
-    def best_features(self, estimation: Pilots, power: Array, noise: Array | float) -> LinearMap:
-        """F_li = M⁻¹(B_li) u, where M(X) = U' X − Σ p_i (aᴴ X c) a cᴴ over the paths a of the pilot's UEs.
+    def best_features(self, estimation: Pilots, power: Array, kept: Array, noise: Noise) -> LinearMap:
+        """F_li = M⁻¹(B_li) u, where M(X) = U' X − Σ p_i r_i (aᴴ X c) a cᴴ over the paths a of the pilot's UEs.
 
-        c = √q_i F⁻¹ a is the path as it appears in the white pilot. With X = U'^(-1/2) Y and α = √p_i U'^(-1/2) a,
-        M is I − Z Zᴴ on the N² entries of Y, where Z has a column α cᴴ for each path.
+        c = √q_i F⁻¹ a is the path as it appears in the white pilot. With X = U'^(-1/2) Y and
+        α = √(p_i r_i) U'^(-1/2) a, M is I − Z Zᴴ on the N² entries of Y, where Z has a column α cᴴ for each path.
         """
         aps, ues, n, _ = self.covariance.shape
         slots, by_pilot = len(estimation.used), np.argsort(estimation.slot, kind="stable")
-        whitener = linalg.power(linalg.plus_noise(self.total_covariance, power, noise), -0.5, noise)
+        whitener = noise.power(self.total_covariance, power, -0.5)
         y = np.zeros((aps, ues + 1, n, n), complex)  # the last UE takes the padding
         y[:, :-1] = linalg.multiply(whitener[:, None], estimation.table)
         order = self.paths.of_links((np.arange(aps)[:, None] * ues + by_pilot).ravel())
@@ -133,10 +134,13 @@ class Paths(Fading):
         values = min(n * n, int(counts.max())) + n * members.shape[1]
         for groups, places, real in batches(counts.ravel(), values):
             (l, t), a, i = np.divmod(groups, slots), self.paths.vectors[order[places]] * real[..., None], owner[places]
-            alpha = np.sqrt(power)[i, None] * a @ whitener[l].swapaxes(1, 2)
+            alpha = np.sqrt(kept)[i, None] * a @ whitener[l].swapaxes(1, 2)
             c = np.sqrt(estimation.energy)[i, None] * a @ estimation.whitener[l, t].swapaxes(1, 2)
             y[l[:, None], members[t]] = _unfaded(alpha, c, y[l[:, None], members[t]])
         return replace(estimation.mmse, table=y[:, :-1, None]).left(whitener)
+
+    def random_paths(self) -> tuple[Array, Array]:
+        return self.paths.vectors, self.paths.start
 
     def draw(self, rng: np.random.Generator, blocks: int) -> tuple[Array, None]:
         shape = (blocks, *self.covariance.shape[:3])

@@ -67,6 +67,10 @@ class Recording(Fading):
     """
 
     name, gaussian_given_phases, independent_links = "recorded channels", False, False
+    cannot_age = (
+        "a recording does not say what its channels become. Leave it out. In Python, "
+        "net.replace(covariance=net.covariance) gives Rayleigh fading with the same covariances, which can age."
+    )
 
     def __init__(self, blocks: Blocks) -> None:
         _, aps, ues, n = blocks.shape

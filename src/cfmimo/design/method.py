@@ -1,7 +1,7 @@
 """One way to run a network: a link, a scheme, a bound, a power rule and LSFD, checked to mean something together."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 from cfmimo import schemes
 from cfmimo.design.heuristics import POWER_RULES
 from cfmimo.network import MAX_SNR, Network
-from cfmimo.schemes.base import Scheme, name_of
+from cfmimo.schemes.base import Scheme, can_be_distributed, name_of
 from cfmimo.support import checks, rules
 from cfmimo.support.checks import Array
-from cfmimo.support.names import BOUNDS, GIVEN, LSFD, OPTIMIZED
+from cfmimo.support.names import BOUNDS, GIVEN, LSFD, OPERATIONS, OPTIMIZED
 from cfmimo.support.seeds import child
 
 _OWN_STREAM = 3, 0
@@ -30,6 +30,17 @@ class Method:
     given_mw: Array | None = None  # the powers, if `power` is GIVEN
     function: rules.Rule | None = None  # or the user's function that gives them
     asked_lsfd: str | None = None
+    asked_operation: str | None = None
+
+    @property
+    def operation(self) -> str:
+        """A decoder that uses the estimates must have them in one place, so `csi` is centralized by default."""
+        return self.asked_operation or ("centralized" if self.bound == "csi" else checked_operation(self.scheme, None))
+
+    @property
+    def unusual_operation(self) -> list[str]:
+        """A word for labels, unless the operation is the default."""
+        return [f"operation={self.operation}"] * (self.operation != replace(self, asked_operation=None).operation)
 
     def on(self, net: Network, seed: np.random.SeedSequence) -> "Method":
         """With the powers that the user's function gives for this network. They must keep the budgets."""
@@ -45,7 +56,7 @@ class Method:
                 checks.reject("the power of AP", sent, sent > net.ap_power_mw * _SLACK, "that is above ap_power_mw")
             elif given.sum() > net.ap_power_mw.sum() * _SLACK:
                 raise ValueError(f"its sum of {given.sum():g} mW is above that of all ap_power_mw.")
-        return method
+        return replace(method, asked_operation=self.asked_operation)
 
     @property
     def power_argument(self) -> str | Array | rules.Rule:
@@ -75,10 +86,12 @@ def make_method(
     power: str | ArrayLike | rules.Rule | None = None,
     lsfd: str | None = None,
     weights: ArrayLike | None = None,
+    operation: str | None = None,
 ) -> Method:
     """Fill in the defaults, and refuse unknown names and combinations with no meaning."""
     link = checks.choice("link", link, BOUNDS)
     rule = schemes.resolve(scheme)
+    checked_operation(rule, operation)
     bound, given = _for_link("bound", bound, link, BOUNDS), None
     function, asked_lsfd = power if callable(power) else None, lsfd
     if callable(power):
@@ -106,12 +119,23 @@ def make_method(
             f"power '{power}' optimizes the 'uatf' bound, not 'csi'. Use bound 'uatf', or power 'fractional'."
         )
     if weights is None:
-        return Method(link, rule, bound, power, lsfd, None, given, function, asked_lsfd)
+        return Method(link, rule, bound, power, lsfd, None, given, function, asked_lsfd, operation)
     if power not in OPTIMIZED:
         raise ValueError(f"weights belong to power 'max-min' or 'sum-se', not '{power}'. Leave them out.")
     priorities = checks.numeric("weights", weights)
     checks.reject("weights", priorities, priorities <= 0, "a UE's weight must be positive")
-    return Method(link, rule, bound, power, lsfd, priorities)
+    return Method(link, rule, bound, power, lsfd, priorities, asked_operation=operation)
+
+
+def checked_operation(scheme: Scheme, operation: str | None) -> str:
+    if operation is None:
+        return "distributed" if can_be_distributed(scheme) else "centralized"
+    if checks.choice("operation", operation, OPERATIONS) == "distributed" and not can_be_distributed(scheme):
+        raise ValueError(
+            f"scheme '{name_of(scheme)}' is centralized: it needs the pilots of all APs in one place. "
+            "Use operation 'centralized', or a local scheme such as 'l-mmse' or 'gmr'."
+        )
+    return operation
 
 
 def _for_link(argument: str, name: str | None, link: str, known: Mapping[str, Mapping[str, object]]) -> str:

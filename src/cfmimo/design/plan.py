@@ -60,7 +60,8 @@ def unheard_left_out(net: Network, link: Array | None = None) -> Weights:
     return Weights(link, None if heard.all() else heard.astype(float))
 
 
-def heuristic_plan(sampler: Sampler, method: Method, net: Network, stream: int) -> Plan:
+def heuristic_plan(sampler: Sampler, method: Method, net: Network, stream: int, built: Network | None = None) -> Plan:
+    """Precoders are normalized by the power that they radiate in `built`, if that has other quantizers than `net`."""
     combiner = combiner_of(sampler, method, net)
     net = combiner.net
     if not needs_moments(method):
@@ -74,8 +75,7 @@ def heuristic_plan(sampler: Sampler, method: Method, net: Network, stream: int) 
         assert isinstance(moments, LinkMoments)
         return unheard_left_out(net, lsfd_weights(moments, method.lsfd, net.ue_power_mw))
 
-    def precoders(moments: Source) -> Weights:
-        weights = lsfd(moments)
+    def powered(weights: Weights, moments: Source) -> Weights:
         norm = moments.norm * abs2(weights.dense(combiner.support))
         return _with_power(method, weights, heuristics.Precoders(net, norm, lambda: weights.apply(moments)))
 
@@ -84,8 +84,11 @@ def heuristic_plan(sampler: Sampler, method: Method, net: Network, stream: int) 
 
     if method.link == "uplink":
         return Plan(combiner, source.map(lsfd), net.ue_power_mw)
+    if built and method.power != "duality":
+        real = source.map(lsfd).pair(sampler.moments(sampler.placed(combiner, built), stream))
+        return Plan(combiner, real.map(lambda both: powered(*both)), net.ue_power_mw)
     if first is combiner:
-        return Plan(combiner, source.map(precoders), net.ue_power_mw)
+        return Plan(combiner, source.map(lambda moments: powered(lsfd(moments), moments)), net.ue_power_mw)
     weights = source.map(lsfd)
     recorded = sampler.weighted_moments(combiner, weights, stream)
     return Plan(combiner, weights.pair(recorded).map(recorded_precoders), net.ue_power_mw)

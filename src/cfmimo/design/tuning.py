@@ -23,6 +23,7 @@ from cfmimo.network import Network
 from cfmimo.sampling.jackknife import exact
 from cfmimo.sampling.sampler import EVALUATION, TUNING, Sampler
 from cfmimo.schemes.base import Combiner
+from cfmimo.schemes.impaired import impaired
 from cfmimo.schemes.lsfd import lsfd_weights
 from cfmimo.schemes.moments import LinkMoments, Moments
 from cfmimo.schemes.weights import Weights
@@ -37,11 +38,23 @@ _MAX_ALTERNATIONS = 200
 _MAX_REDESIGNS = 8
 
 
-def make_plan(sampler: Sampler, method: Method, net: Network) -> Plan:
+def make_plan(sampler: Sampler, method: Method, net: Network, built: Network | None = None) -> Plan:
+    """`built` is `net` with the quantizers that it really has, if those are others. An AP knows what it radiates, so
+    the precoders keep their planned powers there."""
+    built = built if method.link == "downlink" else None
     if method.power not in OPTIMIZED:
-        return heuristic_plan(sampler, method, net, EVALUATION)
+        plan = heuristic_plan(sampler, method, net, EVALUATION, built)
+        return _as_planned(sampler, plan, net, built) if built and method.power == "duality" else plan
     tuned = _refit(sampler, method, (_max_min if method.power == "max-min" else _sum_se)(sampler, method, net), net)
-    return _best_candidate(sampler, method, tuned, net)
+    plan = _best_candidate(sampler, method, tuned, net)
+    return _refit(sampler, method, _as_planned(sampler, plan, net, built), built) if built else plan
+
+
+def _as_planned(sampler: Sampler, plan: Plan, net: Network, built: Network) -> Plan:
+    """With each UE's precoder scaled to radiate in `built` what it does in `net`."""
+    powers = radiated(sampler, plan, net, EVALUATION).pair(radiated(sampler, plan, built, EVALUATION))
+    factors = powers.map(lambda both: np.sqrt(ratio(both[0].sum(axis=0), both[1].sum(axis=0))))
+    return replace(plan, weights=plan.weights.pair(factors).map(lambda both: both[0].times(both[1])))
 
 
 def _joint(method: Method, net: Network) -> Callable[[Array, Array], Combiner] | None:
@@ -63,7 +76,7 @@ def _family(sampler: Sampler, method: Method, net: Network, combiner: Combiner) 
             best = best_for(power, noise)
             moments = best.exact_moments()
             assert moments is not None
-            return (best, heard), heard.apply(moments)
+            return (best, heard), heard.apply(impaired(moments, net))
 
         return statistical, "powers and statistical weights"
     if not _tunes_lsfd(method, net):
@@ -208,4 +221,4 @@ def _best_candidate(sampler: Sampler, method: Method, tuned: Plan, net: Network)
             if is_max_min and optimum and own.sizes is None and reached <= (optimum.upper_bound or 0):
                 optimum = replace(optimum, value=reached)
             best, highest = replace(plan, optimum=optimum), reached
-    return best
+    return best if best is tuned else _refit(sampler, method, best, net)

@@ -8,7 +8,7 @@ import numpy as np
 from cfmimo.derived import derived, estimation, is_scalar
 from cfmimo.fast.inputs import KernelInput
 from cfmimo.fast.path import Draws, Path
-from cfmimo.kernels import inner_products, lanes
+from cfmimo.kernels import inner_products, lanes, mixed_ratios
 from cfmimo.kernels.lanes import WIDTH, flat
 from cfmimo.kernels.ridge import TILE_ROWS
 from cfmimo.network import Network
@@ -16,6 +16,7 @@ from cfmimo.schemes.base import Combiner
 from cfmimo.schemes.sparse import SparseCombiner
 from cfmimo.schemes.statistical import LinearCombiner
 from cfmimo.support.checks import Array
+from cfmimo.support.linalg import packed
 
 
 class InnerProducts(Path):
@@ -53,12 +54,19 @@ class InnerProducts(Path):
     def add_clusters(self, draws: Draws, v: Array, shift: Array, *sums: Array) -> None:
         operands = self._operands(draws, v, 0, len(self._combiner.support))
         errors = derived(self._net, _packed_errors)
-        inner_products.column_sums(*operands, errors, shift, *(each.reshape(-1) for each in sums))
+        inner_products.column_sums(*operands, errors, shift, tuple(each.reshape(-1) for each in sums))
 
     def add_links(self, draws: Draws, v: Array, peers: Array, shift: Array, *sums: Array) -> None:
         operands = self._operands(draws, v, self._net.ues**2, self._net.ues)
         errors = derived(self._net, _packed_errors)
-        inner_products.link_sums(*operands, errors, flat(peers), *(each.reshape(-1) for each in (shift, *sums)))
+        inner_products.link_sums(
+            *operands, errors, flat(peers), shift.reshape(-1), tuple(each.reshape(-1) for each in sums)
+        )
+
+    def mean_logs(self, draws: Draws, v: Array, nodes: Any, out: Array) -> None:
+        mixtures = mixed_ratios.Mixtures(*(flat(part, float) for part in nodes))
+        room = mixed_ratios.room(mixtures, self._net.ues, self._net.antennas)
+        mixed_ratios.mean_logs(*self._operands(draws, v, room, 0), mixtures, out.reshape(-1))
 
     def add_powers(self, draws: Draws, values: Array, logs: bool, sums: Array) -> None:
         inner_products.add_powers(values.reshape(-1), draws.weight.reshape(-1), draws.group, logs, sums)
@@ -99,6 +107,4 @@ def _packed_errors(net: Network) -> Array:
     """C as the real (L, N², K) that the kernels contract with v vᴴ. Nothing, where true channels are drawn."""
     if not estimation(net).fading.gaussian_given_phases:
         return np.zeros(0)
-    error, n = estimation(net).error, net.antennas
-    packed = np.where(np.tri(n, dtype=bool), error.real, -error.imag) * (2 - np.eye(n))
-    return flat(np.moveaxis(packed, 1, -1), float)
+    return flat(np.moveaxis(packed(estimation(net).error, doubled=True), 1, -1), float)

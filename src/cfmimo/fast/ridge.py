@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from cfmimo.derived import is_scalar
+from cfmimo.derived import conditions_of, is_scalar
 from cfmimo.fast.inputs import KernelInput
 from cfmimo.fast.partial_sums import partial_sums
 from cfmimo.fast.path import Draws, Path
-from cfmimo.kernels import ridge, shared_gram
+from cfmimo.kernels import ridge, shared_gram, temper
 from cfmimo.kernels.lanes import flat
 from cfmimo.kernels.problems import Problems
 from cfmimo.schemes.base import Combiner
@@ -25,11 +25,17 @@ _SHARED_ITEMS = 2**19  # all Gram matrices, H and 16 terms for each AP may take 
 _CACHED_ITEMS = 2**16  # a larger H comes from memory no faster than it is formed
 
 
+def is_steady(combiner: Combiner) -> bool:
+    """Whether its design and its channels have the same noise at the antennas, and no other impairment."""
+    conditions = conditions_of(combiner.truth)
+    return conditions is conditions_of(combiner.net) and (conditions is None or conditions.is_steady)
+
+
 def is_mmse(combiner: Combiner) -> bool:
     """Whether it is the best combiner for the channels that it meets. Its SINR is then known without it."""
     dense = isinstance(combiner, SparseCombiner) and combiner.net.serving.all()
     optimal = dense or (isinstance(combiner, CentralizedCombiner) and combiner.is_optimal)
-    return bool(optimal and combiner.matched and combiner.net.estimator != "ls")
+    return bool(optimal and combiner.matched and is_steady(combiner) and combiner.net.estimator != "ls")
 
 
 class _Ridge:
@@ -52,7 +58,7 @@ class _Ridge:
             self.wanted = np.array([np.isin(np.arange(net.ues), ues) for _, ues in clusters], bool)
             self.wanted = self.wanted.reshape(-1, net.ues)
             self.counted, self.shared = (self.wanted, True) if is_sparse else (combiner.counted, combiner.has_one_z)
-        self._one_ap_each = _is_small(combiner)
+        self._one_ap_each, self._distrust = _is_small(combiner), 0.0 if combiner.local else combiner.distrust
         self._prepared: dict[np.dtype, tuple[Any, dict[str, int], int, KernelInput]] = {}
 
     def _run(self, kernel: Any, draws: Draws, out: Array, dtype: np.dtype) -> Array:
@@ -62,6 +68,9 @@ class _Ridge:
         problems, sizes, rows, given = self._prepared[dtype]
         space = ridge.make_space(draws.scratch, dtype, rows, **sizes)
         lost = np.zeros(len(out), bool)
+        if problems.distrust:
+            room = temper.room(self.net.aps, self.net.antennas, self.net.ues)
+            problems = problems._replace(factors=draws.scratch.flat("factors", room, dtype))
         sharing = None  # which is then not even compiled
         if self._shares_terms or self._shares_estimates:
             problems, sharing = shared_gram.with_room(problems, draws.scratch, *self._lists)
@@ -103,7 +112,9 @@ class _Ridge:
         combiner, n = self.combiner, self.net.antennas
         peers, mixing = (combiner.peers, combiner.mixing) if isinstance(combiner, TeamCombiner) else ([], [])
         given = KernelInput(combiner.from_truth)
-        table, offset = given.flat(dtype, combiner.whitener if self.shared else None, combiner.root)
+        # One AP alone has no phase to distrust. Its combiners are then c² times those for the full powers.
+        c = (1 + self._distrust) ** -0.5 if self._one_ap_each else 1.0
+        table, offset = given.flat(dtype, combiner.whitener if self.shared else None, combiner.root / c)
         counts, nothing = self.counted.sum(axis=1), np.zeros(0, dtype)
         problems = Problems(
             block_start=starts(self.sizes),
@@ -118,11 +129,13 @@ class _Ridge:
             offset=offset,
             slot=flat(given.slot),
             link=flat(combiner.support.index),
-            factor=flat(combiner.root, float),
+            factor=flat(combiner.root * c, float),
             peers=flat(peers),
             mixing=flat(mixing, dtype),
             all_h=nothing,
             grams=nothing,
+            distrust=0.0 if self._one_ap_each else float(self._distrust),
+            factors=nothing,
             n=n,
             slots=given.slots,
         )

@@ -9,6 +9,7 @@ from cfmimo.fast.path import Draws, Path
 from cfmimo.fast.ridge import is_mmse
 from cfmimo.kernels import forms
 from cfmimo.network import Network
+from cfmimo.schemes.awareness import noise_of
 from cfmimo.schemes.base import Combiner
 from cfmimo.schemes.statistical import LinearCombiner
 from cfmimo.support.checks import Array
@@ -56,6 +57,6 @@ class ScalarLinearSinr(_Forms):
     def __init__(self, combiner: LinearCombiner) -> None:
         truth, power = estimation(combiner.truth), combiner.net.ue_power_mw
         weights, heard = combiner.from_truth.table[:, :, 0, 0, 0], truth.table[..., 0, 0] * np.sqrt(power)
-        z = (truth.error[..., 0, 0] @ power + 1)[:, None]
+        z = noise_of(combiner.truth, power).plus(truth.error, power)[:, 0]
         table = np.concatenate([weights[:, :, None] * heard[:, None], (z * weights**2)[..., None]], axis=2)
         super().__init__(forms.ratios, table.reshape(len(table), -1))

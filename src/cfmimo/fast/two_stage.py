@@ -7,8 +7,10 @@ import numpy as np
 from cfmimo.derived import estimation
 from cfmimo.fast.inputs import KernelInput
 from cfmimo.fast.path import Draws, Path
-from cfmimo.kernels import ridge, two_stage
+from cfmimo.fast.ridge import is_steady
+from cfmimo.kernels import ridge, temper, two_stage
 from cfmimo.kernels.lanes import flat
+from cfmimo.schemes.awareness import noise_of
 from cfmimo.schemes.base import Combiner
 from cfmimo.schemes.links import links
 from cfmimo.schemes.mmse import CentralizedCombiner
@@ -23,10 +25,10 @@ _NOTHING = np.zeros(0, complex)
 class _TwoStages(Path):
     def __init__(self, combiner: Any, genie: bool = False) -> None:
         whitener, estimated = combiner.whitener, links(combiner.net)  # X^(-1/2), and the links of H̃
-        truth, power, n = estimation(combiner.truth), combiner.net.ue_power_mw, combiner.net.antennas
+        truth, power, n = estimation(combiner.truth), combiner.root**2, combiner.net.antennas
         self._true_channels = genie or not truth.fading.gaussian_given_phases
         self._inputs = KernelInput(combiner.from_truth), KernelInput(truth.mmse)
-        z = linalg.plus_noise(truth.error, power * (not self._true_channels))
+        z = noise_of(combiner.net).plus(truth.error, power * (not self._true_channels))
         # Any rotation of a whitener is one too. After this one, the noise Z has the diagonal covariance λ.
         _, root_noise, rotation = np.linalg.svd(linalg.power(z, 0.5, 1.0) @ whitener)
         whitener = rotation @ whitener
@@ -47,6 +49,7 @@ class _TwoStages(Path):
             rows=flat(rows * (len(power) | 1)),
             steps=steps,
             power=flat(power, float),
+            distrust=float(combiner.distrust),
             n=n,
         )
         self._places = flat(np.where(combiner.support.serving, combiner.support.index, -1))
@@ -55,9 +58,10 @@ class _TwoStages(Path):
 
     def _scratch(self, draws: Draws) -> tuple[Any, Any]:
         ues = len(self._stages.power)
-        sizes = [self._tile] * 2 + [ues * (ues | 1)] * 2
+        factors = temper.room(len(self._stages.link_start) - 1, self._stages.n, ues) if self._stages.distrust else 0
+        sizes = [self._tile] * 2 + [ues * (ues | 1)] * 2 + [factors]
         sums = two_stage.Sums(*(draws.scratch.flat(f"stage {i}", size, _COMPLEX) for i, size in enumerate(sizes)))
-        return ridge.make_space(draws.scratch, _COMPLEX, ues, **ridge.to_invert(ues)), sums
+        return ridge.make_space(draws.scratch, _COMPLEX, max(ues, self._stages.n), **ridge.to_invert(ues)), sums
 
 
 class TwoStageTerms(_TwoStages):
@@ -67,7 +71,7 @@ class TwoStageTerms(_TwoStages):
     def serves(combiner: Combiner, genie: bool) -> bool:
         true_channels = genie or not estimation(combiner.truth).fading.gaussian_given_phases
         dense = isinstance(combiner, CentralizedCombiner) and bool(combiner.net.serving.all())
-        return isinstance(combiner, SparseCombiner) or (dense and true_channels)
+        return is_steady(combiner) and (isinstance(combiner, SparseCombiner) or (dense and true_channels))
 
     def __call__(self, draws: Draws, out: Array) -> Array:
         h, lost = draws.channels().reshape(-1) if self._true_channels else _NOTHING, np.zeros(len(out), bool)

@@ -49,7 +49,7 @@ class Space(NamedTuple):
 
 
 @inner
-def _fill(p: Pattern, s: Stream, w: Space, chunk: int, first: int, stop: int) -> None:
+def fill(p: Pattern, s: Stream, w: Space, chunk: int, first: int, stop: int) -> None:
     """Put the row blocks [first, stop) of V and H in the tiles."""
     n, size, blocks, links = block_size(p.n, s.x), len(p.slot), len(p.link_start) - 1, len(p.link_column)
     columns, stride = p.link_column[p.link_start[first] : p.link_start[first + 1]], len(p.slot) | 1
@@ -75,7 +75,7 @@ def _fill(p: Pattern, s: Stream, w: Space, chunk: int, first: int, stop: int) ->
 
 
 @inline
-def _accumulate(p: Pattern, w: Space, rows: Array, depth: int) -> None:
+def accumulate(p: Pattern, w: Space, rows: Array, depth: int) -> None:
     size, along = len(p.slot), (len(p.slot) | 1, 1)
     add_product(w.g, rows, size, w.v, 0, along, w.h, 0, along, size, depth, False)
 
@@ -95,8 +95,8 @@ def terms(p: Pattern, s: Stream, w: Space, power: Array, root: Array, by_column:
             if p.link_start[first] == p.link_start[stop]:
                 continue
             columns = p.link_column[p.link_start[first] : p.link_start[first + 1]]
-            _fill(p, s, w, chunk, first, stop)
-            _accumulate(p, w, columns, (stop - first) * n)
+            fill(p, s, w, chunk, first, stop)
+            accumulate(p, w, columns, (stop - first) * n)
             for j in range(0 if by_column else len(columns)):
                 floor = load(w.sums, columns[j])
                 if n == 1:
@@ -128,7 +128,7 @@ def _squared_norm(v: Array, at: int, stride: int, n: int) -> Any:
 
 
 @inline
-def _add_squares(w: Space, j: int, first: int, stop: int, stride: int, n: int, weight: Any, at: int) -> None:
+def add_squares(w: Space, j: int, first: int, stop: int, stride: int, n: int, weight: Any, at: int) -> None:
     """sums[at + i] += |v_jᴴ h_i|² × weight for i in [first, stop). The products never leave the registers."""
     for i in range(first, stop):
         store(w.sums, at + i, fma(load(w.sums, at + i), abs2(_product(w, j, i, stride, n)), weight))
@@ -154,28 +154,33 @@ def _add_outer(w: Space, at: int, stride: int, n: int, weight: object, target: i
 
 
 @inline
-def _flush_outer(w: Space, at: int, n: int, spread: Array, second: Array) -> float:
-    """second[i] += tr(Σ v vᴴ · S_i), where `spread` (n², K) packs the S_i. Clears Σ v vᴴ and returns its trace."""
+def _flush_outer(w: Space, at: int, n: int, spread: Array, second: Array, outer: Array) -> float:
+    """second[i] += tr(Σ v vᴴ · S_i), where `spread` (n², K) packs the S_i, and `outer` += Σ v vᴴ. Either may be empty.
+    Clears Σ v vᴴ and returns its trace."""
     trace = 0.0
     for a in range(n):
         trace += w.outer[at + a * n + a]
     for entry in range(n * n):
         value, row = w.outer[at + entry], spread[entry * len(second) :]
         w.outer[at + entry] = 0.0
-        for i in range(len(second)):
+        if len(outer):
+            outer[entry] += value
+        for i in range(len(second) if len(spread) else 0):
             second[i] += value * row[i]
     return trace
 
 
 @kernel
 def column_sums(
-    p: Pattern, s: Stream, w: Space, spread: Array, shift: Array, first: Array, second: Array, norm: Array
+    p: Pattern, s: Stream, w: Space, spread: Array, shift: Array, sums: tuple[Array, Array, Array, Array]
 ) -> None:
-    """For each group, with d = g − diag(shift): first[k] += d_kk, norm[link] += ‖v_lk‖², and
-    second[k, i] += |d_ki|² + Σ_l v_lkᴴ S_li v_lk. An empty `spread` stands for S = 0."""
+    """For each group, with d = g − diag(shift): first[k] += d_kk, second[k, i] += |d_ki|² + Σ_l v_lkᴴ S_li v_lk,
+    norm[link] += ‖v_lk‖², and unless it is empty, outers[link] += v_lk v_lkᴴ. An empty `spread` stands for S = 0."""
+    first, second, norm, outers = sums
+    by_entry = len(spread) > 0 or len(outers) > 0
     n, size, stride = block_size(p.n, s.x), len(p.slot), len(p.slot) | 1
     links, chunks = len(p.link_column), len(s.group)
-    w.outer[: links * n * n if len(spread) else 0] = 0.0
+    w.outer[: links * n * n if by_entry else 0] = 0.0
     for chunk in range(chunks):
         group, weight = s.group[chunk], load(s.weight, chunk)
         clear(w.g, size * size)
@@ -184,13 +189,13 @@ def column_sums(
             if p.link_start[start] == p.link_start[stop]:
                 continue
             columns = p.link_column[p.link_start[start] : p.link_start[start + 1]]
-            _fill(p, s, w, chunk, start, stop)
-            _accumulate(p, w, columns, (stop - start) * n)
+            fill(p, s, w, chunk, start, stop)
+            accumulate(p, w, columns, (stop - start) * n)
             for l in range(start, stop):
                 at, link = (l - start) * n * stride, p.link_start[l]
                 outer = w.outer[link:]
                 for j in range(len(columns)):
-                    if not len(spread):
+                    if not by_entry:
                         norm[group * links + link + j] += total(_squared_norm(w.v, at + j, stride, n) * weight)
                     elif n == 1:
                         outer[j] += total(abs2(load(w.v, at + j)) * weight)
@@ -202,17 +207,18 @@ def column_sums(
         row = second[group * size * size :]
         for i in range(size * size):
             row[i] += total(abs2(load(w.g, i)) * weight)
-        if len(spread) and (chunk + 1 == chunks or s.group[chunk + 1] != group):
+        if by_entry and (chunk + 1 == chunks or s.group[chunk + 1] != group):
             for l in range(len(p.link_start) - 1):
                 for link in range(p.link_start[l], p.link_start[l + 1]):
                     at = (group * size + p.link_column[link]) * size
-                    row = second[at : at + size]
-                    norm[group * links + link] += _flush_outer(w, link * n * n, n, spread[l * n * n * size :], row)
+                    row, outer = second[at : at + size], outers[(group * links + link) * n * n :]
+                    own = spread[l * n * n * size :]
+                    norm[group * links + link] += _flush_outer(w, link * n * n, n, own, row, outer)
 
 
 @kernel
 def link_sums(
-    p: Pattern, s: Stream, w: Space, spread: Array, peers: Array, shift: Array, first: Array, second: Array, norm: Array
+    p: Pattern, s: Stream, w: Space, spread: Array, peers: Array, shift: Array, sums: tuple[Array, Array, Array, Array]
 ) -> None:
     """The sums of `column_sums` for each link alone, where g[link, i] = v_lkᴴ h_li.
 
@@ -220,7 +226,8 @@ def link_sums(
     """
     n, size, stride = block_size(p.n, s.x), len(p.slot), len(p.slot) | 1
     links, chunks = len(p.link_column), len(s.group)
-    width = len(peers) // size
+    (first, second, norm, outers), width = sums, len(peers) // size
+    by_entry = len(spread) > 0 or len(outers) > 0
     w.outer[: size * n * n] = 0.0
     for l in range(len(p.link_start) - 1):
         link, count = p.link_start[l], p.link_start[l + 1] - p.link_start[l]
@@ -228,9 +235,9 @@ def link_sums(
         for chunk in range(chunks if count else 0):
             group, weight = s.group[chunk], load(s.weight, chunk)
             columns = p.link_column[p.link_start[l] : p.link_start[l + 1]]
-            _fill(p, s, w, chunk, l, l + 1)
+            fill(p, s, w, chunk, l, l + 1)
             for j in range(count):
-                if len(spread):
+                if by_entry:
                     _add_outer(w, j, stride, n, weight, j * n * n)
                 else:
                     norm[group * links + link + j] += total(_squared_norm(w.v, j, stride, n) * weight)
@@ -238,9 +245,9 @@ def link_sums(
                 for m in range(width + 1):  # the columns up to each peer, and then the peer
                     i = item(peers, item(columns, j) * width + m) if m < width else -1
                     if n == 4:  # the commonest array, for which a constant size lets the compiler unroll
-                        _add_squares(w, j, done, size if i < 0 else i, stride, 4, weight, j * size)
+                        add_squares(w, j, done, size if i < 0 else i, stride, 4, weight, j * size)
                     else:
-                        _add_squares(w, j, done, size if i < 0 else i, stride, n, weight, j * size)
+                        add_squares(w, j, done, size if i < 0 else i, stride, n, weight, j * size)
                     if i < 0:
                         break
                     value, done = _product(w, j, i, stride, n) - item(shift, (link + j) * width + m), i + 1
@@ -252,8 +259,8 @@ def link_sums(
                     row = second[at * size : (at + 1) * size]
                     for i in range(size):
                         row[i] += total(load(w.sums, j * size + i))
-                    if len(spread):
-                        norm[at] += _flush_outer(w, j * n * n, n, spread[l * n * n * size :], row)
+                    if by_entry:
+                        norm[at] += _flush_outer(w, j * n * n, n, spread[l * n * n * size :], row, outers[at * n * n :])
                 clear(w.sums, count * size)
 
 

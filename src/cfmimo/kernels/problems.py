@@ -36,6 +36,8 @@ class Problems(NamedTuple):
     mixing: Array  # is then the sum of the solution's columns peers[i], times mixing[l, i]
     all_h: Array  # lanes: one chunk's `table` times x, with the offsets, as `place_in_h` orders it; or empty
     grams: Array  # lanes: each problem's HᴴH over all K columns, a lower triangle by rows, for that chunk; or empty
+    distrust: float  # each whitened block is tempered, which becomes part of its whitener: see `temper`
+    factors: Array  # lanes for that; or empty
     n: int
     slots: int
 

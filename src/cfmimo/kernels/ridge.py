@@ -8,6 +8,7 @@ from numpy.typing import DTypeLike
 from cfmimo.kernels import gram
 from cfmimo.kernels.compile import inline, inner, kernel
 from cfmimo.kernels.lanes import (
+    WIDTH,
     Array,
     abreast,
     abs2,
@@ -28,6 +29,7 @@ from cfmimo.kernels.problems import Inputs, Problems, form_column, of_chunk, pla
 from cfmimo.kernels.product import add_product
 from cfmimo.kernels.shared_gram import Sharing, share
 from cfmimo.kernels.space import Scratch
+from cfmimo.kernels.temper import divide, temper
 
 TILE_ROWS = 32
 
@@ -55,10 +57,11 @@ def to_invert(size: int) -> dict[str, int]:
 
 
 @inner
-def fill_blocks(p: Problems, w: Space, x: Inputs, first: int, stop: int, at: int, columns: Array, added: bool) -> None:
-    """Put these row blocks at item `at` of `w.h`. With `added`, put their Re H + Im H in `w.tile`, as real items."""
+def fill_blocks(p: Problems, w: Space, x: Inputs, first: int, stop: int, at: int, columns: Array, added: bool) -> bool:
+    """Put these row blocks at item `at` of `w.h`, and say if digits were lost. With `added`, put their Re H + Im H in
+    `w.tile`, as real items."""
     n, stride, blocks = block_size(p.n, w.h), len(columns) | 1, len(p.link) // len(p.slot)
-    plain_tile = w.tile.view(np.float64)
+    plain_tile, lost = w.tile.view(np.float64), False
     for b in range(first, stop):
         l, following, row = p.blocks[b], p.blocks[min(b + 1, len(p.blocks) - 1)], (b - first) * n * stride
         for j in range(len(columns)):
@@ -73,9 +76,13 @@ def fill_blocks(p: Problems, w: Space, x: Inputs, first: int, stop: int, at: int
             else:
                 form_column(p, x, l, i, w.excess, 0, 1)
                 apply_matrix(w.h, own, stride, p.whitener, b, w.excess, 0, 1, n)
-            for a in range(n if added else 0):
-                value = load(w.h, own + a * stride)
-                store(plain_tile, row + j + a * stride, real(value) + imag(value))
+        if len(p.factors):
+            lost |= temper(w.h[(at + row) * WIDTH :], stride, len(columns), w.rows[:n], p.distrust, p.factors, l)
+        for first_item in range(row, row + (n * stride if added else 0), stride):
+            for j in range(first_item, first_item + len(columns)):
+                value = load(w.h, at + j)
+                store(plain_tile, j, real(value) + imag(value))
+    return lost
 
 
 @inline
@@ -88,12 +95,14 @@ def _emit(
         column = item(columns, item(wanted, m))
         for a in range(n):
             store(w.excess, a, conj(load(source, at + a * step + m)) * item(p.factor, column))
+        if len(p.factors):
+            divide(w.excess, p.factors, p.blocks[block], n, True)
         apply_matrix(out, item(p.link, row + column) * n, 1, p.whitener, block, w.excess, 0, 1, n)
 
 
 @inner
-def _form_gram(p: Problems, w: Space, x: Inputs, c: int, keep: bool) -> None:
-    """HᴴH of problem c in `w.gram`. With `keep`, all of H stays in `w.h`."""
+def _form_gram(p: Problems, w: Space, x: Inputs, c: int, keep: bool) -> bool:
+    """HᴴH of problem c in `w.gram`. With `keep`, all of H stays in `w.h`. Says if digits were lost."""
     columns = p.columns[p.column_start[c] : p.column_start[c + 1]]
     size, stride = len(columns), len(columns) | 1
     start, stop, step = p.block_start[c], p.block_start[c + 1], max(1, TILE_ROWS // p.n)
@@ -103,18 +112,19 @@ def _form_gram(p: Problems, w: Space, x: Inputs, c: int, keep: bool) -> None:
             for j in range(i + 1):
                 prefetch(p.grams, row + j + 100)
                 store(w.gram, i * stride + j, load(p.grams, row + item(columns, j)))
-        return
-    by_parts, along = gram.pays(w.h, (stop - start) * p.n, size), (stride, 1)
+        return False
+    by_parts, along, lost = gram.pays(w.h, (stop - start) * p.n, size), (stride, 1), False
     clear(w.solution if by_parts else w.gram, size * stride)
     for first in range(start, stop, step):
         end, at = min(first + step, stop), (first - start) * p.n * stride if keep else 0
-        fill_blocks(p, w, x, first, end, at, columns, by_parts)
+        lost |= fill_blocks(p, w, x, first, end, at, columns, by_parts)
         if by_parts:
             gram.add_tile(w.solution, w.rows[:size], w.h, at, w.tile, (end - first) * p.n)
         else:
             add_product(w.gram, w.rows[:size], stride, w.h, at, along, w.h, at, along, size, (end - first) * p.n, True)
     if by_parts:
         gram.store_gram(w.solution, size, w.gram)
+    return lost
 
 
 @inner
@@ -164,7 +174,7 @@ def leverage_odds(p: Problems, w: Space, x: Inputs, out: Array, lost: Array, sha
     for chunk in range(chunks):
         draws, odds = of_chunk(x, chunk, chunks), out[chunk * out_size :]
         if sharing is not None:
-            share(p, sharing, draws)
+            share(p, sharing, draws, w.rows)
         for c in range(len(p.block_start) - 1):
             _form_gram(p, w, draws, c, False)
             columns = p.columns[p.column_start[c] : p.column_start[c + 1]]
@@ -189,6 +199,10 @@ def _emit_shared(p: Problems, w: Space, c: int, columns: Array, wanted: Array, o
             if not p.whitened:
                 apply_matrix(w.excess, 0, 1, p.whitener, b, w.tile, 0, 1, n)
             source = w.tile if p.whitened else w.excess
+            if len(p.factors) and not p.whitened:
+                divide(source, p.factors, l, n, False)
+            if len(p.factors):
+                divide(source, p.factors, l, n, True)
             apply_matrix(out, item(p.link, l * len(p.slot) + i) * n, 1, p.whitener, b, source, 0, 1, n)
 
 
@@ -200,14 +214,14 @@ def solve_tall(p: Problems, w: Space, x: Inputs, out: Array, lost: Array, sharin
     for chunk in range(chunks):
         draws, links = of_chunk(x, chunk, chunks), out[chunk * out_size :]
         if sharing is not None:
-            share(p, sharing, draws)
+            lost[chunk] |= share(p, sharing, draws, w.rows)
         for c in range(len(p.block_start) - 1):
             columns = p.columns[p.column_start[c] : p.column_start[c + 1]]
             wanted = p.wanted[p.wanted_start[c] : p.wanted_start[c + 1]]
             size, stride, count, width = len(columns), len(columns) | 1, len(wanted), len(wanted) | 1
             start, stop = p.block_start[c], p.block_start[c + 1]
             keep = (stop - start) * n * stride * 8 <= len(w.h)  # else H is formed again, tile by tile
-            _form_gram(p, w, draws, c, keep and not len(p.all_h))
+            lost[chunk] |= _form_gram(p, w, draws, c, keep and not len(p.all_h))
             lost[chunk] |= invert(w, size, wanted)
             for m in range(0, count, abreast(w.gram)):
                 substitute(w.gram, stride, size, w.solution, width, m, count - 1, 0, True)

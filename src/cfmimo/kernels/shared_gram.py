@@ -6,6 +6,7 @@ from cfmimo.kernels.compile import inline, inner
 from cfmimo.kernels.lanes import WIDTH, Array, block_size, conj, fma, item, load, prefetch, store, zeros
 from cfmimo.kernels.problems import SIDE, Inputs, Problems, form_column, place_in_h
 from cfmimo.kernels.space import Scratch
+from cfmimo.kernels.temper import temper
 
 _PAIRS = SIDE**2 // 2  # of entries in a square. `terms` has a part for each: two items for each block and partial sum.
 _AHEAD = 5  # blocks
@@ -28,15 +29,25 @@ def with_room(p: Problems, scratch: Scratch, start: Array, lists: Array) -> tupl
 
 
 @inline
-def _fill_h(p: Problems, x: Inputs) -> None:
+def _fill_h(p: Problems, x: Inputs, rows: Array) -> bool:
     n, size = block_size(p.n, p.all_h), len(p.slot)
-    blocks = len(p.link) // size
+    blocks, tempered, lost = len(p.link) // size, len(p.factors) > 0 and p.whitened, False
+    block = p.factors[blocks * n * n * WIDTH :]
     for l in range(blocks):
         for i in range(size):
             for a in range(n):
                 prefetch(p.all_h, place_in_h(l + 1, i, blocks, n) + a)
             prefetch(x[0], (l + 1) * p.slots * n + i)
-            form_column(p, x, l, i, p.all_h, place_in_h(l, i, blocks, n), 1)
+            if tempered:
+                form_column(p, x, l, i, block, i, size | 1)
+            else:
+                form_column(p, x, l, i, p.all_h, place_in_h(l, i, blocks, n), 1)
+        if tempered:
+            lost |= temper(block, size | 1, size, rows[:n], p.distrust, p.factors, l)
+            for i in range(size):
+                for a in range(n):
+                    store(p.all_h, place_in_h(l, i, blocks, n) + a, load(block, a * (size | 1) + i))
+    return lost
 
 
 @inline
@@ -83,17 +94,16 @@ def _add_terms(p: Problems, sharing: Sharing, at: int, i: int, j: int) -> None:
 
 
 @inner
-def share(p: Problems, sharing: Sharing, x: Inputs) -> None:
+def share(p: Problems, sharing: Sharing, x: Inputs, rows: Array) -> bool:
     """Fill `p.all_h` for one chunk, and any `p.grams` Σ_l H_lᴴ H_l, which need a `whitened` table.
 
-    They are formed a square of entries at a time, since H is too large for the second-level cache.
+    They are formed a square of entries at a time, since H is too large for the second-level cache. Says if digits
+    were lost.
     """
     terms, size = sharing.terms, len(p.slot)
     n, blocks = block_size(p.n, terms), len(p.link) // size
-    _fill_h(p, x)
-    if not len(p.grams):
-        return
-    for first_i in range(0, size, SIDE):
+    lost = _fill_h(p, x, rows)
+    for first_i in range(0, size if len(p.grams) else 0, SIDE):
         for first_j in range(0, first_i + 1, SIDE):
             if n == 4:  # the commonest array, for which a constant size lets the compiler unroll
                 _form_terms(p.all_h, terms, first_i, first_j, size, blocks, 4)
@@ -104,3 +114,4 @@ def share(p: Problems, sharing: Sharing, x: Inputs) -> None:
                 for j in range(first_j, min(first_j + SIDE, i + 1), 2):
                     _add_terms(p, sharing, at, i, j)
                     at += len(terms) // (WIDTH * _PAIRS)
+    return lost

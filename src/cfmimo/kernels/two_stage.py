@@ -11,6 +11,7 @@ from cfmimo.kernels.compile import inline, inner, kernel
 from cfmimo.kernels.lanes import (
     WIDTH,
     Array,
+    abreast,
     abs2,
     conj,
     fma,
@@ -24,10 +25,11 @@ from cfmimo.kernels.lanes import (
     total,
     zeros,
 )
-from cfmimo.kernels.matrix import PIVOT_LOSS, add_offsets, apply_matrix, apply_table, clear
+from cfmimo.kernels.matrix import PIVOT_LOSS, add_offsets, apply_matrix, apply_table, clear, substitute
 from cfmimo.kernels.problems import Inputs, of_chunk
 from cfmimo.kernels.product import add_product
 from cfmimo.kernels.ridge import Space, invert
+from cfmimo.kernels.temper import temper
 from cfmimo.kernels.weighted_gram import add_grams
 
 TILE_ROWS = 16  # two tiles and three sums must share the cache
@@ -54,6 +56,7 @@ class Stages(NamedTuple):
     rows: Array  # (L, n): for each run, where its rows start in a tile, in the order of falling λ
     steps: Array  # and how far λ falls after each
     power: Array
+    distrust: float  # only for `solve`: each block of A is tempered
     n: int
 
 
@@ -64,6 +67,7 @@ class Sums(NamedTuple):
     b: Array
     cross: Array
     noise: Array
+    factors: Array  # for `temper`; or empty
 
 
 @inline
@@ -85,8 +89,8 @@ def _prefetch_block(p: Stages, x: Inputs, l: int) -> None:
 
 
 @inner
-def _first_stage(p: Stages, w: Space, t: Sums, xa: Inputs, xb: Inputs, h: Array, with_b: bool) -> None:
-    size, n = len(p.power), p.n
+def _first_stage(p: Stages, w: Space, t: Sums, xa: Inputs, xb: Inputs, h: Array, with_b: bool) -> bool:
+    size, n, lost = len(p.power), p.n, False
     stride, everyone = size | 1, w.rows[:size]
     clear(w.gram, size * stride)
     clear(t.cross, size * stride)
@@ -96,6 +100,9 @@ def _first_stage(p: Stages, w: Space, t: Sums, xa: Inputs, xb: Inputs, h: Array,
         columns = p.link_column[p.link_start[first] : p.link_start[first + 1]]
         for l in range(first, stop):
             _form(p.a, xa, t.a, (l - first) * n * stride, stride, l, columns, n)
+            if len(t.factors):
+                block = t.a[(l - first) * n * stride * WIDTH :]
+                lost |= temper(block, stride, len(columns), w.rows[:n], p.distrust, t.factors, l)
         if stop + 1 < len(p.link_start) and len(columns) < size:
             _prefetch_block(p, xa, stop)
         add_grams(w.gram, t.noise, columns, stride, t.a, p.rows[first * n : stop * n], p.steps[first * n : stop * n])
@@ -109,6 +116,7 @@ def _first_stage(p: Stages, w: Space, t: Sums, xa: Inputs, xb: Inputs, h: Array,
             else:
                 _form(p.b, xb, t.b, at, stride, l, everyone, n)
         add_product(t.cross, columns, stride, t.a, 0, (stride, 1), t.b, 0, (stride, 1), size, (stop - first) * n, False)
+    return lost
 
 
 @inner
@@ -183,11 +191,14 @@ def solve(p: Stages, w: Space, t: Sums, xa: Inputs, place: Array, out: Array, lo
     stride = size | 1
     for chunk in range(chunks):
         x, links = of_chunk(xa, chunk, chunks), out[chunk * (len(out) // chunks) :]
-        _first_stage(p, w, t, x, x, x[0][:0], False)
-        lost[chunk] = _inverse(w, size)
+        lost[chunk] = _first_stage(p, w, t, x, x, x[0][:0], False)
+        lost[chunk] |= _inverse(w, size)
         for l in range(blocks):
             columns = p.link_column[p.link_start[l] : p.link_start[l + 1]]
             _form(p.a, x, t.a, 0, stride, l, columns, n)
+            for j in range(0, len(columns) if len(t.factors) else 0, abreast(t.a)):
+                substitute(t.factors[l * n * n * WIDTH :], n, n, t.a, stride, j, len(columns) - 1, 0, False)
+                substitute(t.factors[l * n * n * WIDTH :], n, n, t.a, stride, j, len(columns) - 1, 0, True)
             for j in range(len(columns)):
                 apply_matrix(t.b, j, stride, p.back, l, t.a, j, stride, n)
             for k in range(size):

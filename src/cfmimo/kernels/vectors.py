@@ -1,7 +1,7 @@
 """Vectors in lanes, one for each block l and column i: drawn, gathered, observed, or affine in other vectors."""
 
 from cfmimo.kernels.compile import kernel
-from cfmimo.kernels.lanes import WIDTH, Array, fma, item, load, load_apart, store
+from cfmimo.kernels.lanes import WIDTH, Array, fma, imag, item, load, load_apart, real, store
 from cfmimo.kernels.matrix import add_offsets, apply_matrix
 from cfmimo.kernels.random import Cubes, cube_of, fill_normal, phase
 
@@ -53,6 +53,21 @@ def observe(h: Array, mix: Array, slot: Array, whitener: Array, n: int, w: Array
                 store(w, at, fma(load(w, at), item(mix, i), load(h, (row * n + a) * columns + i)))
         for t in range(slots):
             apply_matrix(x, (row * slots + t) * n, 1, whitener, row % blocks * slots + t, w, t * n, 1, n)
+
+
+@kernel
+def blend(h: Array, other: Array, shares: Array, turns: Array, columns: int, out: Array) -> None:
+    """out = turns[l] (Re shares[i] h + Im shares[i] other), for (chunks, L, n, K). An empty `other` is 0."""
+    chunks = len(shares) // (WIDTH * columns)
+    blocks, n = len(turns) // (WIDTH * chunks), len(h) // (len(turns) * columns)
+    for row in range(chunks * blocks * n):
+        turn, first = load(turns, row // n), row // (blocks * n) * columns
+        for i in range(columns):
+            share = load(shares, first + i)
+            value = real(share) * load(h, row * columns + i)
+            if len(other):
+                value = fma(value, imag(share), load(other, row * columns + i))
+            store(out, row * columns + i, turn * value)
 
 
 @kernel

@@ -4,18 +4,20 @@ uatf        p_k |E{v_kᴴh_k}|² / (Σ_i p_i E{|v_kᴴh_i|²} − p_k |E{v_kᴴh
 hardening   |E{h_kᴴw_k}|² / (Σ_i E{|h_kᴴw_i|²} − |E{h_kᴴw_k}|² + 1)
 csi         p_k |v_kᴴĥ_k|² / (Σ_{i≠k} p_i |v_kᴴĥ_i|² + v_kᴴ Z v_k), in each realization
 genie       the same with h for ĥ and I for Z; on the downlink |h_kᴴw_k|² / (Σ_{i≠k} |h_kᴴw_i|² + 1)
+
+With impairments, each is a mean over the payload's samples, and `schemes.impaired` says what the moments become.
 """
 
 import numpy as np
 
-from cfmimo.derived import fading_of
+from cfmimo.derived import conditions_of, fading_of
 from cfmimo.design.method import Method
 from cfmimo.design.plan import Plan
 from cfmimo.network import Network
 from cfmimo.sampling.jackknife import Estimate
-from cfmimo.sampling.sampler import EVALUATION, Sampler
-from cfmimo.schemes.moments import Moments
+from cfmimo.sampling.sampler import Sampler
 from cfmimo.support.checks import Array
+from cfmimo.support.linalg import ratio
 
 
 def has_csi(net: Network) -> bool:
@@ -31,10 +33,23 @@ def check_bound(method: Method, net: Network) -> None:
 
 
 def bound(sampler: Sampler, method: Method, plan: Plan, truth: Network) -> Estimate[Array]:
-    combiner = sampler.placed(plan.combiner, truth)
-    if method.bound == "uatf":
-        return sampler.uplink_sinr(combiner, plan.weights, plan.power).map(np.log1p)
-    if method.bound == "hardening":
-        return sampler.weighted_moments(combiner, plan.weights, EVALUATION).map(Moments.downlink_sinr).map(np.log1p)
-    sent = plan.power if method.link == "uplink" else None
+    combiner, sent = sampler.placed(plan.combiner, truth), plan.power if method.link == "uplink" else None
+    if method.bound in ("uatf", "hardening"):
+        return sampler.log_of_means(combiner, plan.weights, sent)
     return sampler.mean_log(combiner, plan.weights, sent, method.bound == "genie")
+
+
+def carried_shares(nats: Array, net: Network) -> Array:
+    """(L,) the share of its UEs' bits that each AP's cable can bring it. Only a distributed downlink needs them."""
+    conditions = conditions_of(net)
+    if not conditions or conditions.capacity is None:
+        return np.ones(net.aps)
+    needed = net.serving @ nats / np.log(2)
+    return np.where(needed > conditions.capacity, ratio(np.minimum(conditions.capacity, needed), needed), 1.0)
+
+
+def capped(nats: Array, net: Network) -> Array:
+    """Each UE gets the share of its rate that the tightest AP of its cluster carries."""
+    if not conditions_of(net):
+        return nats
+    return np.maximum(nats, 0) * np.where(net.serving, carried_shares(nats, net)[:, None], 1.0).min(axis=0)

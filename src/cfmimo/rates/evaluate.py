@@ -1,18 +1,19 @@
 """From a method to its result."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cfmimo.derived import fading_of
+from cfmimo.channels import impairments
 from cfmimo.design.method import Method, make_method
 from cfmimo.design.plan import Plan, prelog, radiated
 from cfmimo.design.tuning import make_plan
 from cfmimo.network import Network
-from cfmimo.rates.bounds import bound, check_bound
-from cfmimo.rates.notes import notes
+from cfmimo.operation import is_impaired
+from cfmimo.rates.bounds import bound, capped, check_bound
+from cfmimo.rates.case import Case, checked_design
+from cfmimo.rates.notes import about_the_cap, notes
 from cfmimo.rates.result import Result
 from cfmimo.sampling.jackknife import Estimate, standard_error
 from cfmimo.sampling.sampler import EVALUATION, Sampler
@@ -24,14 +25,6 @@ from cfmimo.support.seeds import Seed
 from cfmimo.support.threads import serial_blas
 
 
-class Case(NamedTuple):
-    """A method that is designed for the network `design`, and meets the channels of `net`."""
-
-    method: Method
-    net: Network
-    design: Network
-
-
 def uplink(
     net: Network,
     scheme: str | Scheme,
@@ -41,6 +34,7 @@ def uplink(
     power: str | ArrayLike | Rule = "full",
     weights: ArrayLike | None = None,
     design: Network | None = None,
+    operation: str | None = None,
     realizations: int = 1000,
     seed: Seed = 0,
     threads: int | None = None,
@@ -56,7 +50,10 @@ def uplink(
         power: "full", "fractional", "max-min" or "sum-se"; or your own data powers, (K,) in mW, or a function of
             the network that gives them. The pilot powers stay as they are, and the combiners follow.
         weights: (K,) priorities: "max-min" levels SINR_k / weight_k, and "sum-se" maximizes Σ weight_k SE_k.
-        design: the network that the estimator, combiners and powers are designed for, if not `net`.
+        design: the network that the estimator, combiners and powers are designed for, if not `net`. With
+            `net.ideal()` they know nothing of its impairments.
+        operation: "centralized", where the APs pass their samples on, or "distributed", where they combine them. It
+            matters only with a limited fronthaul. Default: "distributed" for a local scheme, unless the bound is "csi".
         realizations, seed: of the Monte Carlo run, if one is needed. A seed of None takes fresh entropy.
         threads: default: all cores. The result does not depend on it.
 
@@ -65,7 +62,7 @@ def uplink(
     >>> cf.uplink(net, "gmr", bound="uatf").se.round(3)
     array([0.494, 0.517])
     """
-    method = make_method("uplink", scheme, bound, power, lsfd, weights)
+    method = make_method("uplink", scheme, bound, power, lsfd, weights, operation)
     (result,) = evaluate(net, [method], Sampler(realizations, seed, threads), design)
     checks.warn(result.notes)
     return result
@@ -80,6 +77,7 @@ def downlink(
     power: str | ArrayLike | Rule = "equal",
     weights: ArrayLike | None = None,
     design: Network | None = None,
+    operation: str | None = None,
     realizations: int = 1000,
     seed: Seed = 0,
     threads: int | None = None,
@@ -98,7 +96,7 @@ def downlink(
     >>> cf.downlink(net, "gmr", power="duality").se.round(3)
     array([0.494, 0.517])
     """
-    method = make_method("downlink", scheme, bound, power, lsfd, weights)
+    method = make_method("downlink", scheme, bound, power, lsfd, weights, operation)
     (result,) = evaluate(net, [method], Sampler(realizations, seed, threads), design)
     checks.warn(result.notes)
     return result
@@ -111,54 +109,21 @@ def evaluate(net: Network, methods: Sequence[Method], sampler: Sampler, design: 
 @serial_blas()
 def evaluate_cases(cases: Sequence[Case], sampler: Sampler) -> list[Result]:
     """Plan each method, and take its bound. They share their draws, and each gives what it would give alone."""
-    cases = [case._replace(method=case.method.on(case.design, sampler.seed)) for case in cases]
-    for method, net, _ in cases:
-        check_bound(method, net)
-    plans = [make_plan(sampler, method, design) for method, _, design in cases]
+    cases = [case._replace(method=case.method.on(case.design, sampler.seed)).operated() for case in cases]
+    for case in cases:
+        check_bound(case.method, case.net)
+    plans = [make_plan(sampler, case.method, case.design, case.built) for case in cases]
     # Reading a plan's weights can start a pass, so the bounds that need none are asked for first, and join it.
     order = sorted(range(len(cases)), key=lambda i: not plans[i].weights.is_ready)
     nats = {i: bound(sampler, cases[i].method, plans[i], cases[i].net) for i in order}
-    return [result_of(sampler, method, plans[i], net, nats[i]) for i, (method, net, _) in enumerate(cases)]
-
-
-def checked_design(net: Network, design: Network | None) -> Network:
-    for argument, value in ("net", net), ("design", net if design is None else design):
-        if not isinstance(value, Network):
-            raise ValueError(
-                f"{argument} must be a cfmimo.Network, not {type(value).__name__}: use cfmimo.Network(gain)."
-            )
-    if design is None:
-        return net
-    if design.covariance.shape != net.covariance.shape:
-        theirs, ours = (str(each).splitlines()[0] for each in (design, net))
-        raise ValueError(f"design is {theirs}, but net is {ours}: they must have the same APs, antennas and UEs.")
-    for name in (
-        "pilots",
-        "serving",
-        "ue_power_mw",
-        "pilot_power_mw",
-        "ap_power_mw",
-        "pilot_length",
-        "ap_antennas",
-        "estimator",
-    ):
-        if not np.array_equal(getattr(design, name), getattr(net, name)):
-            raise ValueError(
-                f"design and net differ in {name}, and may differ only in their channels. "
-                f"Use net.replace({name}=design.{name}), or the other way round."
-            )
-    if fading_of(design).known_los is not None and fading_of(design).name != fading_of(net).name:
-        raise ValueError(
-            f"design has {fading_of(design).name}, which its APs cannot know where net has {fading_of(net).name}. "
-            "Use design.replace(covariance=design.total_covariance, los=None)."
-        )
-    return design
+    return [result_of(sampler, case.method, plans[i], case.net, nats[i]) for i, case in enumerate(cases)]
 
 
 def result_of(sampler: Sampler, method: Method, plan: Plan, net: Network, nats: Estimate[Array]) -> Result:
     """`nats` is what `bound` gave."""
     downlink, factor = method.link == "downlink", prelog(method.link, net)
     link_power = radiated(sampler, plan, net, EVALUATION).value if downlink else None
+    uncapped, nats = nats, nats.map(lambda value: capped(value, net))
     result = Result(
         se=factor * nats.value,
         stderr=factor * standard_error(nats),
@@ -171,10 +136,13 @@ def result_of(sampler: Sampler, method: Method, plan: Plan, net: Network, nats: 
         bound=method.bound,
         power=method.power,
         lsfd=method.lsfd,
+        operation=method.operation,
         realizations=0 if nats.sizes is None else sampler.realizations,
         optimum=plan.optimum,
-        notes=tuple(notes(method, plan, net, link_power)),
+        notes=(*notes(method, plan, net, link_power), *about_the_cap(net, uncapped.value)),
         _budget_mw=float((net.ap_power_mw if downlink else net.ue_power_mw).sum()),
+        _impairments=tuple(impairments.spans(net._impairments).items()),
+        _words=(*method.unusual_operation, *["unaware"] * (is_impaired(net) and not is_impaired(plan.combiner.net))),
     )
     for name, value in vars(result).items():
         if isinstance(value, np.ndarray) and not np.isfinite(value).all():

@@ -4,14 +4,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cfmimo.derived import can_estimate, fading_of
+from cfmimo.derived import can_estimate, conditions_of, fading_of
 from cfmimo.design.method import Method
 from cfmimo.design.plan import Plan, prelog
 from cfmimo.design.tuning import BUDGET_SLACK
 from cfmimo.network import Network
+from cfmimo.rates.bounds import carried_shares
 from cfmimo.support.checks import Array
 from cfmimo.support.display import describe
 from cfmimo.support.names import GIVEN, OPTIMIZED
+
+_FEW_BITS = "Give it more bits, or 0 bits to take it out of every cluster."
 
 
 def notes(method: Method, plan: Plan, net: Network, link_power: Array | None) -> Iterator[str]:
@@ -29,6 +32,33 @@ def notes(method: Method, plan: Plan, net: Network, link_power: Array | None) ->
     yield from fading_of(net).notes() if fading_of(design) is fading_of(net) else ()
     yield from plan.combiner.notes
     yield from _rounding(net)
+    yield from _impaired(method, plan, net)
+
+
+def about_the_cap(net: Network, nats: Array) -> Iterator[str]:
+    """Name the APs whose cables hold their UEs far below what the others' would."""
+    shares, serves = carried_shares(nats, net), net.serving.any(axis=1)
+    if len(tight := np.flatnonzero(shares < shares[serves].max(initial=0) / 3)):
+        yield (
+            f"the fronthaul of {describe('AP', tight, net.ap_labels)} carries as little as {shares.min():.2g} of the "
+            f"bits that its UEs could get, and holds them to that share. {_FEW_BITS}"
+        )
+
+
+def _impaired(method: Method, plan: Plan, net: Network) -> Iterator[str]:
+    if not (conditions := conditions_of(net)):
+        return
+    if len(lost := np.flatnonzero(conditions.timeline.mean.rho2[0] == 0)) and method.bound != "genie":
+        yield f"with ρ = 0, the pilots say nothing of the channel of {describe('UE', lost, net.ue_labels)}: SE 0."
+    aware, serves = conditions_of(plan.combiner.net) is not None, net.serving.any(axis=1)
+    weighs_the_aps = method.lsfd != "none" or method.scheme._best_of_its_kind(plan.combiner.net) is not None
+    noise = (0 if aware else conditions.antenna_noise) + conditions.output_noise * (not (aware and weighs_the_aps))
+    if len(noisy := np.flatnonzero(serves & (noise > max(1, 10 * noise[serves].min(initial=np.inf))))):
+        weights = ", or use the scheme 'gmr' or lsfd 'optimal', which weigh it down" * aware
+        yield (
+            f"the fronthaul of {describe('AP', noisy, net.ap_labels)} adds more noise than it carries signal, and this "
+            f"method does not allow for that, so it drags its UEs down. {_FEW_BITS[:-1]}{weights}."
+        )
 
 
 def _silent_ues(method: Method, plan: Plan, net: Network) -> Iterator[str]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -17,11 +18,12 @@ class Result(Shown):
     Attributes:
         se: (K,) in bit/s/Hz.
         stderr: (K,) its standard error, 0 where it is exact.
-        sinr: (K,) linear. Under `csi` and `genie`, the constant SINR that would give the same SE.
+        sinr: (K,) linear. Where the SINR varies, the constant one that would give the same SE.
         ue_power_mw: (K,) what each UE sends. None on the downlink.
         ap_power_mw: (L,) what each AP radiates. None on the uplink.
         link_power_mw: (L, K) E{‖w_lk‖²}, what each AP radiates for each UE. None on the uplink.
-        link, scheme, bound, power, lsfd: the method, with its defaults filled in. Your own powers are "given".
+        link, scheme, bound, power, lsfd, operation: the method, with its defaults filled in. Your own powers are
+            "given".
         realizations: how many were drawn, 0 if the result is exact.
         optimum: what `max-min` or `sum-se` reached, else None.
         notes: the text of the warnings that came with it.
@@ -38,13 +40,17 @@ class Result(Shown):
     bound: str
     power: str
     lsfd: str
+    operation: str = ""
     realizations: int
     optimum: Optimum | None
     notes: tuple[str, ...]
     _budget_mw: float | None = None  # of all UEs on the uplink, and of all APs on the downlink
+    _impairments: tuple[tuple[str, Any], ...] = ()  # those that are on, and
+    _words: tuple[str, ...] = ()  # what else tells the method from others, for legends
 
     def _table(self) -> Table:
         method = f"{self.link}, {self.scheme}, {self.bound}, power {self.power}, lsfd {self.lsfd}"
+        method = ", ".join([method, *self._words, *(f"{name}={value}" for name, value in self._impairments)])
         how = f"{self.realizations:,} realizations" if self.realizations else "exact"
         rates = f"mean {self.se.mean():.3f}, from {self.se.min():.3f} to {self.se.max():.3f} bit/s/Hz"
         remarks = [f"SE of {len(self.se)} UEs: {rates} ({how})", power_line([self])]

@@ -9,13 +9,14 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from cfmimo.channels.linear import LinearMap
-from cfmimo.channels.paths import Paths
 from cfmimo.channels.recording import Recording
-from cfmimo.derived import derived, estimation, fading_of
+from cfmimo.channels.timeline import Timeline
+from cfmimo.derived import derived, estimation, fading_of, pilot_quantization
 from cfmimo.kernels import gaussian, random, vectors
-from cfmimo.kernels.lanes import WIDTH, flat, unpack
+from cfmimo.kernels.lanes import WIDTH, flat, pack, unpack
 from cfmimo.kernels.random import Cubes
 from cfmimo.kernels.space import Scratch
 from cfmimo.network import Network
@@ -26,8 +27,8 @@ from cfmimo.support import linalg
 from cfmimo.support.checks import Array
 from cfmimo.support.seeds import child
 
-# The kinds of random numbers. Paths take the one after `_FADING` too.
-_PILOTS, _CHANNELS, _NOISE, _PHASES, _FADING = range(5)
+# The kinds of random numbers. Channels that are drawn with their paths take two.
+_PILOTS, _CHANNELS, _NOISE, _PHASES, _SAMPLE, _DRIFT, _FADING, _, _FRESH = range(9)
 _COMPLEX = np.dtype(complex)
 _NO_PHASES = np.zeros(0, complex)
 
@@ -37,15 +38,13 @@ def _gaussian_root(net: Network) -> Array:
 
 
 def _paths(net: Network) -> tuple[Array, ...]:
-    fading = fading_of(net)
-    assert isinstance(fading, Paths)
-    root = derived(net, _gaussian_root) if fading.scatters else []
-    return flat(root, complex), flat(fading.paths.vectors, complex), fading.paths.start
+    paths, root = fading_of(net).random_paths(), derived(net, _gaussian_root) if net.covariance.any() else np.zeros(0)
+    return flat(root, complex), flat(paths[0], complex), paths[1]
 
 
 def _prior(net: Network) -> tuple[Array, ...]:
     e = estimation(net)
-    root = derived(net, _gaussian_root) * e.noise  # without noise, the pilots say all
+    root = derived(net, _gaussian_root) * e.noisy  # without noise, the pilots say all
     return flat(root, complex), np.sqrt(e.energy), flat(e.whitener, complex), flat(e.table, complex), flat(e.slot)
 
 
@@ -76,7 +75,7 @@ class Block:
 
     def _once(self, name: Any, draw: Callable[["Block"], Array], whole: bool = True) -> Array:
         """What is not `whole` is large, and is drawn for a part alone unless the parent has it."""
-        if self.parent and (whole or name in self.parent[0]._drawn):
+        if name not in self._drawn and self.parent and (whole or name in self.parent[0]._drawn):
             return self.parent[0]._once(name, draw, whole)[self.parent[1]]
         if name not in self._drawn:
             self._drawn[name] = draw(self)
@@ -115,8 +114,8 @@ class Block:
         """That of the despread pilots."""
         e = estimation(self.net)
         noise = self._normal(_NOISE, len(e.used), self.net.antennas)
-        if not e.noise:
-            noise.fill(0)
+        if not e.noisy or pilot_quantization(self.net) is not None:
+            noise.view(float)[...] *= np.sqrt(np.einsum("laa->la", e.noise))[:, None, :, None]
         return noise
 
     def uniform(self, kind: int, count: int) -> Array:
@@ -141,7 +140,7 @@ class Block:
     def _channels(self) -> Array:
         net, e, n = self.net, estimation(self.net), self.net.antennas
         if not e.fading.gaussian_given_phases:
-            return self._recorded(e.fading) if isinstance(e.fading, Recording) else self._from_paths()
+            return self._recorded(e.fading) if isinstance(e.fading, Recording) else self._from_paths(_FADING)
         pilots, h = self.pilots(_COMPLEX).reshape(-1), self._normal(_CHANNELS, n, net.ues)
         work = self.scratch.flat("vector", n, complex)
         gaussian.condition(*derived(net, _prior), n, pilots, self._noise().reshape(-1), h.reshape(-1), work)
@@ -151,10 +150,13 @@ class Block:
             )
         return h
 
-    def _from_paths(self) -> Array:
+    def _from_paths(self, kind: int) -> Array:
         net = self.net
-        out, work = self._lanes("channels", net.antennas, net.ues), self.scratch.flat("vector", net.antennas, complex)
-        vectors.draw(self.cubes, _FADING, *derived(net, _paths), net.ues, work, out.reshape(-1))
+        out, work = (
+            self._lanes(f"channels {kind}", net.antennas, net.ues),
+            self.scratch.flat("vector", net.antennas, complex),
+        )
+        vectors.draw(self.cubes, kind, *derived(net, _paths), net.ues, work, out.reshape(-1))
         return out
 
     def _recorded(self, fading: Recording) -> Array:
@@ -168,6 +170,19 @@ class Block:
             memory, chosen = fading.read(chosen), np.arange(len(chosen))
         vectors.gather(flat(memory, complex), flat(chosen * memory[0].size), net.antennas, net.ues, out.reshape(-1))
         return out
+
+    def later(self, timeline: Timeline) -> tuple["Block", Array]:
+        """The same draws with the true channels of a random sample of the payload, and its ρ (realizations, K)."""
+        net, d = self.net, timeline.at(self.uniform(_SAMPLE, 1)[:, 0])
+        rho, later = timeline.rho(d), self._part(slice(None))
+        phases = np.sqrt(timeline.phase_variance(d))[:, None] * special.ndtri(self.uniform(_DRIFT, net.aps))
+        shares, turns = self.scratch.shaped("shares", (len(self.group), net.ues), complex), self._lanes("turns")
+        pack(rho + 1j * np.sqrt(1 - rho**2), shares)
+        pack(np.exp(1j * phases), turns)
+        fresh = self._once("fresh", lambda block: block._from_paths(_FRESH), False) if timeline.ages else _NO_PHASES
+        out = later._drawn["channels"] = self._lanes("later", net.antennas, net.ues)
+        vectors.blend(*(a.reshape(-1) for a in (self.channels(), fresh, shares, turns)), net.ues, out.reshape(-1))
+        return later, rho
 
     def vectors(self, linear: LinearMap, name: str = "") -> Array:
         """(chunks, L, K, N) what `linear` makes of the white pilots and the phases. Maps of one `name` share memory."""

@@ -1,18 +1,21 @@
 """The requests that need draws. They wait until one is read, and then share a pass."""
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from cfmimo.derived import estimation
+from cfmimo.derived import conditions_of, estimation
+from cfmimo.sampling.impaired_sums import AgedCsiSums, AgedGenieSums
 from cfmimo.sampling.jackknife import Estimate
 from cfmimo.sampling.layout import Layout
 from cfmimo.sampling.passes import run_pass
 from cfmimo.sampling.sums import ClusterSums, LinkSums, LogSums, Sums, UplinkSums
 from cfmimo.sampling.training import Training
 from cfmimo.schemes.base import Combiner, has_independent_links
-from cfmimo.schemes.moments import Moments, Source
+from cfmimo.schemes.impaired import CableNoise
+from cfmimo.schemes.moments import Moments, OwnTerms, Source, SummedMoments
 from cfmimo.schemes.weights import Weights
 from cfmimo.support.checks import Array
 
@@ -28,9 +31,13 @@ class MonteCarlo:
         kind = LinkSums if has_independent_links(combiner) else ClusterSums
         return self._request(kind(combiner, self._layout(combiner), stream))
 
+    def own_terms(self, combiner: Combiner, stream: int) -> Estimate[OwnTerms]:
+        return self._request(LinkSums(combiner, self._layout(combiner), stream, means=False))
+
     def weighted_moments(self, combiner: Combiner, weights: Estimate[Weights], stream: int) -> Estimate[Moments]:
         layout = self._layout(combiner)
-        return self._weighted(combiner, weights, lambda scale: ClusterSums(combiner, layout, stream, scale))
+        summed = self._weighted(combiner, weights, lambda scale: ClusterSums(combiner, layout, stream, scale))
+        return summed.map(SummedMoments.combine)
 
     def uplink_sinr(self, combiner: Combiner, weights: Weights, power: Array, stream: int) -> Estimate[Array] | None:
         """None, unless that is faster than the moments."""
@@ -38,10 +45,19 @@ class MonteCarlo:
         return None if sums.needs_combiners else self._request(sums)
 
     def mean_log(
-        self, combiner: Combiner, weights: Estimate[Weights], power: Array | None, genie: bool, stream: int
+        self,
+        combiner: Combiner,
+        weights: Estimate[Weights],
+        power: Array | None,
+        genie: bool,
+        cables: CableNoise,
+        stream: int,
     ) -> Estimate[Array]:
-        layout = self._layout(combiner)
-        return self._weighted(combiner, weights, lambda scale: LogSums(combiner, layout, stream, scale, power, genie))
+        layout, conditions = self._layout(combiner), conditions_of(combiner.truth)
+        kind: Callable[..., Sums] = LogSums
+        if conditions and not (conditions.is_steady and cables.radiated is None):
+            kind = functools.partial(AgedGenieSums, noise=cables) if genie else AgedCsiSums
+        return self._weighted(combiner, weights, lambda scale: kind(combiner, layout, stream, scale, power, genie))
 
     def _weighted(
         self, combiner: Combiner, weights: Estimate[Weights], make: Callable[[Array | None], Sums]

@@ -3,15 +3,19 @@
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from cfmimo.channels.linear import LinearMap
-from cfmimo.derived import estimation
+from cfmimo.derived import conditions_of, world_of
 from cfmimo.network import Network
 from cfmimo.sampling.jackknife import Estimate, exact
 from cfmimo.schemes.base import Combiner, Mean, Scheme, has_independent_links
+from cfmimo.schemes.impaired import CableNoise, Impaired, has_cable_noise, impaired
 from cfmimo.schemes.moments import Moments, Source
 from cfmimo.schemes.weights import Weights
 from cfmimo.support import checks, limits, threads
 from cfmimo.support.checks import Array
+from cfmimo.support.linalg import abs2
 from cfmimo.support.seeds import Seed, seed_sequence
 
 if TYPE_CHECKING:
@@ -38,7 +42,7 @@ class Sampler:
         return self._known.setdefault(("draws",), MonteCarlo(self.realizations, self.seed, self.threads))
 
     def combiner(self, scheme: Scheme, net: Network) -> Combiner:
-        key = ("combiner", id(scheme), estimation(net), net.ue_power_mw.tobytes())
+        key = ("combiner", id(scheme), world_of(net), net.ue_power_mw.tobytes())
         if key not in self._known:
             combiner = scheme._prepare(net)
             combiner.fit(self)
@@ -51,36 +55,70 @@ class Sampler:
 
     def placed(self, combiner: Combiner, truth: Network) -> Combiner:
         """`combiner.on(truth)`, the same object each time."""
-        return self._known.setdefault(("placed", combiner, estimation(truth)), combiner.on(truth))
+        return self._known.setdefault(("placed", combiner, world_of(truth)), combiner.on(truth))
 
     def moments(self, combiner: Combiner, stream: int) -> Estimate[Source]:
         """Of the unweighted combiners: by link if the scheme is local and the links are independent."""
-        if source := self._exact(combiner):
-            return exact(source)
         if (key := ("moments", combiner, stream)) not in self._known:
-            self._known[key] = self._monte_carlo.moments(combiner, stream)
+            self._known[key] = self._moments(combiner, stream)
         return self._known[key]
+
+    def _moments(self, combiner: Combiner, stream: int) -> Estimate[Source]:
+        net, conditions = combiner.truth, conditions_of(combiner.truth)
+        if source := self._exact(combiner):
+            return exact(impaired(source, net))
+        sampled = self._monte_carlo.moments(combiner, stream)
+        if conditions and conditions.splits_links and not has_independent_links(combiner):
+            return sampled.pair(self._monte_carlo.own_terms(combiner, stream)).map(
+                lambda both: impaired(both[0], net, both[1])
+            )
+        return sampled.map(lambda source: impaired(source, net))
 
     def weighted_moments(self, combiner: Combiner, weights: Estimate[Weights], stream: int) -> Estimate[Moments]:
         if self._exact(combiner) or has_independent_links(combiner) or weights.value.link is None:
             return weights.pair(self.moments(combiner, stream)).map(lambda both: both[0].apply(both[1]))
-        return self._monte_carlo.weighted_moments(combiner, weights, stream)
+        summed = self._monte_carlo.weighted_moments(combiner, weights, stream)
+        if not conditions_of(combiner.truth):
+            return summed
 
-    def uplink_sinr(self, combiner: Combiner, weights: Estimate[Weights], power: Array) -> Estimate[Array]:
-        """(K,) the SINR of a decoder that knows only the moments, when the UEs send `power`."""
-        if not combiner.local and (sinr := self._monte_carlo.uplink_sinr(combiner, weights.value, power, EVALUATION)):
-            return sinr
-        return self.weighted_moments(combiner, weights, EVALUATION).map(lambda moments: moments.uplink_sinr(power))
+        def of_weighted(parts: tuple[tuple[Moments, Any], Weights]) -> Moments:
+            (moments, source), factors = parts
+            return source.of_weighted(moments, abs2(factors.dense(combiner.support)))
+
+        return summed.pair(self.moments(combiner, stream)).pair(weights).map(of_weighted)
+
+    def log_of_means(self, combiner: Combiner, weights: Estimate[Weights], power: Array | None) -> Estimate[Array]:
+        """(K,) log(1 + SINR) of a decoder that knows only the moments, in the mean over the payload.
+
+        The UEs send `power`; with None, the APs send the weighted combiners.
+        """
+        conditions = conditions_of(combiner.truth)
+        direct = not combiner.local and (conditions is None or conditions.is_steady)
+        if (
+            power is not None
+            and direct
+            and (sinr := self._monte_carlo.uplink_sinr(combiner, weights.value, power, EVALUATION))
+        ):
+            return sinr.map(np.log1p)
+        return self.weighted_moments(combiner, weights, EVALUATION).map(lambda moments: moments.nats(power))
 
     def mean_log(
         self, combiner: Combiner, weights: Estimate[Weights], power: Array | None, genie: bool
     ) -> Estimate[Array]:
         """(K,) the mean of log(1 + SINR) over the realizations.
 
-        The UEs send `power`; with None, the APs send the weighted combiners. The SINR is that of a decoder that knows
-        the estimates or, with `genie`, the channels.
+        The SINR is that of a decoder that knows the estimates or, with `genie`, the channels.
         """
-        return self._monte_carlo.mean_log(combiner, weights, power, genie, EVALUATION)
+        cables = self.cable_noise(combiner, weights.value.dense(combiner.support), power)
+        return self._monte_carlo.mean_log(combiner, weights, power, genie, cables, EVALUATION)
+
+    def cable_noise(self, combiner: Combiner, weights: Array, power: Array | None) -> CableNoise:
+        """For the combiners times `weights` (L, K)."""
+        if not has_cable_noise(combiner.truth, "downlink" if power is None else "uplink"):
+            return CableNoise()
+        source = self.moments(combiner, EVALUATION).value
+        assert isinstance(source, Impaired)
+        return source.cable_noise(abs2(weights), power)
 
     def forget(self, combiner: Combiner, stream: int) -> None:
         """Free the sums of moments that will not be asked for again."""

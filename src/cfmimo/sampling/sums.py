@@ -1,5 +1,6 @@
 """What a Monte Carlo run adds up for one combiner, group by group."""
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import replace
 from functools import cached_property
@@ -7,17 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from cfmimo.derived import estimation, fading_of
+from cfmimo.derived import conditions_of, estimation, fading_of
 from cfmimo.fast.table import find
 from cfmimo.kernels.lanes import WIDTH
 from cfmimo.sampling.draws import Block
 from cfmimo.sampling.layout import Layout
 from cfmimo.sampling.products import Products
+from cfmimo.schemes.awareness import noise_of
 from cfmimo.schemes.base import Combiner, peers_of
-from cfmimo.schemes.moments import Moments, SampledMoments
+from cfmimo.schemes.moments import Moments, SampledMoments, SummedMoments
 from cfmimo.support import limits, linalg
 from cfmimo.support.checks import Array
-from cfmimo.support.linalg import plus_noise
 
 
 class Sums(ABC):
@@ -77,7 +78,7 @@ class Sums(ABC):
 class _Terms(Sums):
     """Sums of something that each realization gives for each UE. A compiled path may give it without the combiners."""
 
-    _TERMS = 3
+    _TERMS, _MAY_SKIP = 3, True
 
     def __init__(
         self, combiner: Combiner, layout: Layout, stream: int, scale: Array | None, power: Array | None, genie: bool
@@ -85,7 +86,7 @@ class _Terms(Sums):
         super().__init__(combiner, layout, stream, scale, genie)
         self._downlink, self._power = power is None, np.ones(self.net.ues) if power is None else power
         self._fast_sinr = self._fast_terms = None
-        if scale is None and power is not None and np.array_equal(power, combiner.net.ue_power_mw):
+        if self._MAY_SKIP and scale is None and power is not None and np.array_equal(power, combiner.net.ue_power_mw):
             self._fast_sinr = None if self.needs_channels else find("csi", combiner)
             self._fast_terms = None if self._fast_sinr else find("terms", combiner, genie)
         self._sums = [np.zeros((layout.groups, 2, self._TERMS * self.net.ues))]
@@ -93,7 +94,7 @@ class _Terms(Sums):
 
     @cached_property
     def _noise_root(self) -> Array | None:
-        z = plus_noise(estimation(self.net).error, self._power * (not self.needs_channels))
+        z = noise_of(self.net, self._power).plus(estimation(self.net).error, self._power * (not self.needs_channels))
         return None if self._downlink else linalg.power(z, 0.5, 1.0)
 
     def _terms(self, block: Block, combiners: Array | None) -> Array:
@@ -159,17 +160,24 @@ class LogSums(_Terms):
 
 
 class MomentSums(Sums):
-    """Sums of g − shift, |g − shift|² and ‖v‖²."""
+    """Sums of g − shift, |g − shift|² and ‖v‖²; and of v vᴴ, where impairments need it."""
 
     def _allocate(self, first: tuple[int, ...], second: tuple[int, ...]) -> None:
         groups, count = self.layout.groups, len(self.combiner.support)
-        size = (groups + 4) * (self.products.dtype.itemsize * int(np.prod(first)) + 8 * int(np.prod(second)))
+        conditions = conditions_of(self.net)
+        entries = (
+            self.net.antennas**2 if conditions and (conditions.timeline.ages or conditions.antenna_noise.any()) else 0
+        )
+        size = (groups + 4) * (
+            self.products.dtype.itemsize * math.prod(first) + 8 * (math.prod(second) + count * entries)
+        )
         limits.require_memory("the Monte Carlo moments of this scheme", size, "Serve each UE by a smaller cluster.")
         self._shift = np.zeros(first, self.products.dtype)
         self._sums = [
             np.zeros((groups, *first), self.products.dtype),
             np.zeros((groups, *second)),
             np.zeros((groups, count)),
+            np.zeros((groups, count, entries)),
         ]
 
     def center(self, block: Block) -> None:
@@ -190,23 +198,23 @@ class ClusterSums(MomentSums):
         assert combiners is not None
         self.products.add_clusters(block, combiners, self._shift, *self._sums)
 
-    def shifted(self, value: Moments, plus: Moments, minus: Moments) -> Moments:
-        interference = np.maximum(value.interference + plus.interference - minus.interference, 0)
-        return replace(value, signal=value.signal + plus.signal - minus.signal, interference=interference)
+    def shifted(self, value: SummedMoments, plus: SummedMoments, minus: SummedMoments) -> SummedMoments:
+        a, b, c = value.moments, plus.moments, minus.moments
+        interference = np.maximum(a.interference + b.interference - c.interference, 0)
+        return replace(value, moments=replace(a, signal=a.signal + b.signal - c.signal, interference=interference))
 
-    def _from_means(self, *means: Array) -> Moments:
-        first, second, norm = means
+    def _from_means(self, *means: Array) -> SummedMoments:
+        (first, second, norm, outer), dense = means, self.combiner.support.dense
         interference = np.maximum(second - np.diag(linalg.abs2(first)), 0)
-        norm = self.combiner.support.dense(np.maximum(norm, 0))
-        return Moments(first + self._shift, interference, norm)
+        return SummedMoments(Moments(first + self._shift, interference, dense(np.maximum(norm, 0))), dense(outer))
 
 
 class LinkSums(MomentSums):
-    """Moments of each link alone, for a local scheme."""
+    """Moments of each link alone. Without `means` they are only good for `LinkMoments.apart`."""
 
-    def __init__(self, combiner: Combiner, layout: Layout, stream: int) -> None:
+    def __init__(self, combiner: Combiner, layout: Layout, stream: int, means: bool = True) -> None:
         super().__init__(combiner, layout, stream)
-        served, self._peers = self.combiner.support, peers_of(combiner)
+        served, self._peers = self.combiner.support, peers_of(combiner) if means else np.full((self.net.ues, 1), -1)
         self._allocate((len(served), self._peers.shape[1]), (len(served), self.net.ues))
         self._kept = self._peers[served.ue] >= 0
         self._places = (np.arange(len(served))[:, None] * self.net.ues + self._peers[served.ue])[self._kept]
@@ -216,7 +224,7 @@ class LinkSums(MomentSums):
         self.products.add_links(block, combiners, self._peers, self._shift, *self._sums)
 
     def _from_means(self, *means: Array) -> SampledMoments:
-        (first, second, norm), served = means, self.combiner.support
+        (first, second, norm, outer), served = means, self.combiner.support
         second.reshape(-1)[self._places] -= linalg.abs2(first[self._kept])
         variance = np.maximum(second, 0, out=second)
-        return SampledMoments(served, self._peers, first + self._shift, variance, served.dense(np.maximum(norm, 0)))
+        return SampledMoments(served, self._peers, first + self._shift, variance, np.maximum(norm, 0), outer)

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from cfmimo.channels.linear import LinearMap
-from cfmimo.derived import with_independent_links
+from cfmimo.derived import only_at, with_independent_links
 from cfmimo.fast.table import find
 from cfmimo.kernels.lanes import WIDTH, unpack
 from cfmimo.kernels.space import Scratch
@@ -48,7 +48,7 @@ class Training:
 
         for batch, first in enumerate(range(0, len(aps), step)):
             kept = np.sort(aps[first : first + step])
-            some = net if len(kept) == net.aps else net.without_aps(np.setdiff1d(np.arange(net.aps), kept))
+            some = net if len(kept) == net.aps else only_at(net, kept)
             drawn = each(functools.partial(draw, some, linear.of_aps(kept), batch))
             for l in aps[first : first + step]:
                 yield int(l), functools.partial(mean, drawn, int(np.searchsorted(kept, l)))

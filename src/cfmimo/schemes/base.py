@@ -9,11 +9,12 @@ from typing import Protocol
 import numpy as np
 
 from cfmimo.channels.linear import LinearMap
-from cfmimo.derived import estimation
+from cfmimo.derived import conditions_of, estimation, world_of
 from cfmimo.network import Network
 from cfmimo.schemes.links import links
 from cfmimo.schemes.moments import Source
 from cfmimo.support.checks import Array
+from cfmimo.support.linalg import in_precision
 from cfmimo.support.seeds import complex_normal
 
 Mean = Callable[[Callable[[Array], Array]], Array]  # of a statistic that sums over some draws (B, K, N) at one AP
@@ -76,6 +77,7 @@ class Scheme:
         """The combiners v_lk from the channel estimates ĥ_lk. Both are (blocks, L, K, N), complex.
 
         Entries of APs that do not serve the UE are ignored. The method may be called from several threads at once.
+        Where UEs move, the estimates are those of the payload's channel, and `error_covariance(net)` is their error.
         """
         raise NotImplementedError(f"{type(self).__name__} must define combiners(self, net, estimates).")
 
@@ -118,7 +120,7 @@ class Combiner:
 
     def on(self, truth: Network) -> "Combiner":
         """The same combiner, in a world whose statistics are those of `truth`."""
-        if estimation(truth) is estimation(self.truth):
+        if world_of(truth) == world_of(self.truth):
             return self
         other = copy.copy(self)
         other.truth = truth
@@ -148,7 +150,7 @@ class Combiner:
         return self.from_estimates(self.from_pilot.apply(despread, phases))
 
     def exact_moments(self) -> Source | None:
-        """Its moments on `truth`, where they have a closed form."""
+        """Its moments on the channel that the pilots of `truth` saw, where they have a closed form."""
         return None
 
     def stages(self, despread: Array, phases: Array | None) -> Stages | None:
@@ -182,6 +184,8 @@ class UserCombiner(Combiner):
             self._check_local()
 
     def from_estimates(self, estimates: Array) -> Array:
+        if (conditions := conditions_of(self.net)) and conditions.timeline.ages:
+            estimates = estimates * in_precision(np.sqrt(conditions.r), estimates)[:, None]
         combiners = np.asarray(self.scheme.combiners(self.net, estimates))
         where = f"the combiners of scheme '{name_of(self.scheme)}'"
         if combiners.shape != estimates.shape:

@@ -33,8 +33,8 @@ class Links:
         return np.cumsum(self.serving).reshape(self.serving.shape) - 1
 
     def dense(self, values: Array) -> Array:
-        """(E,) values as (L, K), with 0 where the AP does not serve the UE."""
-        out = np.zeros(self.serving.shape, values.dtype)
+        """(E, ...) values as (L, K, ...), with 0 where the AP does not serve the UE."""
+        out = np.zeros(self.serving.shape + values.shape[1:], values.dtype)
         out[self.serving] = values
         return out
 

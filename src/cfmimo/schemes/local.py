@@ -8,15 +8,16 @@ S is all UEs for L-MMSE, and those that AP l serves for LP-MMSE.
 import numpy as np
 
 from cfmimo.channels.factors import Factors
-from cfmimo.derived import estimation
+from cfmimo.derived import aged_error, estimation
 from cfmimo.network import Network
+from cfmimo.schemes.awareness import kept_power, noise_of
 from cfmimo.schemes.base import Combiner, Part, Scheme
 from cfmimo.schemes.links import links
 from cfmimo.schemes.mmse import mmse_combiners, ridge_multiplications
 from cfmimo.schemes.moments import FactoredMoments
 from cfmimo.support import limits, linalg
 from cfmimo.support.checks import Array
-from cfmimo.support.linalg import in_precision, plus_noise
+from cfmimo.support.linalg import in_precision
 
 _STEP = 0.25
 
@@ -44,9 +45,8 @@ class LocalCombiner(Combiner):
 
     def __init__(self, net: Network, partial: bool) -> None:
         super().__init__(net)
-        self.considered, self.root = net.serving if partial else np.ones_like(net.serving), np.sqrt(net.ue_power_mw)
-        z = plus_noise(estimation(net).estimate_error, net.ue_power_mw * self.considered)
-        self.whitener = linalg.power(z, -0.5, 1.0)
+        self.considered, self.root = net.serving if partial else np.ones_like(net.serving), np.sqrt(kept_power(net))
+        self.whitener = noise_of(net).power(aged_error(net), net.ue_power_mw * self.considered, -0.5)
 
     def from_estimates(self, estimates: Array) -> Array:
         root, whitener = in_precision(self.root, estimates), in_precision(self.whitener, estimates)
@@ -71,12 +71,12 @@ class LocalCombiner(Combiner):
             "the moments of local MMSE", 48 * net.aps * on_pilot.size, "Use fewer APs, UEs or pilots."
         )
         own, true, error = (table[..., 0, 0] for table in (self.from_truth.table[:, :, 0], truth.table, truth.error))
-        scaled = net.ue_power_mw * own * self.whitener[:, 0] ** 2
+        scaled = kept_power(net) * own * self.whitener[:, 0] ** 2
         mean, variance, norm = exponential_moments((scaled * own * self.considered) @ on_pilot)
         weight = (self._mixed(scaled) * net.serving)[..., None]
         spread = true[..., None] ** 2 * variance[:, truth.slot] + error[..., None] * norm[:, None]
         means, norms = (true * mean[:, truth.slot])[..., None], weight[..., 0] ** 2 * norm[:, truth.slot]
-        factors = Factors(truth.slot, weight[..., None], means, weight**2 * on_pilot, spread, norms)
+        factors = Factors(truth.slot, weight[..., None], means, weight**2 * on_pilot, spread, norms[..., None, None])
         return FactoredMoments(links(net), truth.peers, factors)
 
     def _mixed(self, weights: Array) -> Array:

@@ -6,8 +6,6 @@ from cfmimo.schemes.moments import LinkMoments
 from cfmimo.support import linalg
 from cfmimo.support.checks import Array
 
-_BATCH_ENTRIES = 2**21
-
 
 def lsfd_weights(source: LinkMoments, kind: str, power: Array, noise: Array | float = 1.0) -> Array:
     """(L, K) a_k ∝ (Σ_{i∈S} p_i E{g_ki g_kiᴴ} + F_k)⁻¹ E{g_kk}, with S all UEs (`optimal`) or S_k (`scalable`).
@@ -20,10 +18,7 @@ def lsfd_weights(source: LinkMoments, kind: str, power: Array, noise: Array | fl
     diagonal = source.spread(counted) + np.asarray(noise)[..., None] * source.norm
     whitener = linalg.ratio(1.0, np.sqrt(diagonal))
     weights = np.zeros((len(diagonal) + 1, ues), complex)  # the last row takes the padding
-    step = max(1, _BATCH_ENTRIES // (links.clusters.shape[1] * source.peers.shape[1]))
-    for first in range(0, ues if len(links) else 0, step):
-        batch = slice(first, first + step)
-        own, aps, peers = np.arange(ues)[batch, None], links.clusters[batch], source.peers[batch]
+    for batch, own, aps, peers in source.batches():
         rows, columns = whitener[aps, own] * (aps >= 0), np.sqrt(counted[own, peers]) * (peers >= 0)
         means = source.means(batch) * rows[:, :, None] * columns[:, None, :]
         weights[aps, own] = rows * linalg.ridge(means, (peers == own)[..., None].astype(float))[..., 0]

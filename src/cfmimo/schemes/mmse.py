@@ -4,18 +4,26 @@
 
 S is all UEs for MMSE, and those that share an AP with UE k for the other two. P-RZF takes Z = I. With the whitened
 estimates G = Z^(-1/2) Ĥ P^(1/2), the combiners are Z^(-1/2) (I + G Gᴴ)⁻¹ G P^(1/2), which divides by no power.
+
+Where the APs' phases are uncertain, MMSE and P-MMSE trust only the share c² of each signal to add up over the APs. Each
+AP first cancels what it can alone:
+
+    X_l = Z_l + (1 − c²) Ĥ_l P Ĥ_lᴴ        V = X⁻¹ Ĥ (c² Ĥᴴ X⁻¹ Ĥ + P⁻¹)⁻¹
+
+That is the formula above with X for Z and c² P for P. `awareness` says how ageing and quantizers enter P and Z.
 """
 
 from functools import cached_property
 
 import numpy as np
 
-from cfmimo.derived import estimation
+from cfmimo.derived import aged_error, estimation
 from cfmimo.network import Network
+from cfmimo.schemes.awareness import kept_power, noise_of, phase_trust
 from cfmimo.schemes.base import Combiner, Scheme
 from cfmimo.support import linalg
 from cfmimo.support.checks import Array
-from cfmimo.support.linalg import in_precision, plus_noise
+from cfmimo.support.linalg import in_precision
 
 
 class Centralized(Scheme):
@@ -40,12 +48,14 @@ class CentralizedCombiner(Combiner):
         clusters: the APs and the UEs of each distinct cluster.
         counted: (clusters, K) bool, its set S.
         is_optimal: whether it is MMSE, which has the highest `csi` SINR that a cluster allows.
+        root, distrust: √(c² p) and (1 − c²) / c².
         has_one_z: whether an AP's block of Z is the same in all its clusters.
     """
 
     def __init__(self, net: Network, partial: bool, errors: bool) -> None:
         super().__init__(net)
-        self.clusters, self.errors, self.root = self.support.distinct_clusters, errors, np.sqrt(net.ue_power_mw)
+        self.clusters, self.errors, trust = self.support.distinct_clusters, errors, phase_trust(net) if errors else 1.0
+        self.root, self.distrust = np.sqrt(trust * kept_power(net)), (1 - trust) / trust
         self.counted = np.ones((len(self.clusters), net.ues), bool)
         if partial:
             self.counted = self.support.neighbours[[ues[0] for _, ues in self.clusters]]
@@ -55,22 +65,24 @@ class CentralizedCombiner(Combiner):
     @cached_property
     def whitener(self) -> Array:
         """The blocks of Z^(-1/2): one for each AP if `has_one_z`, and else for each AP of each cluster in turn."""
-        error, power = estimation(self.net).estimate_error, self.net.ue_power_mw
+        error, power, noise = aged_error(self.net), self.net.ue_power_mw, noise_of(self.net)
         if self.has_one_z:
-            return linalg.power(plus_noise(error, power * self.errors), -0.5, 1.0)
-        z = [plus_noise(error[aps], power * s) for (aps, _), s in zip(self.clusters, self.counted, strict=True)]
+            return noise.power(error, power * self.errors, -0.5)
+        z = [noise.at(aps).plus(error[aps], power * s) for (aps, _), s in zip(self.clusters, self.counted, strict=True)]
         return linalg.power(np.concatenate(z), -0.5, 1.0)
 
     def from_estimates(self, estimates: Array) -> Array:
         root, whitener = in_precision(self.root, estimates), in_precision(self.whitener, estimates)
         if self.net.serving.all():
-            return mmse_combiners(estimates, root, whitener, None, joint=True) * root[:, None]
+            return mmse_combiners(estimates, root, whitener, None, True, self.distrust) * root[:, None]
         combiners, start = np.zeros_like(estimates), linalg.starts(np.array([len(aps) for aps, _ in self.clusters]))
         for c, (aps, ues) in enumerate(self.clusters):
             counted = np.flatnonzero(self.counted[c])
             own = whitener[aps] if self.has_one_z else whitener[start[c] : start[c + 1]]
             select = linalg.selector(len(counted), np.searchsorted(counted, ues))
-            solved = mmse_combiners(estimates[:, aps[:, None], counted], root[counted], own, select, joint=True)
+            solved = mmse_combiners(
+                estimates[:, aps[:, None], counted], root[counted], own, select, True, self.distrust
+            )
             combiners[:, aps[:, None], ues] = solved * root[ues, None]
         return combiners
 
@@ -81,20 +93,31 @@ class CentralizedCombiner(Combiner):
         for (aps, ues), counted in zip(self.clusters, self.counted, strict=True):
             needed[aps] |= counted
             total += 0 if self.has_one_z else counted.sum() * (n[aps] ** 2).sum()
+            total += distrust_multiplications(n[aps], counted.sum(), len(ues)) if self.distrust else 0
             total += ridge_multiplications(n[aps].sum(), counted.sum(), np.array(len(ues)))
         estimates = needed.sum(axis=1) @ estimation(net).multiplications()
         return int(total + estimates + self.errors * net.serving.sum(axis=1) @ n**2)
 
 
-def mmse_combiners(estimates: Array, root: Array, whitener: Array, select: Array | None, joint: bool) -> Array:
-    """Z^(-1/2) (I + G Gᴴ)⁻¹ G.
+def mmse_combiners(
+    estimates: Array, root: Array, whitener: Array, select: Array | None, joint: bool, distrust: float = 0.0
+) -> Array:
+    """Z^(-1/2) (I + G Gᴴ)⁻¹ G, with X in the place of Z if there is `distrust`.
 
     `estimates` (B, APs, S, N) are scaled by `root` = √p, (S,) or (APs, S), and whitened by
     `whitener` (APs, N, N). The APs are solved together if `joint`. Returns v_k / √p_k, (B, APs, selected, N)."""
     blocks, aps, _, n = estimates.shape
     white = linalg.multiply(whitener, estimates.swapaxes(2, 3)) * root[..., None, :]
+    if distrust:  # X = Z^(1/2) (I + distrust G Gᴴ) Z^(1/2)
+        alone = linalg.power(np.eye(n) + distrust * (white @ linalg.adjoint(white)), -0.5, 1.0).astype(white.dtype)
+        white, whitener = linalg.multiply(alone, white), linalg.multiply(whitener, alone)
     solved = linalg.ridge(white.reshape(blocks, aps * n, -1) if joint else white, select)
     return linalg.multiply(whitener, solved.reshape(blocks, aps, n, -1)).swapaxes(2, 3)
+
+
+def distrust_multiplications(n: Array, columns: Array, wanted: Array | int) -> int:
+    """For APs with `n` antennas: G Gᴴ and its factor, and that factor's inverse on G and on the wanted combiners."""
+    return int(((2 * columns + wanted) * n * (n + 1) // 2 + (n**3 - n) // 6).sum())
 
 
 def ridge_multiplications(rows: Array, columns: Array, wanted: Array) -> int:

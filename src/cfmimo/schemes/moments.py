@@ -1,8 +1,8 @@
 """A scheme's moments: the one small value that the UatF and hardening bounds and all power control are functions of."""
 
-from abc import ABC, abstractmethod
-from dataclasses import dataclass
-from typing import Any, Protocol
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any, Protocol, Self
 
 import numpy as np
 from scipy import sparse
@@ -10,7 +10,9 @@ from scipy import sparse
 from cfmimo.channels.factors import Factors
 from cfmimo.schemes.links import Links
 from cfmimo.support.checks import Array
-from cfmimo.support.linalg import abs2, ratio
+from cfmimo.support.linalg import abs2, packed, ratio, trace
+
+_BATCH_ENTRIES = 2**21
 
 
 @dataclass(frozen=True)
@@ -26,9 +28,15 @@ class Moments:
     interference: Array
     norm: Array
 
-    def scaled(self, factor: Array) -> "Moments":
+    @property
+    def first_signal(self) -> Array:
+        """`signal` on the channel that the pilots saw."""
+        return self.signal
+
+    def scaled(self, factor: Array) -> Self:
         """The moments of factor_k v_k, for real factors (K,)."""
-        return Moments(self.signal * factor, self.interference * factor[:, None] ** 2, self.norm * factor**2)
+        interference = self.interference * factor[:, None] ** 2
+        return replace(self, signal=self.signal * factor, interference=interference, norm=self.norm * factor**2)
 
     def uplink_sinr(self, power: Array, noise: Array | None = None) -> Array:
         """The UatF SINR. `noise` (L,) replaces the unit noise at each AP."""
@@ -39,49 +47,120 @@ class Moments:
         """The hardening SINR, with v_k as the precoder."""
         return abs2(self.signal) / (self.interference.sum(axis=0) + 1)
 
-    def combine(self, weights: None = None) -> "Moments":
-        """Moments that are already summed over the APs take no weights."""
+    def nats(self, power: Array | None) -> Array:
+        """log(1 + SINR), when the UEs send `power` or, with None, the APs send."""
+        return np.log1p(self.downlink_sinr() if power is None else self.uplink_sinr(power))
+
+
+class OwnTerms(Protocol):
+    """What the impairments need of each AP's own term g_lki = v_lkᴴ h_li."""
+
+    @property
+    def outer(self) -> Array:
+        """(L, K, N²) V_lk = E{v_lk v_lkᴴ}, as `linalg.packed` stores it."""
+
+    def apart(self, squares: Array) -> Array:
+        """(K, K) Σ_l squares_lk E{|g_lki|²}."""
+
+
+class Source(OwnTerms, Protocol):
+    """The moments of unweighted combiners, from which those of weighted ones follow."""
+
+    @property
+    def norm(self) -> Array: ...
+
+    def combine(self, weights: Any = None) -> Moments: ...
+
+
+@dataclass(frozen=True)
+class SummedMoments:
+    """Moments that are already summed over the APs, so they take no weights and have no terms `apart`."""
+
+    moments: Moments
+    outer: Array
+
+    @property
+    def norm(self) -> Array:
+        return self.moments.norm
+
+    def combine(self, weights: None = None) -> Moments:
         assert weights is None
-        return self
+        return self.moments
+
+    def apart(self, squares: Array) -> Array:
+        raise NotImplementedError
 
 
-class LinkMoments(ABC):
+class LinkMoments:
     """The moments of g_lki = v_lkᴴ h_li for each AP alone.
 
-    They exist for local schemes, whose terms are independent between APs, and give the `Moments` of any weighting of
-    the APs. Row k of `peers` lists the UEs i for which the mean of g_lki can be other than 0, padded with −1.
+    Those of a local scheme are independent between APs, and give the `Moments` of any weighting of the APs. Row k of
+    `peers` lists the UEs i for which the mean of g_lki can be other than 0, padded with −1.
     """
 
     links: Links
     norm: Array
     peers: Array
 
-    @abstractmethod
+    @property
+    def outer(self) -> Array:
+        raise NotImplementedError
+
     def means(self, ues: slice) -> Array:
         """E{g_lki} for k in `ues`, l in `links.clusters[k]`, i in `peers[k]`. Anything where those are padding."""
+        raise NotImplementedError
 
-    @abstractmethod
     def spread(self, power: Array) -> Array:
         """(L, K) Σ_i power[k, i] var(g_lki), for `power` (K, K)."""
+        raise NotImplementedError
 
-    @abstractmethod
-    def _sums(self, weights: Array) -> tuple[Array, Array]:
-        """The mean and the variance of Σ_l conj(weights_lk) g_lki, each (K, K)."""
+    def _summed_means(self, weights: Array) -> Array:
+        """(K, K) the mean of Σ_l conj(weights_lk) g_lki."""
+        raise NotImplementedError
+
+    def _summed_variances(self, squares: Array) -> Array:
+        """(K, K) Σ_l squares_lk var(g_lki)."""
+        raise NotImplementedError
 
     def combine(self, weights: Array | None = None) -> Moments:
         """The moments of the combiners weights_lk v_lk."""
         weights = np.ones(self.norm.shape) if weights is None else weights
-        mean, variance = self._sums(weights)
+        mean, variance = self._summed_means(weights), self._summed_variances(abs2(weights))
         coherent = abs2(mean)
         np.fill_diagonal(coherent, 0)
         return Moments(mean.diagonal().copy(), np.maximum(variance, 0) + coherent, self.norm * abs2(weights))
+
+    def batches(self) -> Iterator[tuple[slice, Array, Array, Array]]:
+        """The UEs, a few at a time: as a slice and as a column, and their clusters and peers."""
+        ues, clusters = len(self.peers), self.links.clusters
+        step = max(1, _BATCH_ENTRIES // (clusters.shape[1] * self.peers.shape[1]))
+        for first in range(0, ues if len(self.links) else 0, step):
+            batch = slice(first, first + step)
+            yield batch, np.arange(ues)[batch, None], clusters[batch], self.peers[batch]
+
+    def mean_power(self, power: Array) -> Array:
+        """(L, K) Σ_i power[k, i] |E{g_lki}|²."""
+        total = np.zeros((len(self.norm) + 1, len(power)))  # the last row takes the padding
+        for batch, own, aps, peers in self.batches():
+            total[aps, own] = np.einsum("kli,ki->kl", abs2(self.means(batch)), power[own, peers] * (peers >= 0))
+        return total[:-1]
+
+    def apart(self, squares: Array) -> Array:
+        total = np.zeros((len(self.peers), len(self.peers) + 1))  # the last column takes the padding
+        for batch, own, aps, peers in self.batches():
+            total[own, peers] = np.einsum("kli,kl->ki", abs2(self.means(batch)), squares[aps, own] * (aps >= 0))
+        return total[:, :-1] + np.maximum(self._summed_variances(squares), 0)
 
 
 class FactoredMoments(LinkMoments):
     """Closed forms."""
 
     def __init__(self, links: Links, peers: Array, factors: Factors) -> None:
-        self.links, self.peers, self.norm, self._factors = links, peers, factors.norm, factors
+        self.links, self.peers, self.norm, self._factors = links, peers, trace(factors.second), factors
+
+    @property
+    def outer(self) -> Array:
+        return packed(self._factors.second)
 
     def means(self, ues: slice) -> Array:
         return self._factors.means(self.links.clusters[ues], np.arange(len(self.peers))[ues], self.peers[ues])
@@ -89,16 +168,23 @@ class FactoredMoments(LinkMoments):
     def spread(self, power: Array) -> Array:
         return self._factors.spread(power)
 
-    def _sums(self, weights: Array) -> tuple[Array, Array]:
-        return self._factors.summed_means(weights), self._factors.summed_variances(weights)
+    def _summed_means(self, weights: Array) -> Array:
+        return self._factors.summed_means(weights)
+
+    def _summed_variances(self, squares: Array) -> Array:
+        return self._factors.summed_variances(squares)
 
 
 class SampledMoments(LinkMoments):
-    """Monte Carlo estimates by link: `mean` is (E, peers) and `variance` is (E, K)."""
+    """Monte Carlo estimates by link: `mean` is (E, peers), `variance` (E, K), `norm` (E,) and `outer` (E, N²)."""
 
-    def __init__(self, links: Links, peers: Array, mean: Array, variance: Array, norm: Array) -> None:
-        self.links, self.peers, self.norm = links, peers, norm
-        self._mean, self._variance = mean, variance
+    def __init__(self, links: Links, peers: Array, mean: Array, variance: Array, norm: Array, outer: Array) -> None:
+        self.links, self.peers, self.norm = links, peers, links.dense(norm)
+        self._mean, self._variance, self._outer = mean, variance, outer
+
+    @property
+    def outer(self) -> Array:
+        return self.links.dense(self._outer)
 
     def means(self, ues: slice) -> Array:
         return self._mean[self.links.index[self.links.clusters[ues], np.arange(len(self.peers))[ues, None]]]
@@ -106,23 +192,16 @@ class SampledMoments(LinkMoments):
     def spread(self, power: Array) -> Array:
         return self.links.dense(np.einsum("ei,ei->e", self._variance, power[self.links.ue]))
 
-    def _sums(self, weights: Array) -> tuple[Array, Array]:
-        ues, count = len(self.peers), len(self.links)
-
-        def by_ue(factor: Array, values: Array) -> Array:
-            return sparse.csc_array((factor, self.links.ue, np.arange(count + 1)), shape=(ues, count)) @ values
-
-        weights = weights[self.links.serving]
-        among_peers = by_ue(weights.conj(), self._mean)
+    def _summed_means(self, weights: Array) -> Array:
+        ues, among_peers = len(self.peers), self._by_ue(weights.conj(), self._mean)
         mean = np.zeros((ues, ues + 1), among_peers.dtype)  # the last column takes the padding
         mean[np.arange(ues)[:, None], self.peers] = among_peers
-        return mean[:, :ues], by_ue(abs2(weights), self._variance)
+        return mean[:, :ues]
 
+    def _summed_variances(self, squares: Array) -> Array:
+        return self._by_ue(squares, self._variance)
 
-class Source(Protocol):
-    """The moments of unweighted combiners, from which those of weighted ones follow."""
-
-    @property
-    def norm(self) -> Array: ...
-
-    def combine(self, weights: Any = None) -> Moments: ...
+    def _by_ue(self, factor: Array, values: Array) -> Array:
+        """Σ_l factor_lk values[link (l, k)]."""
+        links, shape = self.links, (len(self.peers), len(self.links))
+        return sparse.csc_array((factor[links.serving], links.ue, np.arange(len(links) + 1)), shape=shape) @ values

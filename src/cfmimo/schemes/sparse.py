@@ -4,7 +4,8 @@
     V   = X⁻¹ H̃ (H̃ᴴ X⁻¹ H̃ + diag(1/p))⁻¹
 
 With A = X^(-1/2) H̃ P^(1/2), that is X^(-1/2) A (I + AᴴA)⁻¹ P^(1/2). Unlike other combiners, v_k is not zero outside the
-cluster of UE k. Sparsified channels are from cloud RAN (Fan, Zhang and Yuan, arXiv:1408.0876).
+cluster of UE k. Sparsified channels are from cloud RAN (Fan, Zhang and Yuan, arXiv:1408.0876). It distrusts the APs'
+phases as MMSE does.
 """
 
 from functools import cached_property
@@ -12,14 +13,15 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from cfmimo.derived import estimation
+from cfmimo.derived import aged_error, estimation
 from cfmimo.network import Network
+from cfmimo.schemes.awareness import kept_power, noise_of, phase_trust
 from cfmimo.schemes.base import Combiner, Scheme
 from cfmimo.schemes.links import Links, links
-from cfmimo.schemes.mmse import mmse_combiners
+from cfmimo.schemes.mmse import distrust_multiplications, mmse_combiners
 from cfmimo.support import linalg
 from cfmimo.support.checks import Array
-from cfmimo.support.linalg import adjoint, in_precision, plus_noise
+from cfmimo.support.linalg import adjoint, in_precision
 from cfmimo.support.systems import PatternSolver
 
 
@@ -36,19 +38,21 @@ SPARSE_MMSE = SparseMmse()
 class SparseCombiner(Combiner):
     def __init__(self, net: Network) -> None:
         super().__init__(net)
-        own, power, serving = estimation(net), net.ue_power_mw, net.serving
-        x = plus_noise(own.estimate_error, power * serving) + plus_noise(net.total_covariance, power * ~serving, 0.0)
-        self.whitener, self.root = linalg.power(x, -0.5, 1.0), np.sqrt(power)
+        power, serving, trust = net.ue_power_mw, net.serving, phase_trust(net)
+        x = noise_of(net).plus(aged_error(net), power * serving)
+        x = x + linalg.weighted_sum(net.total_covariance, power * ~serving)
+        self.whitener, self.root = linalg.power(x, -0.5, 1.0), np.sqrt(trust * kept_power(net))
+        self.distrust = (1 - trust) / trust
         self.support = Links(np.outer(serving.any(axis=1), serving.any(axis=0)))
 
     def from_estimates(self, estimates: Array) -> Array:
         root, whitener = in_precision(self.root, estimates), in_precision(self.whitener, estimates)
-        solved = mmse_combiners(estimates, root * self.net.serving, whitener, None, joint=True)
+        solved = mmse_combiners(estimates, root * self.net.serving, whitener, None, True, self.distrust)
         return solved * (root * self.support.serving)[..., None]
 
     def stages(self, despread: Array, phases: Array | None) -> "TwoStages | None":
-        stages = TwoStages(self, despread, phases)
-        return stages if stages.system is not None else None
+        stages = None if self.distrust else TwoStages(self, despread, phases)
+        return stages if stages and stages.system is not None else None
 
     @cached_property
     def at_the_aps(self) -> "ApStage":
@@ -62,7 +66,8 @@ class SparseCombiner(Combiner):
         """For each link, X^(-1/2) ĥ and then X⁻¹ ĥ; for each AP, its term of AᴴA; and the K × K factor."""
         n, served = self.net.ap_antennas, self.net.serving.sum(axis=1)
         at_aps = served * (estimation(self.net).multiplications() + n**2) + n * served * (served + 1) // 2
-        return int(at_aps.sum()) + self.solver.factor_multiplications
+        alone = distrust_multiplications(n[served > 0], served[served > 0], served[served > 0]) if self.distrust else 0
+        return int(at_aps.sum()) + alone + self.solver.factor_multiplications
 
     def sample_multiplications(self) -> int:
         return int(self.net.serving.sum(axis=1) @ self.net.ap_antennas) + self.solver.solve_multiplications

@@ -6,10 +6,11 @@ from collections.abc import Callable
 import numpy as np
 
 from cfmimo.channels.linear import LinearMap
-from cfmimo.derived import estimation
+from cfmimo.derived import aged_error, estimation
 from cfmimo.network import Network
+from cfmimo.schemes.awareness import kept_power, noise_of, output_noise, phase_trust
 from cfmimo.schemes.base import Combiner, Part, Scheme
-from cfmimo.schemes.decontamination import cancel_contamination, cancel_with_matrix
+from cfmimo.schemes.decontamination import cancel_at_each_ap, cancel_contamination, cancel_with_matrix
 from cfmimo.schemes.links import links
 from cfmimo.schemes.moments import FactoredMoments, Source
 from cfmimo.schemes.recorded import RecordedMoments
@@ -32,7 +33,8 @@ class ReducedComplexityMmse(Scheme):
 
     def _prepare(self, net: Network) -> Combiner:
         _refuse_least_squares(self.name, net)
-        return LinearCombiner(net, cancel_with_matrix(net, estimation(net).error, net.ue_power_mw))
+        z = noise_of(net).plus(aged_error(net), net.ue_power_mw)
+        return LinearCombiner(net, cancel_with_matrix(net, z, kept_power(net)))
 
 
 class GeneralizedMaximumRatio(Scheme):
@@ -46,13 +48,17 @@ class GeneralizedMaximumRatio(Scheme):
     def _best_of_its_kind(self, net: Network) -> Callable[[Array, Array], Combiner] | None:
         return functools.partial(self._for_powers, net) if estimation(net).fading.independent_links else None
 
-    def _for_powers(self, net: Network, power: Array, noise: Array | float) -> Combiner:
+    def _for_powers(self, net: Network, power: Array, level: Array | float) -> Combiner:
         _refuse_least_squares(self.name, net)
-        fading = estimation(net).fading
-        features = fading.best_features(estimation(net), power, noise)
+        own, kept, noise = estimation(net), kept_power(net, power), noise_of(net, power, level)
+        features = own.fading.best_features(own, power, kept, noise)
+        trust, delta = phase_trust(net), output_noise(net)
+        if trust < 1 or delta.any():
+            features = features or own.mmse.left(noise.power(net.total_covariance, power, -1.0))
+            return LinearCombiner(net, cancel_at_each_ap(net, features, kept, trust, delta))
         if features is None:
-            return LinearCombiner(net, cancel_with_matrix(net, fading.total_covariance, power, noise))
-        return LinearCombiner(net, cancel_contamination(net, features, power))
+            return LinearCombiner(net, cancel_with_matrix(net, noise.plus(net.total_covariance, power), kept, level))
+        return LinearCombiner(net, cancel_contamination(net, features, kept))
 
 
 MR, RC_MMSE, GMR = MaximumRatio(), ReducedComplexityMmse(), GeneralizedMaximumRatio()

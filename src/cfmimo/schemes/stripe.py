@@ -11,13 +11,14 @@ UEs with the same cluster share their W. A *stop* is one such cluster at one of 
 import numpy as np
 
 from cfmimo.assignment.stripes import stripe_order
-from cfmimo.derived import estimation
+from cfmimo.derived import aged_error, estimation
 from cfmimo.network import Network
+from cfmimo.schemes.awareness import kept_power, noise_of
 from cfmimo.schemes.base import Combiner, Scheme, Training
 from cfmimo.schemes.leverage import TOO_STRONG, Groups
 from cfmimo.support import linalg
 from cfmimo.support.checks import Array
-from cfmimo.support.linalg import adjoint, in_precision, plus_noise, starts
+from cfmimo.support.linalg import adjoint, in_precision, starts
 
 
 class StripeMmse(Scheme):
@@ -36,8 +37,8 @@ class StripeCombiner(Combiner):
 
     def __init__(self, net: Network) -> None:
         super().__init__(net)
-        self.groups, self.root = Groups(net), np.sqrt(net.ue_power_mw)
-        self.whitener = linalg.power(plus_noise(estimation(net).estimate_error, net.ue_power_mw), -0.5, 1.0)
+        self.groups, self.root = Groups(net), np.sqrt(kept_power(net))
+        self.whitener = noise_of(net).power(aged_error(net), net.ue_power_mw, -0.5)
         self.members = [ues for _, ues in self.support.distinct_clusters]
         order = stripe_order(net)
         self.aps = order[net.serving[order].any(axis=1)]

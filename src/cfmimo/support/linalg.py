@@ -92,14 +92,17 @@ def outer(vectors: Array) -> Array:
     return abs2(vectors)[..., None] if vectors.shape[-1] == 1 else vectors[..., :, None] * vectors[..., None, :].conj()
 
 
-def plus_noise(matrices: Array, powers: Array, noise: Array | float = 1.0) -> Array:
-    """Σ_i powers_i matrices[l, i] + noise_l I: Z from the errors C, and U from the covariances R.
-
-    `powers` is (K,) or (L, K).
-    """
+def weighted_sum(matrices: Array, weights: Array) -> Array:
+    """(L, N, N) Σ_i weights_i matrices[l, i], for `weights` (K,) or (L, K)."""
     aps, ues, n, _ = matrices.shape
-    total = (powers[..., None, :] @ matrices.reshape(aps, ues, n * n)).reshape(aps, n, n)
-    return total + np.asarray(noise)[..., None, None] * np.eye(n)
+    return (weights[..., None, :] @ matrices.reshape(aps, ues, n * n)).reshape(aps, n, n)
+
+
+def packed(a: Array, doubled: bool = False) -> Array:
+    """Hermitian matrices as N² real numbers each, so that tr(A B) = packed(A) · packed(B, doubled=True)."""
+    n = a.shape[-1]
+    parts = np.where(np.tri(n, dtype=bool), a.real, -a.imag) if n > 1 else a.real
+    return (parts * (2 - np.eye(n)) if doubled else parts).reshape(*a.shape[:-2], n * n)
 
 
 def sum_of_others(terms: Array) -> Array:
