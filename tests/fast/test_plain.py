@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from impaired_twin import impaired
 from support import MODELS, SCHEMES, fading_network, quiet, rate
 
 import cfmimo as cf
@@ -49,6 +50,29 @@ def test_every_scheme_and_bound(network, monkeypatch):
         monkeypatch.delattr(path, "serves")
     for scheme, expected in zip(schemes, compiled, strict=True):
         np.testing.assert_allclose(results(net, scheme), expected, rtol=1e-7, atol=1e-11, err_msg=scheme)
+
+
+@quiet
+@pytest.mark.parametrize(
+    ("model", "shape", "off"),
+    [
+        ("rayleigh", {"antennas": 1, "pilots": 1, "clustered": False}, {}),
+        ("rayleigh", {"antennas": 4, "aps": 14, "ues": 17, "pilots": 5}, {"doppler": 0.02}),
+        ("rayleigh", {"antennas": 1, "pilots": 1, "clustered": False}, {"doppler": None, "phase_drift_deg": 0}),
+        ("rayleigh", {}, {"doppler": None, "phase_drift_deg": 0, "calibration_error_deg": 0}),
+        ("known", {"antennas": 3}, {}),
+        ("paths", {"clustered": False}, {}),
+    ],
+)
+def test_with_impairments(model, shape, off, monkeypatch):
+    net = impaired(fading_network(model, **shape), **off)
+    cases = [(net.replace(fronthaul_bits=None) if scheme == "stripe-mmse" else net, scheme) for scheme in SCHEMES]
+    cases.append((cf.assign(net, clustering="small-cells"), "mmse"))
+    cases.append((cf.assign(net, cluster_size=2), "p-mmse"))
+    compiled = [results(*case) for case in cases]
+    monkeypatch.setenv("CFMIMO_PLAIN", "1")
+    for case, expected in zip(cases, compiled, strict=True):
+        np.testing.assert_allclose(results(*case), expected, rtol=1e-7, atol=1e-11, err_msg=case[1])
 
 
 @quiet

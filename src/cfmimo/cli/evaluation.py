@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from cfmimo.cli.console import print_table
-from cfmimo.link.costs import operation_of
 from cfmimo.rates.result import Result, power_line, total_power_mw
 from cfmimo.reports.intervals import statistics
 from cfmimo.support import names
@@ -25,7 +24,7 @@ def json_entry(found: tuple[Result, ...], cost: dict[str, int], stacked: bool) -
             ]
             entry[key] = values if stacked else values[0]
     entry["total_power_mw"], entry["total_budget_mw"] = total_power_mw(found)
-    return entry | {"cost": {"operation": operation_of(first.scheme, first.bound), **cost}}
+    return entry | {"cost": {"operation": first.operation, **cost}}
 
 
 def print_results(by_method: list[tuple[Result, ...]], costs: list[dict[str, int]]) -> None:
@@ -33,7 +32,7 @@ def print_results(by_method: list[tuple[Result, ...]], costs: list[dict[str, int
     for found, cost in zip(by_method, costs, strict=True):
         first, s = found[0], statistics(np.array([r.se for r in found]), np.array([r.stderr for r in found]))
         error = f"{s['stderr']:.3f}" if first.realizations or len(found) > 1 else "exact"
-        method = [first.scheme, first.bound, first.power, first.lsfd, operation_of(first.scheme, first.bound)]
+        method = [first.scheme, first.bound, first.power, first.lsfd, first.operation]
         rows.append(
             [
                 *method,

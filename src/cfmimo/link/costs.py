@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 from cfmimo import schemes
 from cfmimo.derived import link_share
-from cfmimo.design.method import Method
-from cfmimo.link.station import checked_operation
+from cfmimo.design.method import Method, checked_operation
 from cfmimo.network import Network
-from cfmimo.rates.evaluate import checked_design
-from cfmimo.schemes.base import Scheme, can_be_distributed, name_of
+from cfmimo.operation import operated
+from cfmimo.rates.case import checked_design
+from cfmimo.schemes.base import Scheme, name_of
 from cfmimo.support import checks, names
 
 
@@ -42,7 +42,7 @@ def cost(net: Network, scheme: str | Scheme, operation: str | None = None, *, li
     """
     rule = schemes.resolve(scheme)
     operation, link = checked_operation(rule, operation), checks.choice("link", link, names.BOUNDS)
-    combiner = rule._prepare(checked_design(net, None))
+    combiner = rule._prepare(net := operated(checked_design(net, None), link, operation))
     combiners = combiner.multiplications()
     if combiners is None:
         raise ValueError(f"the multiplications of your own scheme '{name_of(rule)}' cannot be counted.")
@@ -58,9 +58,4 @@ def cost(net: Network, scheme: str | Scheme, operation: str | None = None, *, li
 
 
 def cost_of(net: Network, method: Method) -> Cost:
-    return cost(net, method.scheme, operation_of(method.scheme.name, method.bound), link=method.link)
-
-
-def operation_of(scheme: str, bound: str) -> str:
-    """A decoder that uses the estimates must have them in one place."""
-    return "distributed" if can_be_distributed(schemes.resolve(scheme)) and bound != "csi" else "centralized"
+    return cost(net, method.scheme, method.operation, link=method.link)

@@ -44,6 +44,46 @@ class Fit(NamedTuple):
         return np.expm1(mean), np.expm1(np.maximum(mean[:, None] + _margin(logs), 0))
 
 
+class FitBySample:
+    """The SINR at each sample of the payload, from sums over the blocks. The blocks are kept apart in a few batches."""
+
+    _BATCHES = 32
+
+    def __init__(self, gain: Array, weight: Array) -> None:
+        """`gain` (K, samples) is that which the decoder expects, and `weight` each sample's part in the rate."""
+        self._gain, self._weight, self._steps = gain, weight, 0
+        self._error, self._blocks = np.zeros((self._BATCHES, *gain.shape)), np.zeros(self._BATCHES)
+        self._cross, self._power = np.zeros(self._error.shape, complex), np.zeros(self._error.shape)
+
+    def add(self, received: Array, symbols: Array) -> None:
+        batch, error = self._steps % self._BATCHES, received - self._gain * symbols
+        self._error[batch] += abs2(error).sum(axis=0)
+        self._cross[batch] += (error * symbols.conj()).sum(axis=0)
+        self._power[batch] += abs2(symbols).sum(axis=0)
+        self._blocks[batch], self._steps = self._blocks[batch] + len(symbols), self._steps + 1
+
+    def sinr(self, measure_the_gain: bool) -> tuple[Array, Array]:
+        """The constant SINR with the same mean of log(1 + SINR). Its interval is the jackknife's, over the batches."""
+        sums = [part[self._blocks > 0] for part in (self._error, self._cross, self._power, self._blocks)]
+
+        def nats(error: Array, cross: Array, power: Array, blocks: Array) -> Array:
+            gain = self._gain
+            if measure_the_gain:  # one factor for all of a UE's samples
+                more = gain * ratio((cross * gain.conj()).sum(axis=1), (power * abs2(gain)).sum(axis=1))[:, None]
+                gain, error = gain + more, error - 2 * (cross * more.conj()).real + abs2(more) * power
+            return np.log1p(ratio(abs2(gain) * blocks, np.maximum(error, 0))) @ self._weight
+
+        totals = [part.sum(axis=0) for part in sums]
+        without = np.array(
+            [
+                nats(*(total - out for total, out in zip(totals, batch, strict=True)))
+                for batch in zip(*sums, strict=True)
+            ]
+        )
+        mean = nats(*totals)
+        return np.expm1(mean), np.expm1(np.maximum(mean[:, None] + _margin(without * (len(without) - 1)), 0))
+
+
 def _margin(values: Array) -> Array:
     """(K, 2) from the mean over the blocks to the ends of its interval."""
     return np.outer(values.std(axis=0, ddof=1) / np.sqrt(len(values)), special.stdtrit(len(values) - 1, [0.025, 0.975]))

@@ -12,6 +12,7 @@ from cfmimo.design.method import make_method
 from cfmimo.link.samples import in_batches, recording
 from cfmimo.link.station import Station
 from cfmimo.network import Network
+from cfmimo.rates.case import Case
 from cfmimo.sampling.sampler import Sampler
 from cfmimo.schemes.base import Scheme, Stages
 from cfmimo.support import checks
@@ -26,6 +27,7 @@ class Receiver(Station):
 
     In each block, UE k sends √p'_k `pilot_book[t(k)]` and then unit-power symbols times √p_k. The output is scaled so
     that the wanted symbol has gain 1: in the mean when distributed, and by the block's estimates when centralized.
+    Where UEs move or phases drift, that gain then falls over the block as `sample_gain` says: divide by it.
 
     Args:
         operation: "distributed" (the default for a local scheme or a stripe) or "centralized".
@@ -36,6 +38,7 @@ class Receiver(Station):
     Attributes:
         net, operation, pilot_book: as given, with the defaults filled in.
         ue_power_mw: (K,) the p_k that the UEs must send with.
+        sample_gain: (K, samples) ρ_k[d] c[d] at each sample of the link's payload. It is 1 in a static network.
         optimum: what "max-min" or "sum-se" reached.
 
     >>> import cfmimo as cf, numpy as np
@@ -58,8 +61,13 @@ class Receiver(Station):
         realizations: int = 10_000,
         seed: Seed = 0,
     ) -> None:
-        method = make_method("uplink", scheme, None, power, lsfd, weights)
-        super().__init__(net, method, operation, pilot_book, noise_power, Sampler(realizations, seed))
+        method = make_method("uplink", scheme, None, power, lsfd, weights, operation)
+        self._design(Case(method, net, net), pilot_book, noise_power, Sampler(realizations, seed))
+        checks.warn(self._notes)
+
+    def _design(self, case: Case, book: ArrayLike | None, noise: ArrayLike, sampler: Sampler) -> None:
+        super()._design(case, book, noise, sampler)
+        net = self._operated
         self.ue_power_mw = self._plan.power.copy()
         self._scale = self._plan.weights.value.dense(self._plan.combiner.support) / self._deviations[:, None]
         if self.operation == "distributed":
@@ -68,7 +76,6 @@ class Receiver(Station):
             self._scale = self._scale * self._deviations.mean()  # keeps single precision in its range
         everywhere = np.flatnonzero(((self._scale != 0) & (net.gain > 0)).all(axis=0))
         self._witness = slice(everywhere[0], everywhere[0] + 1) if len(everywhere) else slice(None)
-        checks.warn(self._notes)
 
     def combine(
         self, pilot_samples: Any, data_samples: Any, out: Any = None, *, los_phases: Any = None, channels: Any = None
@@ -139,7 +146,7 @@ class Receiver(Station):
     @cached_property
     def _estimator(self) -> LinearMap:
         """ĥ in the units of the samples."""
-        return estimation(self.net).decoder_estimator.times(self._deviations[:, None])
+        return estimation(self._operated).decoder_estimator.times(self._deviations[:, None])
 
     def _unbiasing(self, gains: Array) -> Array:
         """(blocks, K, 1) 1 / (√p_k v_kᴴ ĥ_k), from the v_kᴴ ĥ_k."""

@@ -6,24 +6,29 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cfmimo.derived import estimation, fading_of, link_share
+from cfmimo.channels.timeline import moves
+from cfmimo.derived import fading_of, link_share
 from cfmimo.design.method import make_method
-from cfmimo.link.measures import Fit, rate_interval
+from cfmimo.link.measures import rate_interval
 from cfmimo.link.modulation import Qam
 from cfmimo.link.receiver import Receiver
 from cfmimo.link.samples import recording, require_finite
 from cfmimo.link.transmitter import Transmitter
+from cfmimo.link.trial import Trial
 from cfmimo.network import Network
+from cfmimo.operation import is_impaired
 from cfmimo.rates import bounds
-from cfmimo.rates.evaluate import checked_design, result_of
+from cfmimo.rates.case import Case, checked_design
+from cfmimo.rates.evaluate import result_of
 from cfmimo.rates.result import Result
+from cfmimo.sampling.sampler import Sampler
 from cfmimo.schemes.base import Scheme
 from cfmimo.support import checks, limits
 from cfmimo.support.checks import Array
 from cfmimo.support.display import Columns, Shown, Table, decibels, table_by_ue
 from cfmimo.support.linalg import abs2, ratio
 from cfmimo.support.rules import Rule
-from cfmimo.support.seeds import Seed, child, complex_normal, seed_sequence
+from cfmimo.support.seeds import Seed, child, seed_sequence
 from cfmimo.support.threads import serial_blas
 
 _KEPT_SYMBOLS = 2000
@@ -36,7 +41,8 @@ class LinkResult(Shown):
     Attributes:
         sinr, sinr_interval: |g|² / E{|y − g s|²}, linear, for the output y and the symbol s. The gain g is the one that
             the bound's decoder knows: the mean gain, or for the centralized uplink each block's. There it is the
-            constant SINR with the same mean of log(1 + SINR) over the blocks.
+            constant SINR with the same mean of log(1 + SINR) over the blocks. Where the channels change within a
+            block, it is measured at each sample, and is the constant SINR with the same rate.
         bound: the `Result` of the matching bound. Compare `bound.sinr`. Where `csi` has no meaning, it is `genie`.
         evm: the root of E{|y − s|²}. Like the error rates, it includes what a wrong `design` does to the scale.
         bit_error_rate, bit_error_interval, symbol_error_rate, symbol_error_interval: uncoded.
@@ -101,70 +107,47 @@ def simulate_link(
         operation, lsfd, power, weights, design, realizations, seed: as for `Receiver` and `uplink`.
     """
     qam, seed = Qam(modulation), seed_sequence(seed)
-    method, design = make_method(link, scheme, None, power, lsfd, weights), checked_design(net, design)
+    case = Case(make_method(link, scheme, None, power, lsfd, weights, operation), net, checked_design(net, design))
     channels, blocks = _checked_channels(net, channels, blocks)
     if samples is None:
         samples = max(1, int(link_share(net, link) * (net.coherence_length - net.pilot_length)))
     samples = checks.whole_number("samples", samples, 1)
-    size = 64 * (samples * (net.aps * net.antennas + net.ues) + 2 * blocks * net.ues)
+    size = 64 * (samples * (net.aps * net.antennas + net.ues * (1 + 32 * is_impaired(net))) + 2 * blocks * net.ues)
     limits.require_memory("the link simulation", size, "Use fewer blocks or samples.")
-    with checks.silently():  # the bound's result carries the same notes
-        options: dict[str, Any] = {
-            "lsfd": lsfd,
-            "power": method.power_argument,
-            "weights": weights,
-            "realizations": realizations,
-        }
-        station = (Receiver if link == "uplink" else Transmitter)(
-            design, method.scheme, operation, seed=seed, **options
-        )
-    by_block = link == "uplink" and station.operation == "centralized"
+    station = (Receiver if link == "uplink" else Transmitter)._for(case, Sampler(realizations, seed))
+    method, net = station._method, station._truth
+    if by_block := link == "uplink" and station.operation == "centralized":
+        method = replace(method, bound="csi" if bounds.has_csi(net) else "genie")
     if channels is not None and ("los_phases" in station._needs or (by_block and fading_of(net).needs_phases)):
         raise ValueError(
             "with los_phase 'known' the APs need each block's phases, which your channels do not give. "
             "Leave channels out, or use a network with another los_phase."
         )
-    method = station._method
-    method = replace(method, bound="csi" if bounds.has_csi(net) else "genie") if by_block else method
     with serial_blas():
         nats = bounds.bound(station._sampler, method, station._plan, net)
         bound = result_of(station._sampler, method, station._plan, net, nats)
 
-    rng = np.random.Generator(np.random.SFC64(child(seed, 2)))
-    errors, kept, radiated, heard = np.empty((3, blocks, net.ues)), [], np.zeros(net.aps), np.zeros(net.ues)
-    fits, gains = [], []
-    step, keep = max(1, 2**19 // (net.aps * net.antennas * max(samples, net.ues))), -(-_KEPT_SYMBOLS // blocks)
-    for first in range(0, blocks, step):
-        count = min(step, blocks - first)
+    trial = Trial(station, method.bound, blocks, samples, np.random.Generator(np.random.SFC64(child(seed, 2))))
+    errors, kept, heard = np.empty((3, blocks, net.ues)), [], np.zeros(net.ues)
+    for first in range(0, blocks, trial.step):
+        count, phases = min(trial.step, blocks - first), None
         if channels is None:
-            h, phases = fading_of(net).draw(rng, count)
+            h, phases = fading_of(net).draw(trial.rng, count)
         else:
             h = np.asarray(channels[first : first + count], complex).reshape(count, *net.covariance.shape[:3])
             require_finite("channels", h, first, "AP")
-            phases = None
-        told = {name: value for name, value in (("los_phases", phases), ("channels", h)) if name in station._needs}
-        sent = rng.integers(qam.levels, size=(count, net.ues, samples, 2), dtype=np.int8)
+        sent = trial.rng.integers(qam.levels, size=(count, net.ues, samples, 2), dtype=np.int8)
         symbols = qam.modulate(sent)
-        pilots = _heard(h, np.sqrt(net.pilot_power_mw)[:, None] * station.pilot_book[net.pilots], rng)
-        received, antennas = _send(station, h, pilots, symbols, told, rng)
-        fits.append(Fit.of(received, symbols))
-        if by_block and isinstance(station, Receiver):
-            known = h if method.bound == "genie" else _best_estimates(station, net, pilots, told, phases)
-            gains.append(_block_gains(station, pilots, known, told))
+        received = trial.send(first, h, phases, symbols)
         wrong = qam.bit_errors(sent, qam.decide(received))
         errors[:, first : first + count] = [
             a.mean(axis=2) for a in (abs2(received - symbols), wrong / qam.bits, wrong > 0)
         ]
-        radiated += abs2(antennas).sum(axis=(0, 2, 3)) / (blocks * samples) if antennas is not None else 0
         heard += (abs2(h).sum(axis=(0, 3)) / net.ap_antennas[:, None]).sum(axis=0) / blocks
         if first < _KEPT_SYMBOLS:
-            kept.append(received[:, :, :keep].copy())
+            kept.append(received[:, :, : -(-_KEPT_SYMBOLS // blocks)].copy())
     checks.warn([*bound.notes, *(_scale_notes(net, heard) if channels is not None else ())])
-    fit = Fit(*map(np.concatenate, zip(*fits, strict=True)))
-    if by_block:
-        sinr, interval = fit.sinr_by_block(np.concatenate(gains))
-    else:  # the mean gain on the user's own channels is not the network's, so it is measured
-        sinr, interval = fit.sinr(_mean_gain(station, net) if channels is None else None)
+    sinr, interval = trial.sinr(measure_the_gain=channels is not None)  # on the user's channels it is not the network's
     return LinkResult(
         sinr=sinr * (bound.sinr > 0),
         sinr_interval=interval * (bound.sinr > 0)[:, None],
@@ -175,7 +158,7 @@ def simulate_link(
         symbol_error_rate=errors[2].mean(axis=0),
         symbol_error_interval=rate_interval(errors[2], samples),
         symbols=np.concatenate(kept).swapaxes(0, 1).reshape(net.ues, -1)[:, :_KEPT_SYMBOLS],
-        ap_power_mw=None if link == "uplink" else radiated,
+        ap_power_mw=None if link == "uplink" else trial.radiated,
         modulation=qam.name,
         operation=station.operation,
         blocks=blocks,
@@ -186,6 +169,11 @@ def simulate_link(
 def _checked_channels(net: Network, channels: Any, blocks: int | None) -> tuple[Any, int]:
     if channels is None:
         return None, checks.whole_number("blocks", 2000 if blocks is None else blocks, 2)
+    if moves(net.doppler, net._impairments["ageing"]):
+        raise ValueError(
+            "your channels are a recording, which does not say what they become as the UEs move. "
+            "Leave channels out, or the motion."
+        )
     axes = {"blocks": None, "L": net.aps, "K": net.ues} | (
         {} if net.antennas == 1 and np.ndim(channels) == 3 else {"N": net.antennas}
     )
@@ -202,45 +190,3 @@ def _scale_notes(net: Network, heard: Array) -> list[str]:
     if 0.25 < typical < 4:
         return []
     return [f"the channels have {typical:.3g} times the power of the network's gains. Are both over noise, per mW?"]
-
-
-def _heard(h: Array, signals: Array, rng: np.random.Generator) -> Array:
-    """(blocks, L, N, samples) at the APs' antennas, when the UEs send `signals` through h (blocks, L, K, N)."""
-    blocks, aps, ues, n = h.shape
-    clean = (h.swapaxes(2, 3).reshape(blocks, -1, ues) @ signals).reshape(blocks, aps, n, -1)
-    return clean + complex_normal(rng, clean.shape)
-
-
-def _send(
-    station: Receiver | Transmitter,
-    h: Array,
-    pilots: Array,
-    symbols: Array,
-    told: dict[str, Any],
-    rng: np.random.Generator,
-) -> tuple[Array, Array | None]:
-    """The symbols as received, and on the downlink the antennas' samples."""
-    if isinstance(station, Receiver):
-        return station.combine(pilots, _heard(h, np.sqrt(station.ue_power_mw)[:, None] * symbols, rng), **told), None
-    antennas, rows = station.precode(pilots, symbols, **told), h.swapaxes(1, 2).reshape(*symbols.shape[:2], -1).conj()
-    received = rows @ antennas.reshape(len(h), -1, symbols.shape[2]) + complex_normal(rng, symbols.shape)
-    return ratio(received, station.symbol_gain[:, None]), antennas
-
-
-def _mean_gain(station: Receiver | Transmitter, net: Network) -> Array:
-    """(K,) of each UE's symbols in the output. It is 1 unless the station was designed for another network."""
-    gain = ratio(station._mean_signal(net), station._mean_signal(station.net))
-    return gain if isinstance(station, Receiver) else gain.conj()
-
-
-def _best_estimates(
-    station: Receiver, net: Network, pilots: Array, told: dict[str, Any], phases: Array | None
-) -> Array:
-    """(blocks, L, K, N) what the decoder of `csi` knows, which has the statistics of `net`."""
-    turns = None if phases is None else np.exp(1j * phases)
-    return estimation(net).decoder_estimator.apply(station._despread(pilots, told), turns)
-
-
-def _block_gains(station: Receiver, pilots: Array, channels: Array, told: dict[str, Any]) -> Array:
-    """(blocks, K) √p_k v_kᴴ h_k, for these channels."""
-    return np.einsum("bkk->bk", station.combine(pilots, channels.swapaxes(2, 3), **told)) * np.sqrt(station.ue_power_mw)

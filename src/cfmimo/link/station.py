@@ -7,32 +7,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cfmimo.derived import estimation
-from cfmimo.design.method import Method
 from cfmimo.design.plan import Plan, plan_moments, radiated
 from cfmimo.design.tuning import make_plan
 from cfmimo.link import samples
 from cfmimo.link.access_point import AccessPoint
 from cfmimo.network import Network
-from cfmimo.rates.evaluate import checked_design
+from cfmimo.operation import timeline_of
+from cfmimo.rates.case import Case, checked_design
 from cfmimo.rates.notes import notes
 from cfmimo.sampling.sampler import EVALUATION, Sampler
-from cfmimo.schemes.base import Scheme, Stages, can_be_distributed, name_of
+from cfmimo.schemes.base import Stages
 from cfmimo.schemes.statistical import LinearCombiner
-from cfmimo.support import checks, names
 from cfmimo.support.checks import Array
 from cfmimo.support.linalg import apply_table, in_precision
 from cfmimo.support.threads import serial_blas
-
-
-def checked_operation(scheme: Scheme, operation: str | None) -> str:
-    if operation is None:
-        return "distributed" if can_be_distributed(scheme) else "centralized"
-    if checks.choice("operation", operation, names.OPERATIONS) == "distributed" and not can_be_distributed(scheme):
-        raise ValueError(
-            f"scheme '{name_of(scheme)}' is centralized: it needs the pilots of all APs in one place. "
-            "Use operation 'centralized', or a local scheme such as 'l-mmse' or 'gmr'."
-        )
-    return operation
 
 
 class Station:
@@ -40,24 +28,24 @@ class Station:
     _scale: Array  # (L, K) factors on the scheme's combiners
     _conjugate = False
 
+    @classmethod
+    def _for(cls, case: Case, sampler: Sampler) -> Self:
+        """With its defaults, for a case whose design may differ from its network."""
+        station = cls.__new__(cls)
+        station._design(case, None, 1.0, sampler)
+        return station
+
     @serial_blas()
-    def __init__(
-        self,
-        net: Network,
-        method: Method,
-        operation: str | None,
-        book: ArrayLike | None,
-        noise: ArrayLike,
-        sampler: Sampler,
-    ) -> None:
-        self.net, self.operation = checked_design(net, None), checked_operation(method.scheme, operation)
+    def _design(self, case: Case, book: ArrayLike | None, noise: ArrayLike, sampler: Sampler) -> None:
+        asked = case.method
+        self.net, self.operation = checked_design(case.design, None), asked.operation
+        method, self._truth, net, built = case._replace(method=asked.on(self.net, sampler.seed)).operated()
         self.pilot_book = samples.pilot_book(book, net.pilot_length, int(net.pilots.max()) + 1)
         self._deviations = samples.noise_deviations(noise, net.aps)
         self._despreader = samples.despreader(self.pilot_book[np.unique(net.pilots)])
         self._work = 8 * net.gain.size * net.antennas  # the values that one block's combiners take
-        asked, method = method, method.on(net, sampler.seed)
-        self._method, self._sampler = method, sampler
-        self._plan = make_plan(sampler, method, net)
+        self._method, self._sampler, self._operated = method, sampler, net
+        self._plan = make_plan(sampler, method, net, built)
         self.optimum = self._plan.optimum
         self._radiated = None
         if method.link == "downlink":
@@ -85,8 +73,14 @@ class Station:
 
     @serial_blas()
     def _mean_signal(self, truth: Network) -> Array:
-        """(K,) E{v_kᴴ h_k} of the plan's weighted combiners."""
-        return plan_moments(self._sampler, self._plan, truth, EVALUATION).value.signal
+        """(K,) E{v_kᴴ h_k} of the plan's weighted combiners, on the channel that the pilots saw."""
+        return plan_moments(self._sampler, self._plan, truth, EVALUATION).value.first_signal
+
+    @cached_property
+    def sample_gain(self) -> Array:
+        """(K, samples) ρ_k[d] c[d]: what is left of each UE's mean gain at each sample of the link's payload."""
+        timeline = timeline_of(self.net, self._method.link)
+        return timeline.gain(np.array(timeline.span())).T
 
     def without_aps(self, aps: ArrayLike) -> Self:
         """The same design for the APs that are left when these drop out. It takes the samples of those APs only."""
@@ -132,7 +126,7 @@ class Station:
         """(blocks, K, L N): row k is the scaled v_kᴴ."""
         if self._conjugate_table is not None:
             pilots = np.ascontiguousarray(despread.swapaxes(1, 2)).conj()
-            by_ue = pilots if pilots.shape[1] == 1 else pilots.take(estimation(self.net).slot, axis=1)
+            by_ue = pilots if pilots.shape[1] == 1 else pilots.take(estimation(self._operated).slot, axis=1)
             rows = apply_table(in_precision(self._conjugate_table, despread), by_ue)
         else:
             scale = in_precision(self._scale, despread)[..., None]
@@ -152,7 +146,7 @@ class Station:
         return [self._access_point(l) for l in range(self.net.aps)]
 
     def _access_point(self, l: int) -> AccessPoint:
-        part, served = self._plan.combiner.part(l), np.flatnonzero(self.net.serving[l])
+        part, served = self._plan.combiner.part(l), np.flatnonzero(self._operated.serving[l])
         despreader = np.eye(self.net.ues) if "channels" in self._needs else self._despreader / self._deviations[l]
         return AccessPoint(
             l,

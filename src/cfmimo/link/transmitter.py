@@ -9,6 +9,7 @@ from cfmimo.design.method import make_method
 from cfmimo.link.samples import in_batches, recording
 from cfmimo.link.station import Station
 from cfmimo.network import Network
+from cfmimo.rates.case import Case
 from cfmimo.sampling.sampler import Sampler
 from cfmimo.schemes.base import Scheme
 from cfmimo.support import checks
@@ -27,9 +28,10 @@ class Transmitter(Station):
             uplink's channel; for that, set `conjugate`.
 
     Attributes:
-        net, operation, pilot_book, optimum: as for `Receiver`.
-        ap_power_mw: (L,) what each AP radiates in the mean, for unit-power symbols.
-        symbol_gain: (K,) the mean gain of each UE's own symbols, against unit noise. The UE divides by it.
+        net, operation, pilot_book, sample_gain, optimum: as for `Receiver`.
+        ap_power_mw: (L,) what each AP radiates in the mean, for unit-power symbols, with its fronthaul's noise.
+        symbol_gain: (K,) the mean gain of each UE's own symbols, against unit noise. The UE divides by it,
+            and by `sample_gain`.
 
     >>> import cfmimo as cf, numpy as np
     >>> tx = cf.Transmitter(cf.Network([[1.0, 0.1], [0.2, 3.0], [0.5, 0.5]]), "gmr", power="per-ap")
@@ -52,14 +54,20 @@ class Transmitter(Station):
         realizations: int = 10_000,
         seed: Seed = 0,
     ) -> None:
-        method = make_method("downlink", scheme, None, power, lsfd, weights)
-        super().__init__(net, method, operation, pilot_book, noise_power, Sampler(realizations, seed))
-        self._conjugate = self._arguments["conjugate"] = bool(conjugate)
+        method, self._conjugate = (
+            make_method("downlink", scheme, None, power, lsfd, weights, operation),
+            bool(conjugate),
+        )
+        self._design(Case(method, net, net), pilot_book, noise_power, Sampler(realizations, seed))
+        checks.warn(self._notes)
+
+    def _design(self, case: Case, book: ArrayLike | None, noise: ArrayLike, sampler: Sampler) -> None:
+        super()._design(case, book, noise, sampler)
+        self._arguments["conjugate"], signal = self._conjugate, self._mean_signal(self._operated)
         self._scale = self._plan.weights.value.dense(self._plan.combiner.support)
         assert self._radiated is not None
         self.ap_power_mw = self._radiated.sum(axis=1)
-        self.symbol_gain = self._mean_signal(net) if conjugate else self._mean_signal(net).conj()
-        checks.warn(self._notes)
+        self.symbol_gain = signal if self._conjugate else signal.conj()
 
     def precode(
         self, pilot_samples: Any, symbols: Any, out: Any = None, *, los_phases: Any = None, channels: Any = None

@@ -100,6 +100,9 @@ def costs_of(result: xr.Dataset, file: str, setup: int) -> list[Cost]:
     for entry, said in zip(study.entries, described(result)["methods"], strict=True):
         if said["scheme"] not in SCHEMES:
             raise ValueError(f"the cost of your own scheme '{said['scheme']}' is not known. Run the study without it.")
-        method = make_method(said.get("link", "uplink"), said["scheme"], said.get("bound"))
-        costs.append(cost_of(study.method_network(net, 0, setup, entry), method))
+        method = make_method(
+            said.get("link", "uplink"), said["scheme"], said.get("bound"), operation=said.get("operation")
+        )
+        own = study.method_network(net, 0, setup, entry)
+        costs.append(cost_of(own if said.get("aware", True) else own.ideal(), method))
     return costs

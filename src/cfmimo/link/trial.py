@@ -1,0 +1,115 @@
+"""Blocks of symbols through a station and the air, and the SINR that they show to the bound's decoder."""
+
+from typing import Any
+
+import numpy as np
+
+from cfmimo.derived import conditions_of, estimation
+from cfmimo.link.air import Air
+from cfmimo.link.measures import Fit, FitBySample
+from cfmimo.link.receiver import Receiver
+from cfmimo.link.transmitter import Transmitter
+from cfmimo.rates.bounds import capped
+from cfmimo.support.checks import Array
+from cfmimo.support.linalg import abs2, ratio
+from cfmimo.support.seeds import complex_normal
+
+_MOST_AT_A_TIME = 32  # of the blocks that pass their fresh channels among them
+
+
+class Trial:
+    """Under `uatf` and `hardening` the decoder knows each sample's mean gain, and the symbols of a block are spread
+    over the payload. Under `csi` and `genie` it knows each block's gain, and a block's symbols stand at one sample.
+
+    Attributes:
+        step: how many blocks to `send` at a time.
+        radiated: (L,) what each AP has radiated, in the mean over all blocks.
+    """
+
+    def __init__(
+        self, station: Receiver | Transmitter, bound: str, blocks: int, samples: int, rng: np.random.Generator
+    ) -> None:
+        self.station, self.net, self.bound, self.rng = station, station._truth, bound, rng
+        net, conditions, self._by_block = self.net, conditions_of(self.net), bound in ("csi", "genie")
+        self.step = max(1, 2**19 // (net.aps * net.antennas * max(samples, net.ues)))
+        self.radiated, self._count, self._fits, self._gains = (
+            np.zeros(net.aps),
+            blocks * samples,
+            list[Fit](),
+            list[Array](),
+        )
+        power = station.ue_power_mw if isinstance(station, Receiver) else None
+        self._cables = station._sampler.cable_noise(
+            station._sampler.placed(station._plan.combiner, net), station._scale, power
+        )
+        self._timeline = self._by_sample = None
+        if conditions and (conditions.timeline.ages or conditions.timeline.turns):
+            self._timeline, self.step = conditions.timeline, max(1, min(self.step, _MOST_AT_A_TIME, blocks // 16))
+            count = blocks if self._by_block else samples
+            self._d, weight = self._timeline.spread(count, evenly=self._by_block)
+            if not self._by_block:
+                gain = self._mean_gain()[:, None] * self._timeline.gain(self._d).T
+                self._by_sample = FitBySample(gain, weight)
+
+    def send(self, first: int, h: Array, phases: Array | None, symbols: Array) -> Array:
+        """The `symbols` (blocks, K, samples) of the blocks from `first`, as they are received and scaled to gain 1."""
+        station, net, d = self.station, self.net, None
+        if self._timeline:
+            d = self._d[first : first + len(h), None] if self._by_block else self._d
+            d = np.broadcast_to(d, (len(h), symbols.shape[2]))
+        air = Air(net, h, d, self.rng)
+        told = {name: value for name, value in (("los_phases", phases), ("channels", h)) if name in station._needs}
+        pilots = air.pilots(np.sqrt(net.pilot_power_mw)[:, None] * station.pilot_book[net.pilots])
+        air = air.frozen() if self.bound == "genie" else air
+        left = self._timeline.gain(d).swapaxes(1, 2) if self._timeline and d is not None else np.ones((1, 1, 1))
+        if isinstance(station, Receiver):
+            heard = air.uplink(np.sqrt(station.ue_power_mw)[:, None] * symbols, station.ue_power_mw)
+            received = station.combine(pilots, heard, **told)
+            if noise := self._cables.at_the_outputs:
+                rho = self._timeline.rho(d) if self._timeline and d is not None else np.ones((1, 1, net.ues))
+                received += np.sqrt(noise(rho**2)).swapaxes(1, 2) * complex_normal(self.rng, received.shape)
+            if self.bound == "genie":
+                self._gains.append(_block_gains(station, pilots, air.h, told))
+            elif self.bound == "csi":
+                self._gains.append(
+                    _block_gains(station, pilots, self._estimates(pilots, told, phases), told) * left[..., 0]
+                )
+        else:
+            antennas = station.precode(pilots, symbols, **told)
+            if self._cables.radiated is not None:
+                antennas += np.sqrt(self._cables.radiated)[..., None] * complex_normal(self.rng, antennas.shape)
+            self.radiated += abs2(antennas).sum(axis=(0, 2, 3)) / self._count
+            received = ratio(air.downlink(antennas), station.symbol_gain[:, None])
+        if self._by_sample:
+            self._by_sample.add(received, symbols)
+        else:
+            self._fits.append(Fit.of(received, symbols))
+        return ratio(received, left * (np.abs(left) > 1e-100)) if self._timeline else received
+
+    def sinr(self, measure_the_gain: bool) -> tuple[Array, Array]:
+        """(K,) and its interval (K, 2). Where the fronthaul caps the rates, it is the SINR of the capped rate."""
+        if self._by_sample:
+            sinr, interval = self._by_sample.sinr(measure_the_gain)
+        else:
+            fit = Fit(*map(np.concatenate, zip(*self._fits, strict=True)))
+            known = None if measure_the_gain or self._by_block else self._mean_gain()
+            sinr, interval = fit.sinr_by_block(np.concatenate(self._gains)) if self._by_block else fit.sinr(known)
+        if not conditions_of(self.net):
+            return sinr, interval
+        share = ratio(capped(np.log1p(sinr), self.net), np.log1p(sinr))
+        return np.expm1(share * np.log1p(sinr)), np.expm1(share[:, None] * np.log1p(interval))
+
+    def _mean_gain(self) -> Array:
+        """(K,) of each UE's symbols in the output. It is 1 unless the station was designed for another network."""
+        gain = ratio(self.station._mean_signal(self.net), self.station._mean_signal(self.station._operated))
+        return gain if isinstance(self.station, Receiver) else gain.conj()
+
+    def _estimates(self, pilots: Array, told: dict[str, Any], phases: Array | None) -> Array:
+        """(blocks, L, K, N) what the decoder of `csi` knows, which has the true statistics."""
+        turns = None if phases is None else np.exp(1j * phases)
+        return estimation(self.net).decoder_estimator.apply(self.station._despread(pilots, told), turns)
+
+
+def _block_gains(station: Receiver, pilots: Array, channels: Array, told: dict[str, Any]) -> Array:
+    """(blocks, K) √p_k v_kᴴ h_k, for these channels."""
+    return np.einsum("bkk->bk", station.combine(pilots, channels.swapaxes(2, 3), **told)) * np.sqrt(station.ue_power_mw)
