@@ -1,18 +1,22 @@
 """The SE as a function of the powers, on any library's arrays, for use as a loss or a reward."""
 
+import itertools
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from array_api_compat import array_namespace, device, is_array_api_obj
 
-from cfmimo.derived import is_heard
+from cfmimo.channels.timeline import Samples
+from cfmimo.derived import conditions_of, is_heard
 from cfmimo.design.method import Method, make_method
 from cfmimo.design.plan import heuristic_plan, plan_moments, prelog
 from cfmimo.network import Network
-from cfmimo.rates.evaluate import checked_design
+from cfmimo.operation import is_impaired
+from cfmimo.rates.case import Case, checked_design
 from cfmimo.sampling.sampler import EVALUATION, Sampler
 from cfmimo.schemes.base import Scheme, name_of
+from cfmimo.schemes.impaired import FACTORS, ImpairedLinks, ImpairedMoments
 from cfmimo.schemes.moments import LinkMoments
 from cfmimo.support import checks, limits
 from cfmimo.support.checks import Array
@@ -30,6 +34,7 @@ def rate_function(
     link: str = "uplink",
     *,
     lsfd: str | None = None,
+    operation: str | None = None,
     realizations: int = 1000,
     seed: Seed = 0,
 ) -> "RateFunction":
@@ -37,46 +42,67 @@ def rate_function(
 
     It takes (setups, K) on the uplink and (setups, L, K) on the downlink, and gives (setups, K). More axes may stand
     before those. A single network has no axis of setups, and `f(powers, setups=indices)` takes a batch of them.
-    The combiners stay those for full power, and the budgets are not checked.
+    The combiners stay those for full power, and the budgets are not checked. Impairments count.
 
     Args:
         nets: with equally many APs and UEs.
         scheme: on the downlink, a local one.
-        lsfd: on the uplink, as for `uplink`. So are `realizations` and `seed`.
+        lsfd: on the uplink, as for `uplink`. So are `operation`, `realizations` and `seed`.
 
     >>> import cfmimo as cf
     >>> cf.rate_function(cf.Network([[1.0, 0.1], [0.2, 3.0], [0.5, 0.5]]), "gmr")([100, 100]).round(3)
     array([0.494, 0.517])
     """
-    method, root = make_method(link, scheme, lsfd=lsfd), seed_sequence(seed)
+    method, root = make_method(link, scheme, lsfd=lsfd, operation=operation), seed_sequence(seed)
     if link == "downlink" and lsfd not in (None, "none"):
         raise ValueError("powers by link set every AP's weight, so lsfd has no meaning here. Leave it out.")
     stack = [checked_design(net, None) for net in (nets if isinstance(nets, Sequence) else [nets])]
     if len(shapes := {net.gain.shape for net in stack}) != 1:
         raise ValueError(f"nets must be one or more networks of one size, but their (L, K) are {sorted(shapes)}.")
-    size = 48 * len(stack) * stack[0].ues ** 2 * (stack[0].aps if link == "downlink" else 1)
+    impaired = any(map(is_impaired, stack))
+    size = 48 * len(stack) * stack[0].ues ** 2 * (stack[0].aps if link == "downlink" else 1) * (1 + 2 * impaired)
     limits.require_memory("the rate function of these networks", size, "Make one for each part of them.")
-    terms = _uplink_terms if link == "uplink" else _downlink_terms
-    each = [
-        (np.array([prelog(link, net)]), *terms(Sampler(realizations, of_setup(root, setup)), method, net.replace()))
-        for setup, net in enumerate(stack)
-    ]
-    return RateFunction(
-        link, [np.stack(part) if isinstance(nets, Sequence) else part[0] for part in zip(*each, strict=True)]
-    )
+    make, each, samples = _uplink_terms if link == "uplink" else _downlink_terms, [], []
+    for setup, given in enumerate(stack):
+        copy = given.replace()  # so that what is derived from it is freed
+        net = Case(method, copy, copy).operated().net
+        each.append(make(Sampler(realizations, of_setup(root, setup)), method, net))
+        samples.append(_samples(net, link))
+    names = [name for name in FACTORS if any(name in terms for terms, _ in each)]
+    most = max(len(own.weight) for own in samples)
+    arrays = []
+    for (terms, others), own in zip(each, samples, strict=True):
+        weight, rho2, c2 = (np.pad(part, [(0, most - len(part))] + [(0, 0)] * (part.ndim - 1)) for part in own)
+        parts = [terms.get(name, 0 * terms["coherent"]) for name in names]
+        arrays.append(
+            [weight[:, None], np.stack([FACTORS[name](rho2, c2) for name in names]), np.stack(parts), *others]
+        )
+    parts = [np.stack(part) if isinstance(nets, Sequence) else part[0] for part in zip(*arrays, strict=True)]
+    return RateFunction(link, parts)
 
 
-def _uplink_terms(sampler: Sampler, method: Method, net: Network) -> tuple[Array, ...]:
-    """The signal (K,) and the interference (K, K) for a unit of power, over the noise."""
+def _samples(net: Network, link: str) -> Samples:
+    """Those of the link's payload, with weights that turn nats into bit/s/Hz. A long payload gets a few nodes."""
+    if not (conditions := conditions_of(net)):
+        return Samples(np.array([prelog(link, net)]), np.ones((1, net.ues)), np.ones((1, 1)))
+    first, *more = itertools.islice(conditions.timeline.pieces(), 2)
+    samples = conditions.timeline.nodes if more else first
+    return samples._replace(weight=samples.weight * prelog(link, net))
+
+
+def _uplink_terms(sampler: Sampler, method: Method, net: Network) -> tuple[dict[str, Array], list[Array]]:
+    """The terms of the interference (K, K), and the signal (K,), for a unit of power and over the noise."""
     moments = plan_moments(sampler, heuristic_plan(sampler, method, net, EVALUATION), net, EVALUATION).value
+    terms = moments.terms if isinstance(moments, ImpairedMoments) else {"coherent": moments.interference}
     noise = moments.norm.sum(axis=0)
-    return ratio(abs2(moments.signal), noise), ratio(moments.interference, noise[:, None])
+    return {name: ratio(term.T, noise) for name, term in terms.items()}, [ratio(abs2(moments.first_signal), noise)]
 
 
-def _downlink_terms(sampler: Sampler, method: Method, net: Network) -> tuple[Array, ...]:
-    """The real and imaginary parts of the mean of w_lkᴴ h_li, and its variance, (L, K, K), where E{‖w_lk‖²} = 1."""
-    source = sampler.moments(sampler.combiner(method.scheme, net), EVALUATION).value
-    if not isinstance(source, LinkMoments):
+def _downlink_terms(sampler: Sampler, method: Method, net: Network) -> tuple[dict[str, Array], list[Array]]:
+    """For links that radiate 1 mW: the terms (L, K, K) of the interference that add as powers, and the real and
+    imaginary parts of the mean of w_lkᴴ h_li. Then `serving`, and the same over each cable's capacity."""
+    whole = sampler.moments(sampler.combiner(method.scheme, net), EVALUATION).value
+    if not isinstance(whole, LinkMoments):
         cause = (
             "a recording's links are not independent"
             if method.scheme.local
@@ -86,18 +112,28 @@ def _downlink_terms(sampler: Sampler, method: Method, net: Network) -> tuple[Arr
             f"a function of the powers by link needs each link's own moments, and {cause}. Use a local scheme such as "
             "'mr' or 'l-mmse', and for a recording net.replace(covariance=net.covariance)."
         )
+    source = whole.unimpaired if isinstance(whole, ImpairedLinks) else whole
     mean = np.zeros((net.aps + 1, net.ues, net.ues + 1), complex)  # the last AP and UE take the padding
     ues = np.arange(net.ues)[:, None, None]
     mean[source.links.clusters[..., None], ues, source.peers[:, None]] = source.means(slice(None))
-    variance = np.stack([source.spread(np.broadcast_to(one, (net.ues, net.ues))) for one in np.eye(net.ues)], axis=2)
-    norm = (source.norm * is_heard(net))[..., None]
-    mean = ratio(mean[:-1, :, :-1], np.sqrt(norm))
-    return mean.real, mean.imag, ratio(variance, norm)
+    mean, norm, load = mean[:-1, :, :-1], (whole.norm * is_heard(net))[..., None], np.zeros(net.gain.shape)
+    variances = [source.spread(np.broadcast_to(one, (net.ues, net.ues))) for one in np.eye(net.ues)]
+    terms = {"coherent": np.stack(variances, axis=2)}
+    if isinstance(whole, ImpairedLinks):
+        terms |= {name: outer @ covariance.swapaxes(1, 2) for name, (outer, covariance) in whole.traces.items()}
+        terms |= {"turned": terms["coherent"] + abs2(mean)} if whole.conditions.timeline.turns else {}
+        if (capacity := whole.conditions.capacity) is not None and (factor := prelog("downlink", net) * np.log(2)):
+            load = ratio(net.serving / factor, capacity[:, None])
+    mean = ratio(mean, np.sqrt(norm))
+    return {name: ratio(term, norm) for name, term in terms.items()}, [mean.real, mean.imag, 1.0 * net.serving, load]
 
 
 class RateFunction:
+    """Its arrays are the samples' weights (D, 1), the factors (M, D, K) and the M terms of the interference as in
+    `schemes.impaired`, and then the link's own. Without impairments, D and M are 1."""
+
     def __init__(self, link: str, terms: list[Array]) -> None:
-        self._link, self._terms = link, terms
+        self._link, self._terms, self._is_capped = link, terms, link == "downlink" and terms[-1].any()
 
     def __call__(self, powers: Any, setups: Any = None) -> Any:
         terms, traced = self._chosen(setups)
@@ -114,28 +150,35 @@ class RateFunction:
         if traced:
             flat = xp.reshape(setups, (-1,))
             terms = [xp.reshape(xp.take(part, flat, axis=0), (*setups.shape, *part.shape[1:])) for part in terms]
-        factor, *terms = terms
-        shape = tuple(terms[-1].shape[:-1])
+        shape = tuple(terms[-1].shape)
         if tuple(powers.shape[-len(shape) :]) != shape:
             raise ValueError(f"powers has shape {tuple(powers.shape)}, and must end in {shape}.")
+        weight, factors, parts, *own = terms
         if self._link == "uplink":
-            signal, interference = terms
-            return factor * xp.log1p(powers * signal / (xp.sum(interference * powers[..., None, :], axis=-1) + 1))
+            rest = xp.sum(xp.matmul(factors * powers[..., None, None, :], parts), axis=-3) + 1
+            return xp.sum(weight * xp.log1p(factors[..., 0, :, :] * (powers * own[0])[..., None, :] / rest), axis=-2)
         # |Σ_l √ρ_lk E{w_lkᴴ h_li}|². At a power of 0, the root's infinite slope is taken as steep, and the link's own
         # square is added as ρ |E{…}|². Both are 0 there, and give the gradient its sign. NaN stays NaN.
-        off = powers == 0
+        (real, imaginary, serving, load), off = own, powers == 0
         amplitudes = xp.where(off, powers * _STEEP, xp.sqrt(xp.where(off, powers + 1, powers)))[..., None]
-        coherent = xp.sum(amplitudes * terms[0], axis=-3) ** 2 + xp.sum(amplitudes * terms[1], axis=-3) ** 2
-        own = xp.where(off, powers, xp.zeros_like(powers))[..., None] * (terms[0] ** 2 + terms[1] ** 2)
-        coherent = coherent + xp.sum(own, axis=-3)
-        rest = xp.sum(coherent * others, axis=-2) + xp.sum(powers[..., None] * terms[2], axis=(-3, -2)) + 1
-        return factor * xp.log1p(xp.sum(coherent * (1 - others), axis=-2) / rest)
+        coherent = xp.sum(amplitudes * real, axis=-3) ** 2 + xp.sum(amplitudes * imaginary, axis=-3) ** 2
+        alone = xp.where(off, powers, xp.zeros_like(powers))[..., None] * (real**2 + imaginary**2)
+        coherent = coherent + xp.sum(alone, axis=-3)
+        signal, leaked = (
+            factors[..., 0, :, :] * xp.sum(coherent * mask, axis=-2)[..., None, :] for mask in (1 - others, others)
+        )
+        spread = xp.sum(powers[..., None, :, :, None] * parts, axis=(-3, -2))
+        se = xp.sum(weight * xp.log1p(signal / (leaked + xp.sum(factors * spread[..., None, :], axis=-3) + 1)), axis=-2)
+        if not self._is_capped:
+            return se
+        excess = xp.max(serving * xp.sum(load * se[..., None, :], axis=-1)[..., None], axis=-2)
+        return se / xp.where(excess > 1, excess, xp.ones_like(excess))
 
     def _chosen(self, setups: Any) -> tuple[list[Array], bool]:
         """The terms of these setups. Or those of all and True, if `setups` is traced and so has no values yet."""
         if setups is None:
             return self._terms, False
-        if self._terms[0].ndim == 1:
+        if self._terms[0].ndim == 2:
             raise ValueError("setups chooses from a list of networks, and this function has one. Leave it out.")
         try:
             chosen = np.asarray(setups.tolist() if is_array_api_obj(setups) else setups)
