@@ -18,12 +18,13 @@ from cfmimo.files.loading import open_file
 from cfmimo.files.report import tell
 from cfmimo.link.costs import cost_of
 from cfmimo.network import Network
+from cfmimo.operation import unimpaired
 from cfmimo.rates.bounds import has_csi
 from cfmimo.rates.evaluate import evaluate
 from cfmimo.sampling.sampler import Sampler
 from cfmimo.schemes import SCHEMES
 from cfmimo.studies.keep import POWER_OF, Keeper
-from cfmimo.studies.methods import describe_method
+from cfmimo.studies.methods import Entry, describe_method
 from cfmimo.studies.study import study_id
 from cfmimo.support import names
 from cfmimo.support.seeds import drop_seed, of_setup
@@ -49,6 +50,8 @@ def command(
     ] = None,
     lsfd: options.Lsfd = None,
     weights: options.Weights = None,
+    operation: options.Operation = None,
+    unaware: options.Unaware = False,
     realizations: Annotated[int, Option(metavar="N", help="For results that have no closed form.")] = 1000,
     seed: Annotated[int | None, Option(metavar="N", help="Of the fading (default: 0), and of random pilots.")] = None,
     setups: Annotated[int | None, Option(metavar="N", help="With --ues: how many draws of UEs. Default: 1.")] = None,
@@ -66,14 +69,14 @@ def command(
     Otherwise the first bound and the first power rule of the link are the defaults.
     """
 
-    given = link, scheme, bound, power, lsfd, options.parse_weights(weights)
+    given = link, scheme, bound, power, lsfd, options.parse_weights(weights), operation
     _methods(*given, None)
     root = Sampler(realizations, seed or 0).seed
     source, overrides = open_file(file, file_options)
     count = source.count(overrides, setups)
     networks = source.networks(overrides, min(count, 100), seed)  # the others are made one at a time
     methods = _methods(*given, networks[0])
-    labels = list(map(describe_method, methods))
+    labels = [describe_method(method, Entry(scheme=method.scheme, aware=not unaware, label=None)) for method in methods]
     methods[0].weights_for(networks[0].ues)
     keeper = Keeper([POWER_OF[link]] if out else [], [link] * len(methods), networks[0].aps, networks[0].ues)
     kept = keeper.arrays(1, count)
@@ -96,9 +99,10 @@ def command(
     ue_labels = None if overrides.ues and count > 1 else networks[0].ue_labels
     for setup in range(count):
         net = networks.pop(0) if networks else source.drawn(setup, overrides, seed)  # what is derived goes with it
-        results.append(evaluate(net, methods, Sampler(realizations, of_setup(root, setup))))
+        design = unimpaired(net) if unaware else net
+        results.append(evaluate(net, methods, Sampler(realizations, of_setup(root, setup)), design))
         keeper.store(kept, 0, setup, keeper.record(net, [net] * len(methods), results[-1]))
-        costs.append([_cost(net, method) for method in methods])
+        costs.append([asdict(cost_of(design, method)) for method in methods])
     notes = [
         f"setup {s}: {note}" if stacked else note for s, found in enumerate(results) for r in found for note in r.notes
     ]
@@ -131,21 +135,22 @@ def _methods(
     powers: list[str] | None,
     lsfd: str | None,
     weights: list[float] | None,
+    operation: str | None,
     net: Network | None,
 ) -> list[Method]:
     """Without schemes, those of the letter that have a meaning here."""
 
     if not schemes:
-        schemes = [name for name in names.LETTER_SCHEMES if name != "mmse" or lsfd in (None, "none")]
+        schemes = [
+            name
+            for name in names.LETTER_SCHEMES
+            if name != "mmse" or (lsfd in (None, "none") and operation != "distributed")
+        ]
         schemes = [name for name in schemes if name in ("mmse", "mr") or not net or net.estimator != "ls"]
         if not bounds and link == "uplink" and not set(powers or ()) & set(names.OPTIMIZED):
-            bounds = ["csi", "uatf"] if not net or has_csi(net) else ["uatf"]
+            bounds = ["csi", "uatf"] if operation != "distributed" and (not net or has_csi(net)) else ["uatf"]
     given: list[Any] = [dict.fromkeys(listed or [None]) for listed in (bounds, powers, schemes)]  # type: ignore[list-item]
     return [
-        make_method(link, scheme, bound, power, lsfd, weights) for bound, power, scheme in itertools.product(*given)
+        make_method(link, scheme, bound, power, lsfd, weights, operation)
+        for bound, power, scheme in itertools.product(*given)
     ]
-
-
-def _cost(net: Network, method: Method) -> dict[str, int]:
-
-    return asdict(cost_of(net, method))

@@ -15,7 +15,7 @@ from cfmimo.design.method import make_method
 from cfmimo.files.channels import read_channels
 from cfmimo.link.modulation import Qam
 from cfmimo.link.simulation import LinkResult, simulate_link
-from cfmimo.link.station import checked_operation
+from cfmimo.operation import unimpaired
 from cfmimo.rates.result import power_line
 from cfmimo.schemes import SCHEMES
 from cfmimo.support import names
@@ -27,9 +27,8 @@ def command(
     network: Annotated[str, Argument(metavar="NETWORK", help="A network's file, an example, a study or a preset.")],
     link: options.Link = "uplink",
     scheme: Annotated[str, Option(metavar="S", help=options.one_of(SCHEMES))] = "gmr",
-    operation: Annotated[
-        str | None, Option(metavar="distributed|centralized", help="Default: distributed, if the scheme is local.")
-    ] = None,
+    operation: options.Operation = None,
+    unaware: options.Unaware = False,
     power: Annotated[str | None, Option(metavar="P", help=options.by_link(POWER_RULES))] = None,
     lsfd: options.Lsfd = None,
     weights: options.Weights = None,
@@ -62,7 +61,7 @@ def command(
     """
 
     priorities = options.parse_weights(weights)
-    checked_operation(make_method(link, scheme, None, power, lsfd, priorities).scheme, operation)
+    make_method(link, scheme, None, power, lsfd, priorities, operation)
     Qam(modulation)
     if out:
         from cfmimo.plots import canvas, constellation  # Matplotlib is slow to load
@@ -83,6 +82,7 @@ def command(
         lsfd=lsfd,
         power=power,
         weights=priorities,
+        design=unimpaired(net) if unaware else None,
         realizations=realizations,
         seed=seed,
     )

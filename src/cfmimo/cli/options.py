@@ -25,6 +25,11 @@ Link = Annotated[str, Option(metavar="LINK", help=one_of(names.BOUNDS))]
 Lsfd = Annotated[
     str | None, Option(metavar="KIND", help=f"For a local scheme. {one_of(names.LSFD)} Default: the scheme's own.")
 ]
+Operation = Annotated[
+    str | None,
+    Option(metavar="distributed|centralized", help="Default: distributed for a local scheme, unless the bound is csi."),
+]
+Unaware = Annotated[bool, Option("--unaware", help="Design the schemes as if there were no impairments.")]
 Weights = Annotated[str | None, Option(metavar="W1,W2,...", help="Each UE's priority under max-min or sum-se.")]
 Json = Annotated[bool, Option("--json", help="Print JSON in place of the table.")]
 Force = Annotated[bool, Option("--force", help="Replace the output even if it belongs to another study.")]
@@ -69,6 +74,16 @@ _FILE_OPTIONS: Flags = {
     "gain_share": (float, "X", "Serve each UE by the fewest APs that hold this share of its gain, such as 0.95."),
     "threshold_db": (float, "X", "Serve each UE by the APs within X dB of its strongest."),
     "ues_per_ap": (int, "N", "Let each AP serve its N strongest UEs."),
+    "ue_speed_kmh": (float, "X", "The UEs move this fast, so that their channels age within a block."),
+    "carrier_mhz": (float, "X", "For --ue-speed-kmh. Default: 2000."),
+    "sample_time_us": (float, "X", "A sample's duration, for --ue-speed-kmh. Default: 5."),
+    "doppler": (float, "X", "In place of a speed: the Doppler shift times a sample's duration."),
+    "ageing": (float, "RHO", "In place of a speed: the correlation between the pilots' channel and the payload's."),
+    "phase_drift_deg": (float, "X", "The standard deviation of each AP's phase step in a sample."),
+    "calibration_error_deg": (float, "X", "The standard deviation of each AP's phase error on the downlink."),
+    "adc_bits": (float, "N", "For each real dimension at each antenna. inf is no limit."),
+    "fronthaul_mbps": (float, "X", "What each AP's cable carries, at --bandwidth-mhz or else at 20 MHz."),
+    "fronthaul_bits": (float, "X", "The same in bits for each complex sample. inf is no limit."),
 }
 _METRIC_OPTIONS: Flags = {
     "throughput": (bool, None, "In Mbit/s, in place of bit/s/Hz."),

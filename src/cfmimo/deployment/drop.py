@@ -78,7 +78,8 @@ def draw(d: Deployment, seed: np.random.SeedSequence) -> Network:
         ue_xy_m=ue_xy,
     )
     chosen = {name: getattr(d, name) for name in ("pilot_assignment", "clustering", *names.CLUSTER_PARAMETERS)}
-    return assign(net, **chosen, seed=child(seed, ASSIGNMENT))
+    net, impaired = assign(net, **chosen, seed=child(seed, ASSIGNMENT)), d.impairments(d.carrier_mhz, d.bandwidth_mhz)
+    return net.replace(**impaired) if impaired else net  # last, so that they change neither pilots nor clusters
 
 
 def _gain_db(d: Deployment, ground: Array, height: float, shadow: Array, seed: np.random.SeedSequence) -> Array:

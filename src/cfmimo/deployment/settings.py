@@ -7,16 +7,18 @@ from pydantic import Field, model_validator
 
 from cfmimo.assignment.clusters import CLUSTERINGS
 from cfmimo.assignment.pilots import PILOT_ASSIGNMENTS
+from cfmimo.channels.fixed_los import FixedLos
+from cfmimo.deployment.impaired import CARRIER_MHZ, Impaired
 from cfmimo.deployment.propagation import SLOPES
 from cfmimo.deployment.tr38901 import SCENARIOS
 from cfmimo.support import checks, limits, names, rules
-from cfmimo.support.schema import Count, NotNegative, Positive, Schema, one_of, rule_from
+from cfmimo.support.schema import Count, NotNegative, Positive, one_of, rule_from
 
 Positions = Annotated[list[Annotated[list[float], Field(min_length=2, max_length=3)]], Field(min_length=1)]
 _PATH_LOSSES = (*SLOPES, "three-slope", *SCENARIOS)
 
 
-class Deployment(Schema):
+class Deployment(Impaired):
     """The defaults are the letter's."""
 
     model: str = Field("letter", description="the defaults of everything below")
@@ -34,7 +36,7 @@ class Deployment(Schema):
     path_loss: Annotated[Any, rule_from(_PATH_LOSSES)] = Field("letter", description=", ".join(_PATH_LOSSES))
     gain_at_1m_db: float | None = Field(None, description="replaces that of a single slope")
     path_loss_exponent: NotNegative | None = Field(None, description="replaces that of a single slope")
-    carrier_mhz: Positive = Field(1900.0, description="three-slope and 3GPP only")
+    carrier_mhz: Positive = Field(1900.0, description="for three-slope, 3GPP and ue_speed_kmh")
     near_breakpoint_m: Positive = Field(10.0, description="three-slope only")
     far_breakpoint_m: Positive = Field(50.0, description="three-slope only; no shadowing inside it")
     shadowing_db: Annotated[float, Field(ge=0, le=40)] | None = Field(10.0, description="standard deviation")
@@ -87,11 +89,13 @@ class Deployment(Schema):
         for key, (switch, allowed) in ONLY_WITH.items():
             state = values.get(switch, cls.model_fields[switch].default)
             default = cls.model_fields[key].default
-            if given.get(key, default) != default and state not in allowed:
+            if given.get(key, default) != default and state not in allowed and not has_other_use(key, given):
                 raise ValueError(
                     f"{key} has no effect with {switch} '{rules.name_of(state)}': it needs "
-                    f"{' or '.join(map(repr, allowed))}."
+                    f"{' or '.join(map(repr, allowed))}{', or ue_speed_kmh' * (key == 'carrier_mhz')}."
                 )
+        if values.get("path_loss") not in ONLY_WITH["carrier_mhz"][1] and "carrier_mhz" not in given:
+            values["carrier_mhz"] = values.get("carrier_mhz", CARRIER_MHZ)
         return values
 
     @model_validator(mode="after")
@@ -108,6 +112,8 @@ class Deployment(Schema):
         if not rician and (self.rician_decay_db_per_m or (self.los_phase and not standard)):
             key = "rician_decay_db_per_m" if self.rician_decay_db_per_m else "los_phase"
             raise ValueError(f"{key} has no effect without rician_factor.")
+        if self.los_phase == "fixed" and (self.doppler or self.ue_speed_kmh or self.ageing not in (None, 1)):
+            raise ValueError(f"motion has no meaning for a line of sight with a fixed phase: {FixedLos.cannot_age}")
         if self.near_breakpoint_m > self.far_breakpoint_m:
             raise ValueError("near_breakpoint_m must not exceed far_breakpoint_m.")
         for key, rule in names.CLUSTER_PARAMETERS.items():
@@ -166,3 +172,8 @@ ONLY_WITH = {
     **dict.fromkeys(["azimuth_spread_deg", "elevation_spread_deg"], ("scattering", ("local",))),
     **{key: ("clustering", (rule,)) for key, rule in names.CLUSTER_PARAMETERS.items()},
 }
+
+
+def has_other_use(key: str, settings: Mapping[str, Any]) -> bool:
+    """Whether a key of `ONLY_WITH` has an effect whatever its switch says: the carrier also sets the Doppler shift."""
+    return key == "carrier_mhz" and settings.get("ue_speed_kmh") is not None

@@ -14,7 +14,7 @@ from cfmimo.files.options import Contents, Reading
 from cfmimo.files.quantities import layout_offers
 from cfmimo.files.refusal import Refusal
 from cfmimo.files.unused import counts_among, unused_settings
-from cfmimo.network import SETTINGS
+from cfmimo.network import SETTINGS, by_ap
 from cfmimo.support import checks
 from cfmimo.support.checks import Array
 
@@ -218,7 +218,12 @@ def _take(contents: Contents, key: str, setting: str, variable: Variable, readin
             return False
         contents.settings[setting] = value
         return True
-    value = checks.numeric(key, value)
+    if not (setting.endswith("_bits") and value.dtype.kind == "f"):  # inf means no limit
+        value = checks.numeric(key, value)
+    if setting == "ageing":
+        stacked = contents.stacked and value.ndim == 3 and len(value) == setups
+        (contents.by_setup if stacked else contents.settings)[setting] = value
+        return True
     if key == "pilotIndex":
         checks.reject(key, value, value < 1, "the book's pilots count from 1")
         value -= 1
@@ -229,8 +234,7 @@ def _take(contents: Contents, key: str, setting: str, variable: Variable, readin
         or (reading.transpose and not variable.axes)
     ):
         value = value.swapaxes(*((0, 1) if book else (-1, -2)))
-    by_ap = setting in ("ap_power_mw", "ap_antennas", "stripe_order")
-    shape = (aps, ues) if setting == "serving" else (aps,) if by_ap else (ues,)
+    shape = (aps, ues) if setting == "serving" else (aps,) if by_ap(setting) else (ues,)
     if contents.stacked and value.shape == ((*shape, setups) if book else (setups, *shape)):
         contents.by_setup[setting] = np.moveaxis(value, -1, 0) if book else value
     else:

@@ -11,6 +11,8 @@ from typing import Any
 import numpy as np
 
 from cfmimo.assignment.assign import assign
+from cfmimo.channels import impairments
+from cfmimo.deployment.impaired import Impaired
 from cfmimo.deployment.propagation import noise_dbm
 from cfmimo.files import containers
 from cfmimo.files.arrays import read_arrays
@@ -30,7 +32,15 @@ from cfmimo.support.names import ASSIGNED
 from cfmimo.support.rules import RuleError
 from cfmimo.support.seeds import Seed, child, drop_seed, of_setup, seed_sequence
 
-_OF_THE_FILE = {"noise_dbm", "tx_power_dbm", "bandwidth_mhz", "subcarriers", "ues"}
+_OF_THE_FILE = {
+    "noise_dbm",
+    "tx_power_dbm",
+    "bandwidth_mhz",
+    "subcarriers",
+    "ues",
+    "carrier_mhz",
+    *Impaired.model_fields,
+}
 _TRIAL_BYTES = 2**28  # that may be read again to try advice
 _ACTIVE = 5  # the stream of a drop that draws a survey's UEs
 
@@ -152,7 +162,12 @@ class NetworkFile:
                         los_phase="fixed",
                     ),
                 )
-            return assign(Network(**channels, **settings), **chosen, seed=seed)
+            if overrides.carrier_mhz is not None and overrides.ue_speed_kmh is None:
+                raise ValueError("--carrier-mhz has no effect without --ue-speed-kmh.")
+            impaired = {key: settings.pop(key) for key in impairments.OFF if key in settings}
+            impaired |= overrides.impairments(overrides.carrier_mhz, overrides.bandwidth_mhz or 20.0)
+            net = assign(Network(**channels, **settings), **chosen, seed=seed)
+            return net.replace(**impaired) if impaired else net
         except ValueError as error:
             if isinstance(error, RuleError):
                 raise
@@ -163,7 +178,8 @@ class NetworkFile:
             10 ** (-((self.noise_dbm(overrides) or 0) + self.sent_dbm(overrides)) / 10),
             self.contents.channels,
         )
-        if wants_band(overrides) and not isinstance(channels, Trace):
+        for_the_fronthaul = overrides.fronthaul_mbps is not None and overrides.subcarriers is None
+        if wants_band(overrides) and not (isinstance(channels, Trace) or for_the_fronthaul):
             raise ValueError("--bandwidth-mhz and --subcarriers are for a ray trace. Leave them out.")
         if channels:
             return channels.arguments(setup, ues, np.sqrt(scale), overrides)
@@ -207,7 +223,8 @@ def _of_ues(settings: dict[str, Any], ues: Array, count: int) -> dict[str, Any]:
     kept = dict(settings)
     for key, value in settings.items():
         axis = 1 if key in ("serving", "rician_factor") else 0
-        by_ue = axis or key.startswith("ue_") or key in ("pilots", "pilot_power_mw")
+        by_ue = axis or key.startswith("ue_") or key in ("pilots", "pilot_power_mw", "doppler")
+        by_ue = by_ue or (key == "ageing" and np.ndim(value) == 2)
         if by_ue and np.shape(value)[axis : axis + 1] == (count,):
             kept[key] = np.take(value, ues, axis=axis)
     if "pilots" in settings:

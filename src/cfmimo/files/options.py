@@ -9,6 +9,7 @@ from typing import Any, Literal, Protocol
 
 from pydantic import Field
 
+from cfmimo.deployment.impaired import Impaired
 from cfmimo.support import limits
 from cfmimo.support.checks import Array
 from cfmimo.support.rules import Rule
@@ -36,7 +37,7 @@ class Reading(Schema):
         return self.quantity in ("channel", "channel-over-noise")
 
 
-class Overrides(Schema):
+class Overrides(Impaired):
     """What turns a file's values into a network. Each replaces what the file says, and is a flag of the command."""
 
     noise_dbm: float | None = Field(None, gt=-300, lt=300)
@@ -44,6 +45,7 @@ class Overrides(Schema):
     bandwidth_mhz: float | None = Field(None, gt=0, le=1e4)
     subcarriers: Count | None = Field(None, le=limits.MAX_BLOCKS)
     ues: Count | None = Field(None, le=limits.MAX_UES)
+    carrier_mhz: Positive | None = None
     rician_factor: NotNegative | None = None
     los_phase: str | None = None
     estimator: str | None = None

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from cfmimo.channels import impairments
 from cfmimo.derived import fading_of
 from cfmimo.files.networks import NetworkFile
 from cfmimo.files.options import Overrides, Unused
@@ -39,12 +40,14 @@ def tell(
         f"Coherence block: {net.coherence_length} samples, uplink share {net.uplink_share:g}. "
         f"APs serving each UE: {_span(net.serving.sum(axis=0))}.",
         *([f"Fading: {fading_of(net).name}; estimator: {net.estimator}."] if not plain else []),
+        *([f"Impairments: {', '.join(on)}."] if (on := impairments.summary(net._impairments)) else []),
         *([f"Each setup draws {net.ues} of the file's UEs that an AP hears."] if overrides.ues else []),
         *([f"The file has {file.setups} setups, which are taken in turn."] if 1 < file.setups != setups else []),
         *contents.notices[:_MOST_NOTICES],
         *([f"And {more} more such notices."] if more > 0 else []),
     ]
     warnings = [*contents.warnings, *_settings(file, net, overrides)]
+    warnings += list(overrides.doubts_about_impairments()) or impairments.doubts(net._impairments)
     if isinstance(contents.channels, Trace) and wants_band(overrides):
         warnings += contents.channels.band_warnings
     if doubt := plausibility.implausible_snr(best, *PLAUSIBLE_DB):

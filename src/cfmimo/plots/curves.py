@@ -1,5 +1,6 @@
 """The curves on some axes. They are named and styled together, so that one result can be drawn over another."""
 
+import json
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -14,7 +15,7 @@ from cfmimo.files.results import make_dataset
 from cfmimo.plots import style
 from cfmimo.plots.legend import place_legend
 from cfmimo.rates.result import Result
-from cfmimo.reports.legends import Name, legend
+from cfmimo.reports.legends import Name, legend, shared_impairments
 from cfmimo.reports.markup import for_matplotlib
 from cfmimo.reports.metrics import with_all_axes
 from cfmimo.support import names
@@ -64,10 +65,11 @@ def finish(ax: Axes) -> Axes:
             line.set_label(drawn.label)
     style.grid(ax)
     handles = [*ours, *(handle for handle in ax.get_legend_handles_labels()[0] if handle not in ours)]
-    place_legend(ax, handles)
+    title = ", ".join(shared_impairments([drawn.name for drawn in ours.values()]))
+    place_legend(ax, handles, title=title)
     if ax.yaxis.label.get_window_extent().height > ax.bbox.height and " [" in ax.get_ylabel():
         ax.set_ylabel(ax.get_ylabel().replace(" [", "\n["))
-        place_legend(ax, handles)
+        place_legend(ax, handles, title=title)
     return ax
 
 
@@ -91,6 +93,11 @@ def sources(results: Any, label: str | None) -> list[tuple[str | None, xr.Datase
 def _dataset(result: Result) -> xr.Dataset:
     method: dict[str, Any] = {key: getattr(result, key) for key in names.METHOD_KEYS}
     words = [result.link, result.scheme, result.bound, result.power]
-    method |= {"label": " ".join(words + [f"lsfd={result.lsfd}"] * (result.lsfd != "none")), "plot": True}
+    method |= {
+        "label": " ".join([*words, *[f"lsfd={result.lsfd}"] * (result.lsfd != "none"), *result._words]),
+        "plot": True,
+    }
     se, stderr = (values[np.newaxis, np.newaxis] for values in (result.se, result.stderr))
-    return make_dataset(se, stderr, [method], {}, None, {}, {})
+    return make_dataset(
+        se, stderr, [method], {}, None, {"study": json.dumps({"deployment": dict(result._impairments)})}, {}
+    )

@@ -26,7 +26,8 @@ _TIGHT: dict[str, Any] = {"handlelength": 2.2, "handletextpad": 0.3, "columnspac
 _CLEARANCE_POINTS = 3
 
 
-def place_legend(ax: Axes, handles: Sequence[Any], inside: bool = True) -> None:
+def place_legend(ax: Axes, handles: Sequence[Any], inside: bool = True, title: str = "") -> None:
+    titled = {"title": textwrap.fill(title, 50), "title_fontsize": _LOOK["fontsize"]} if title else {}
     figure = figure_of(ax)
     room = figure.bbox.frozen() if len(figure.axes) == 1 else _with_labels(ax)
     if former := ax.get_legend():
@@ -34,10 +35,10 @@ def place_legend(ax: Axes, handles: Sequence[Any], inside: bool = True) -> None:
     if getattr(figure, "least_height", None) and len(figure.axes) == 1:
         figure.set_figheight(figure.least_height)
     _lay_out(ax, room)
-    if inside and _place_inside(ax, handles):
+    if inside and _place_inside(ax, handles, titled):
         return
     height, whole = ax.bbox.height, _with_labels(ax)
-    legend = widest(ax, handles, ax.bbox.x1 - whole.x0, borderaxespad=0.2, loc="upper center")
+    legend = widest(ax, handles, ax.bbox.x1 - whole.x0, borderaxespad=0.2, loc="upper center", **titled)
     # It is centred under the axes or, if it is wider, ends with them.
     overhang = max(0.0, legend.get_window_extent().width - ax.bbox.width) / 2
     below = ScaledTranslation(-overhang / figure.dpi, (whole.y0 - ax.bbox.y0) / figure.dpi, figure.dpi_scale_trans)
@@ -53,13 +54,13 @@ def place_legend(ax: Axes, handles: Sequence[Any], inside: bool = True) -> None:
     _lay_out(ax, room)
 
 
-def _place_inside(ax: Axes, handles: Sequence[Any]) -> bool:
+def _place_inside(ax: Axes, handles: Sequence[Any], titled: dict[str, Any]) -> bool:
     obstacles = [
         ax.transData.transform_path(line.get_path()) for line in ax.lines if line.get_transform() == ax.transData
     ]
     obstacles += [ax.transData.transform_path(path) for band in ax.collections for path in band.get_paths()]
     for columns in (1, 2, 3)[: len(handles)]:
-        legend = _legend(ax, handles, None, ncols=columns, loc=_PLACES[0])
+        legend = _legend(ax, handles, None, ncols=columns, loc=_PLACES[0], **titled)
         for place in _PLACES:
             legend.set_loc(place)
             box = legend.get_window_extent()

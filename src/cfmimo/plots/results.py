@@ -171,6 +171,8 @@ def _sweep(ax: Axes, result: xr.Dataset, names: dict[Any, Name], metric: Metric,
     result = result.sortby(axis) if numeric else result
     values, place = result[axis].to_numpy(), 1 + swept_axes(result).index(axis)
     x = values if numeric else np.array([for_matplotlib(tick_name(axis, value)) for value in values.tolist()])
+    if numeric and np.isinf(values[-1]):  # no limit has no place on a scale, so all values become evenly spaced ticks
+        x, numeric = np.array([f"{value:g}".replace("inf", "∞") for value in values]), False
     curves: dict[tuple[int, ...], Any] = {}
     for index, found in metric.intervals(result).items():
         curves.setdefault(index[:place] + index[place + 1 :], np.full((len(x), 4), np.nan))[index[place]] = found

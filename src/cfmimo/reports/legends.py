@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from cfmimo.channels.impairments import is_on
+from cfmimo.deployment.impaired import Impaired
 from cfmimo.files.results import described, swept_axes
 from cfmimo.schemes import SCHEMES
 from cfmimo.schemes.base import can_be_distributed
@@ -34,6 +36,15 @@ _SETTINGS = {
     "rician_factor": ("Rician factor", "Rician factor {}"),
     "sounding_blocks": ("Sounding blocks", "{} sounding blocks"),
     "realizations": ("Realizations", "{} realizations"),
+    "operation": ("Operation", "{} operation"),
+    "ue_speed_kmh": ("UE speed [km/h]", "{} km/h"),
+    "doppler": ("Doppler shift × sample time", "Doppler {}"),
+    "ageing": ("Correlation ρ with the pilots' channel", "ρ = {}"),
+    "phase_drift_deg": ("Phase drift per sample [deg]", "{}° drift"),
+    "calibration_error_deg": ("Calibration error [deg]", "{}° calibration error"),
+    "adc_bits": ("ADC bits", "{}-bit ADCs"),
+    "fronthaul_bits": ("Fronthaul per AP [bit/sample]", "{}-bit fronthaul"),
+    "fronthaul_mbps": ("Fronthaul per AP [Mbit/s]", "{} Mbit/s fronthaul"),
     "file": ("Network", "{}"),
     "metric": ("Metric", "{}"),
 }
@@ -50,9 +61,12 @@ _VALUES: dict[str, dict[Any, str]] = {
         "optimized-distributed": "optimized pilots (distributed)",
     },
     "clustering": {"all": "all APs", "book": "DCC", "small-cells": "small cells", "strongest": "strongest APs"},
+    "adc_bits": {"inf": "ideal ADCs"},
+    **{key: {"inf": "unlimited fronthaul"} for key in ("fronthaul_bits", "fronthaul_mbps")},
     "estimator": {"mmse": "MMSE estimates", "ls": "LS estimates", "perfect": "perfect CSI"},
 }
-_UNITS = {"m": "m", "mw": "mW", "mhz": "MHz", "db": "dB", "dbm": "dBm", "deg": "deg", "db_per_m": "dB/m"}
+_UNITS = {"m": "m", "mw": "mW", "mhz": "MHz", "db": "dB", "dbm": "dBm", "deg": "deg", "db_per_m": "dB/m", "us": "µs"}
+_IMPAIRMENTS = [key for key in Impaired.model_fields if key != "sample_time_us"]
 
 
 @dataclass(frozen=True)
@@ -130,13 +144,20 @@ def legend(curves: Sequence[Name]) -> list[str]:
 
 
 def in_common(curves: Sequence[Name]) -> list[str]:
-    """What `legend` leaves unsaid of the link, the bound and the power control."""
+    """What `legend` leaves unsaid of the link, the bound, the power control and the impairments."""
     found = []
     for key in "link", "bound", "power":
         if len({name.method[key] for name in curves}) == 1:
-            said = {phrase(key, name.method[key], name.scheme) for name in curves}
+            said = {_told(name.method, [key], name.scheme)[0] for name in curves}
             found.append(said.pop() if len(said) == 1 else "UatF")
-    return found
+    return found + shared_impairments(curves)
+
+
+def shared_impairments(curves: Sequence[Name]) -> list[str]:
+    """Those that are on, and the same for all curves."""
+    settings = [name.study | name.point for name in curves]
+    shared = {key: settings[0][key] for key in _IMPAIRMENTS if key in settings[0] and key not in _differing(settings)}
+    return [phrase(key, value) for key, value in shared.items() if is_on(key.replace("_mbps", "_bits"), value)]
 
 
 def _differing(settings: Sequence[dict[str, Any]]) -> list[str]:
@@ -145,6 +166,7 @@ def _differing(settings: Sequence[dict[str, Any]]) -> list[str]:
 
 
 def _told(settings: dict[str, Any], keys: Sequence[str], scheme: str = "") -> list[str]:
+    scheme = "" if settings.get("operation") == "centralized" else scheme  # its `uatf` is then not "distributed"
     return [phrase(key, settings[key], scheme) for key in keys if key in settings]
 
 

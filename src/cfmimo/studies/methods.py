@@ -33,6 +33,8 @@ class Entry(Schema):
     threshold_db: float | None = None
     ues_per_ap: Count | None = None
     estimator: Annotated[str, one_of(names.ESTIMATORS)] | None = None
+    operation: str | None = None
+    aware: bool = True
     known_statistics: bool = False
     label: str | None = Field(None, min_length=1)
     plot: bool = True
@@ -53,7 +55,8 @@ def parse_methods(given: Any, place: str) -> tuple[list[Entry], list[Method]]:
         where = f"{place}, [[methods]] {number}"
         entry = Entry.parse({key: value for key, value in values.items() if value is not None}, where)
         try:
-            methods.append(make_method(entry.link, entry.scheme, entry.bound, entry.power, entry.lsfd, entry.weights))
+            asked = entry.link, entry.scheme, entry.bound, entry.power, entry.lsfd, entry.weights, entry.operation
+            methods.append(make_method(*asked))
             if callable(entry.power) and entry.link == "downlink" and methods[-1].lsfd != (entry.lsfd or "none"):
                 raise ValueError("with your own downlink powers, say whether LSFD shapes the precoders: give lsfd.")
         except ValueError as error:
@@ -93,6 +96,8 @@ def describe_method(method: Method, entry: Entry | None = None) -> dict[str, Any
     words += [f"lsfd={method.lsfd}"] if method.lsfd != default.lsfd else []
     words += ["weighted"] if method.weights is not None else []
     words += [f"{key}={named(value)}" for key, value in (entry.changes() if entry else {}).items()]
+    words += method.unusual_operation
+    words += ["unaware"] if entry and not entry.aware else []
     words += ["known-statistics"] if entry and entry.known_statistics else []
     keys = {"link": method.link, "scheme": name, "bound": method.bound, "power": power, "lsfd": method.lsfd}
     return keys | {"label": (entry and entry.label) or " ".join(words), "plot": entry.plot if entry else True}

@@ -4,7 +4,8 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from cfmimo.deployment.settings import ONLY_WITH
+from cfmimo.deployment.impaired import ALTERNATIVES
+from cfmimo.deployment.settings import MODELS, ONLY_WITH, has_other_use
 from cfmimo.support import checks
 from cfmimo.support.names import CLUSTER_PARAMETERS
 from cfmimo.support.schema import plain
@@ -42,7 +43,18 @@ def _moot(old: Mapping[str, Any], new: Mapping[str, Any]) -> Iterator[str]:
         new = {**new, "clustering": rules[0]}
     for key, (switch, users) in ONLY_WITH.items():
         if switch in new and not any(value in users for value in _values(new[switch])):
-            yield key
+            yield from () if has_other_use(key, {**old, **new}) else [key]
+    for kind in ALTERNATIVES:
+        yield from kind if new.keys() & kind else ()
+    if new.keys() & {"doppler", "ageing"} and "ue_speed_kmh" in old:
+        yield "sample_time_us"
+        yield from () if _has_carrier({**old, **new}) else ["carrier_mhz"]
+
+
+def _has_carrier(settings: Mapping[str, Any]) -> bool:
+    """Whether its path loss needs one."""
+    path_loss = settings.get("path_loss", MODELS.get(settings.get("model", "letter"), {}).get("path_loss"))
+    return any(value in ONLY_WITH["carrier_mhz"][1] for value in _values(path_loss))
 
 
 def _values(setting: Any) -> list[Any]:

@@ -9,9 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from cfmimo.channels import impairments
 from cfmimo.deployment.doubts import doubts_about_drop, doubts_about_settings
 from cfmimo.deployment.drop import draw
-from cfmimo.deployment.settings import ONLY_WITH, Deployment
+from cfmimo.deployment.settings import ONLY_WITH, Deployment, has_other_use
 from cfmimo.derived import fading_of
 from cfmimo.files.loading import locate, parse_reading
 from cfmimo.files.networks import NetworkFile
@@ -81,7 +82,11 @@ class Source(ABC):
         """Those of one sweep point, without a parameter that only the other values of a swept setting use."""
         values, axes = {**self.values, **swept}, self.axes()
         for key, (switch, users) in ONLY_WITH.items():
-            if any(value in users for value in axes.get(switch, ())) and values[switch] not in users:
+            if (
+                any(value in users for value in axes.get(switch, ()))
+                and values[switch] not in users
+                and not has_other_use(key, values)
+            ):
                 values.pop(key, None)
         return values
 
@@ -143,7 +148,10 @@ class FileSource(Source):
         Overrides.check_keys(values, place, ("file", *Reading.model_fields))
         self.options = {key: plain(value) for key, value in values.items() if key in Reading.model_fields}
         self.values = {key: plain(value) for key, value in values.items() if key in Overrides.model_fields}
-        fixed = Overrides.parse({key: value for key, value in self.values.items() if key not in self.axes()}, place)
+        first = {key: values[0] for key, values in self.axes().items() if key == "ue_speed_kmh" and values}
+        fixed = Overrides.parse(
+            {key: value for key, value in self.values.items() if key not in self.axes()} | first, place
+        )
         self.file = NetworkFile.read(locate(values["file"], folder), parse_reading(self.options, place), fixed)
         self.stack, self.ue_labels = self.file.setups, self.file.contents.settings.get("ue_labels")
         if "ues" in self.values:  # each setup is a draw, with UEs of its own
@@ -215,9 +223,11 @@ def _identity(net: Network) -> list[Any]:
     """A setting that release 0.1 did not have counts only where it is not the default, so its ids still hold."""
     later = {"estimator": net.estimator == "mmse", "ap_antennas": (net.ap_antennas == net.antennas).all()}
     later["stripe_order"] = np.array_equal(net.stripe_order, "index")
+    later |= {name: not impairments.is_on(name, value) for name, value in net._impairments.items()}
     return [
         net.covariance,
-        *(getattr(net, name) for name in SETTINGS if not later.get(name)),
+        *(getattr(net, name) for name in SETTINGS if not later.get(name) and name not in impairments.OFF),
+        *(part for item in net._impairments.items() if not later[item[0]] for part in item),
         *fading_of(net).identity(),
     ]
 

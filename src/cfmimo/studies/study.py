@@ -13,12 +13,16 @@ import numpy as np
 from pydantic import BeforeValidator, Field
 
 from cfmimo import schemes
+from cfmimo.channels.impairments import is_on
 from cfmimo.deployment.drop import ASSIGNMENT
+from cfmimo.deployment.impaired import ALTERNATIVES
 from cfmimo.deployment.settings import Deployment
 from cfmimo.files.tables.text import decode
 from cfmimo.link.sounding import simulate_sounding
 from cfmimo.network import Network, vetted
-from cfmimo.rates.evaluate import Case, evaluate_cases
+from cfmimo.operation import unimpaired
+from cfmimo.rates.case import Case, fronthaul_refusal
+from cfmimo.rates.evaluate import evaluate_cases
 from cfmimo.sampling.sampler import Sampler
 from cfmimo.schemes.base import Scheme, name_of
 from cfmimo.studies import presets
@@ -98,7 +102,12 @@ class Study:
         )  # it is not copied as often
         mend = f"Use fewer setups, methods or sweep points{', or keep less' if self.keeper.names else ''}."
         limits.require_memory(place, self.unit_memory + 4 * self.result_memory, mend)
+        limited = any(
+            is_on("fronthaul_bits", getattr(point, key, None)) for _, point in self.points for key in ALTERNATIVES[1]
+        )
         for number, method in enumerate(self.methods, 1):
+            if limited and (refusal := fronthaul_refusal(method)):
+                raise ValueError(f"{place}, [[methods]] {number}: {refusal}")
             if method.weights is not None and {ues for _, ues, _ in sizes} != {len(method.weights)}:
                 raise ValueError(f"{place}, [[methods]] {number}: weights must have one number for each UE.")
         self.labels = [describe_method(method, entry) for method, entry in zip(self.methods, self.entries, strict=True)]
@@ -179,7 +188,8 @@ class Study:
                     same = {name: getattr(net, name) for name in ("pilots", "pilot_length", "serving", "estimator")}
                     variants[key] = net, net if measured is true else measured.replace(**same)
                 net, design = variants[key]
-                cases.append(Case(method, net, net if entry.known_statistics else design))
+                design = net if entry.known_statistics else design
+                cases.append(Case(method, net, design if entry.aware else unimpaired(design)))
             results = evaluate_cases(cases, sampler)
         values = np.array([[result.se for result in results], [result.stderr for result in results]])
         notes = [*self.source.doubts(self.points[point][1], true), *(note for r in results for note in r.notes)]

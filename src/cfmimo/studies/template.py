@@ -4,6 +4,7 @@ import json
 import tomllib
 from typing import Any
 
+from cfmimo.deployment.impaired import Impaired
 from cfmimo.deployment.settings import MODELS, Deployment
 from cfmimo.design.heuristics import POWER_RULES
 from cfmimo.schemes import SCHEMES
@@ -31,6 +32,15 @@ _EXAMPLES = {
     "threshold_db": 20,
     "ues_per_ap": 10,
     "pilot_power_mw": 100,
+    "doppler": 0.001,
+    "ageing": 0.9,
+    "ue_speed_kmh": 50,
+    "sample_time_us": 5,
+    "phase_drift_deg": 1,
+    "calibration_error_deg": 10,
+    "adc_bits": 4,
+    "fronthaul_bits": 25,
+    "fronthaul_mbps": 500,
 }
 _METHODS = f"""\
 # Each [[methods]] is one curve. All of them see the same drops and the same fading.
@@ -41,6 +51,8 @@ _METHODS = f"""\
 #               downlink: {", ".join(POWER_RULES["downlink"])}
 #   lsfd        {", ".join(names.LSFD)}
 #   weights     a priority for each UE, under max-min or sum-se
+#   operation   {", ".join(names.OPERATIONS)}; it matters with a limited fronthaul
+#   aware = false designs the scheme as if there were no impairments
 #   pilot_length, pilot_assignment, clustering and its parameter, estimator: in place of the deployment's
 #   known_statistics = true ignores sounding_blocks; label names the curve; plot = false keeps it out of figures
 """
@@ -50,12 +62,14 @@ def commented(preset: str) -> str:
     text = presets.text(preset)
     study = tomllib.loads(text)
     given, fields = study["deployment"], Deployment.model_fields
+    fields = dict(sorted(fields.items(), key=lambda item: item[0] in Impaired.model_fields))
     if "file" in given:  # a model's settings have no meaning for it
         return text.replace("\n[[methods]]", f"\n{_METHODS}\n[[methods]]", 1)
     defaults = {key: field.default for key, field in fields.items()} | MODELS[given["model"]] | _EXAMPLES
 
     def line(key: str, chosen: dict[str, Any], default: Any, remark: str | None) -> str:
         setting = f"{key} = {json.dumps(chosen[key])}" if key in chosen else f"# {key} = {json.dumps(default)}"
+        setting = setting.replace("Infinity", "inf")
         return f"{setting:<34}  # {remark}"
 
     lines = [
