@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import stats
 from support import LOCAL, UNFITTED, fading_network, quiet, random_network
 from twin import Twin, draw, precise
 
@@ -52,7 +53,8 @@ def test_csi_and_its_standard_error(scheme, shape):
     samples = se_of(net, np.array([twin.csi_sinr(scheme, y) for y in drawn_pilots(net, 3, seed=2)]))
     result = cf.uplink(net, scheme, "csi", lsfd="none", realizations=3, seed=2)
     np.testing.assert_allclose(result.se, samples.mean(axis=0), rtol=1e-9, atol=1e-14)
-    np.testing.assert_allclose(result.stderr, samples.std(axis=0, ddof=1) / np.sqrt(3), rtol=1e-6, atol=1e-12)
+    margin = stats.t(2).ppf(0.975) * stats.sem(samples)
+    np.testing.assert_allclose(stats.norm.ppf(0.975) * result.stderr, margin, rtol=1e-6, atol=1e-12)
 
 
 @quiet

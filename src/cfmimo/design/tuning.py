@@ -20,7 +20,7 @@ from cfmimo.design.plan import (
 )
 from cfmimo.design.problem import Optimum, PowerProblem
 from cfmimo.network import Network
-from cfmimo.sampling.jackknife import exact
+from cfmimo.sampling.jackknife import Replicates, exact
 from cfmimo.sampling.sampler import EVALUATION, TUNING, Sampler
 from cfmimo.schemes.base import Combiner
 from cfmimo.schemes.impaired import impaired
@@ -186,10 +186,10 @@ def _refit(sampler: Sampler, method: Method, plan: Plan, net: Network) -> Plan:
         return plan
     power = radiated(sampler, plan, net, EVALUATION).map(lambda by_link: by_link.sum(axis=1))
 
-    def fitted(power: Array) -> Weights:
-        return plan.weights.value.times(np.sqrt(ratio(np.ones(net.ues), (power / net.ap_power_mw).max(keepdims=True))))
+    def fitted(both: tuple[Weights, Array]) -> Weights:
+        return both[0].times(np.sqrt(ratio(np.ones(net.ues), (both[1] / net.ap_power_mw).max(keepdims=True))))
 
-    return replace(plan, weights=power.map(fitted))
+    return replace(plan, weights=plan.weights.pair(power).map(fitted))
 
 
 def _best_candidate(sampler: Sampler, method: Method, tuned: Plan, net: Network) -> Plan:
@@ -201,13 +201,23 @@ def _best_candidate(sampler: Sampler, method: Method, tuned: Plan, net: Network)
     own = plan_moments(sampler, tuned, net, EVALUATION)
     counted = sinr_of(method.link, tuned, own.value) > 0
 
-    def value(plan: Plan) -> float:
+    def score(sinr: Array) -> float:
+        return float((sinr / priorities)[counted].min() if is_max_min else priorities @ np.log1p(sinr))
+
+    def value(plan: Plan, to_beat: float = 0.0) -> float:
+        """As it is reported, without the bias of few draws. That takes time, so a clear loser keeps its bias."""
         if method.link == "downlink":
             power = radiated(sampler, plan, net, EVALUATION).value.sum(axis=1)
             if (power > net.ap_power_mw * BUDGET_SLACK).any():
                 return 0.0
-        sinr = sinr_of(method.link, plan, own.value if plan is tuned else _moments(sampler, plan, net, EVALUATION))
-        return float((sinr / priorities)[counted].min() if is_max_min else priorities @ np.log1p(sinr))
+        raw = score(
+            sinr_of(method.link, plan, own.value if plan is tuned else _moments(sampler, plan, net, EVALUATION))
+        )
+        if own.sizes is None or raw < 0.8 * to_beat:
+            return raw
+        moments = own if plan is tuned else plan_moments(sampler, plan, net, EVALUATION)
+        nats = moments.map(lambda each: np.log1p(sinr_of(method.link, plan, each)))
+        return score(np.expm1(Replicates.of(nats).unbiased))
 
     if not counted.any():
         return tuned
@@ -216,7 +226,7 @@ def _best_candidate(sampler: Sampler, method: Method, tuned: Plan, net: Network)
         candidates.append(make_plan(sampler, replace(method, lsfd="none"), net))
     best, highest = tuned, value(tuned)
     for plan in candidates:
-        if (reached := value(plan)) > highest * (1 + 1e-12):
+        if (reached := value(plan, highest)) > highest * (1 + 1e-12):
             optimum = plan.optimum or tuned.optimum
             if is_max_min and optimum and own.sizes is None and reached <= (optimum.upper_bound or 0):
                 optimum = replace(optimum, value=reached)

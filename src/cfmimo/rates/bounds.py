@@ -19,6 +19,8 @@ from cfmimo.sampling.sampler import Sampler
 from cfmimo.support.checks import Array
 from cfmimo.support.linalg import ratio
 
+OF_THE_MEANS = ("uatf", "hardening")  # the bounds that are functions of the moments
+
 
 def has_csi(net: Network) -> bool:
     return fading_of(net).gaussian_given_phases or net.estimator == "perfect"
@@ -34,7 +36,7 @@ def check_bound(method: Method, net: Network) -> None:
 
 def bound(sampler: Sampler, method: Method, plan: Plan, truth: Network) -> Estimate[Array]:
     combiner, sent = sampler.placed(plan.combiner, truth), plan.power if method.link == "uplink" else None
-    if method.bound in ("uatf", "hardening"):
+    if method.bound in OF_THE_MEANS:
         return sampler.log_of_means(combiner, plan.weights, sent)
     return sampler.mean_log(combiner, plan.weights, sent, method.bound == "genie")
 

@@ -11,11 +11,11 @@ from cfmimo.design.plan import Plan, prelog, radiated
 from cfmimo.design.tuning import make_plan
 from cfmimo.network import Network
 from cfmimo.operation import is_impaired
-from cfmimo.rates.bounds import bound, capped, check_bound
+from cfmimo.rates.bounds import OF_THE_MEANS, bound, capped, check_bound
 from cfmimo.rates.case import Case, checked_design
 from cfmimo.rates.notes import about_the_cap, notes
 from cfmimo.rates.result import Result
-from cfmimo.sampling.jackknife import Estimate, standard_error
+from cfmimo.sampling.jackknife import Estimate, Replicates
 from cfmimo.sampling.sampler import EVALUATION, Sampler
 from cfmimo.schemes.base import Scheme, name_of
 from cfmimo.support import checks
@@ -123,11 +123,13 @@ def result_of(sampler: Sampler, method: Method, plan: Plan, net: Network, nats: 
     """`nats` is what `bound` gave."""
     downlink, factor = method.link == "downlink", prelog(method.link, net)
     link_power = radiated(sampler, plan, net, EVALUATION).value if downlink else None
-    uncapped, nats = nats, nats.map(lambda value: capped(value, net))
+    replicates = Replicates.of(nats)
+    uncapped = replicates.unbiased if method.bound in OF_THE_MEANS else replicates.value
+    value = capped(uncapped, net)
     result = Result(
-        se=factor * nats.value,
-        stderr=factor * standard_error(nats),
-        sinr=np.expm1(nats.value),
+        se=factor * value,
+        stderr=factor * replicates.map(lambda each: capped(each, net)).standard_error,
+        sinr=np.expm1(value),
         ue_power_mw=None if downlink else plan.power.copy(),
         ap_power_mw=None if link_power is None else link_power.sum(axis=1),
         link_power_mw=link_power,
@@ -139,7 +141,7 @@ def result_of(sampler: Sampler, method: Method, plan: Plan, net: Network, nats: 
         operation=method.operation,
         realizations=0 if nats.sizes is None else sampler.realizations,
         optimum=plan.optimum,
-        notes=(*notes(method, plan, net, link_power), *about_the_cap(net, uncapped.value)),
+        notes=(*notes(method, plan, net, link_power), *about_the_cap(net, uncapped)),
         _budget_mw=float((net.ap_power_mw if downlink else net.ue_power_mw).sum()),
         _impairments=tuple(impairments.spans(net._impairments).items()),
         _words=(*method.unusual_operation, *["unaware"] * (is_impaired(net) and not is_impaired(plan.combiner.net))),

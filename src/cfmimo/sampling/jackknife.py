@@ -1,9 +1,10 @@
 """A value with its jackknife replicates, from which any smooth function of it gets a standard error."""
 
 from collections.abc import Callable
-from typing import Generic, TypeVar
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
+from scipy import special
 
 from cfmimo.support.checks import Array
 
@@ -48,9 +49,36 @@ def exact(value: T) -> Estimate[T]:
     return Estimate(lambda _: value)
 
 
-def standard_error(estimate: Estimate[Array]) -> Array:
-    """The delete-a-group jackknife for groups of unequal size."""
-    if estimate.sizes is None:
-        return np.zeros_like(estimate.value)
-    deviations = np.array([estimate.without(group) - estimate.value for group in range(len(estimate.sizes))])
-    return np.sqrt((estimate.sizes.sum() / estimate.sizes - 1) @ deviations**2 / len(deviations))
+class Replicates(NamedTuple):
+    """An array from all groups, and (groups, ...) from all but each. The groups have these `sizes`."""
+
+    value: Array
+    without: Array
+    sizes: Array
+
+    @classmethod
+    def of(cls, estimate: Estimate[Array]) -> "Replicates":
+        sizes, value = np.ones(0) if estimate.sizes is None else estimate.sizes, estimate.value
+        return cls(value, np.array([estimate.without(g) for g in range(len(sizes))]).reshape(-1, *value.shape), sizes)
+
+    def map(self, function: Callable[[Array], Array]) -> "Replicates":
+        without = np.array([function(each) for each in self.without]).reshape(self.without.shape)
+        return Replicates(function(self.value), without, self.sizes)
+
+    @property
+    def standard_error(self) -> Array:
+        """The delete-a-group jackknife for groups of unequal size (Busing, Meijer and van der Leeden, 1999).
+
+        It is itself estimated from few groups, so it has Student's factor: ±1.96 of it is then a 95% interval.
+        """
+        if not (groups := len(self.sizes)):
+            return np.zeros_like(self.value)
+        variance = (self.sizes.sum() / self.sizes - 1) @ (self.without - self.value) ** 2 / groups
+        return np.sqrt(variance) * special.stdtrit(groups - 1, 0.975) / special.ndtri(0.975)
+
+    @property
+    def unbiased(self) -> Array:
+        """A rate that is a curved function of means, or whose weights were fitted on the same draws, is too high by
+        about c / realizations. The replicates have fewer realizations, and so show c."""
+        bias = (1 - self.sizes / self.sizes.sum()) @ (self.without - self.value)
+        return np.maximum(self.value - bias, 0)
