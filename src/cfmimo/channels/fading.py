@@ -133,6 +133,18 @@ class Fading:
         links, los = self.covariance[..., 0, 0].size, self.known_los
         return (np.zeros(0), np.zeros(links + 1, np.int64)) if los is None else (los, np.arange(links + 1))
 
+    def strongest_paths(self, aps: Array, ue: int) -> Array:
+        """(len(aps), N) the largest part of each of these links that does not fade."""
+        vectors, start = self.random_paths()
+        vectors, found = (
+            vectors.reshape(-1, self.covariance.shape[-1]),
+            np.zeros((len(aps), self.covariance.shape[-1]), complex),
+        )
+        for row, link in enumerate(aps * self.covariance.shape[1] + ue):
+            if len(own := vectors[start[link] : start[link + 1]]):
+                found[row] = own[linalg.abs2(own).sum(axis=1).argmax()]
+        return found
+
     def draw(self, rng: np.random.Generator, blocks: int) -> tuple[Array, Array | None]:
         """Channels (blocks, L, K, N) and, if `needs_phases`, the θ (blocks, L, K) that the APs are told."""
         return linalg.apply_table(self.root, complex_normal(rng, (blocks, *self.covariance.shape[:3]))), None

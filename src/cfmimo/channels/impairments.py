@@ -87,7 +87,7 @@ def _ageing(value: Any, ues: int, payload: int) -> Array:
 def is_on(name: str, value: Any) -> bool:
     """Whether this value of an impairment changes any result."""
     neutral = 1 if name == "ageing" else np.inf if name.endswith("_bits") else 0
-    return value is not None and bool(np.any(value != neutral))
+    return bool((value != neutral).any() if isinstance(value, np.ndarray) else value not in (None, neutral))
 
 
 def spans(values: Mapping[str, Any]) -> dict[str, str]:

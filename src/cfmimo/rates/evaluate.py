@@ -13,7 +13,7 @@ from cfmimo.network import Network
 from cfmimo.operation import is_impaired
 from cfmimo.rates.bounds import OF_THE_MEANS, bound, capped, check_bound
 from cfmimo.rates.case import Case, checked_design
-from cfmimo.rates.notes import about_the_cap, notes
+from cfmimo.rates.notes import about_the_cap, about_the_tails, notes
 from cfmimo.rates.result import Result
 from cfmimo.sampling.jackknife import Estimate, Replicates
 from cfmimo.sampling.sampler import EVALUATION, Sampler
@@ -126,6 +126,7 @@ def result_of(sampler: Sampler, method: Method, plan: Plan, net: Network, nats: 
     replicates = Replicates.of(nats)
     uncapped = replicates.unbiased if method.bound in OF_THE_MEANS else replicates.value
     value = capped(uncapped, net)
+    tails = () if nats.sizes is None else about_the_tails(method, plan, net, sampler.realizations, True)
     result = Result(
         se=factor * value,
         stderr=factor * replicates.map(lambda each: capped(each, net)).standard_error,
@@ -141,7 +142,7 @@ def result_of(sampler: Sampler, method: Method, plan: Plan, net: Network, nats: 
         operation=method.operation,
         realizations=0 if nats.sizes is None else sampler.realizations,
         optimum=plan.optimum,
-        notes=(*notes(method, plan, net, link_power), *about_the_cap(net, uncapped)),
+        notes=(*notes(method, plan, net, link_power), *about_the_cap(net, uncapped), *tails),
         _budget_mw=float((net.ap_power_mw if downlink else net.ue_power_mw).sum()),
         _impairments=tuple(impairments.spans(net._impairments).items()),
         _words=(*method.unusual_operation, *["unaware"] * (is_impaired(net) and not is_impaired(plan.combiner.net))),

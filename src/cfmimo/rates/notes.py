@@ -4,16 +4,19 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cfmimo.derived import can_estimate, conditions_of, fading_of
+from cfmimo.derived import can_estimate, conditions_of, fading_of, with_data_powers
 from cfmimo.design.method import Method
 from cfmimo.design.plan import Plan, prelog
 from cfmimo.design.tuning import BUDGET_SLACK
 from cfmimo.network import Network
-from cfmimo.rates.bounds import carried_shares
+from cfmimo.rates.bounds import OF_THE_MEANS, carried_shares
+from cfmimo.rates.tails import heavy_tailed
+from cfmimo.schemes.base import UserCombiner
 from cfmimo.support.checks import Array
 from cfmimo.support.display import describe
 from cfmimo.support.names import GIVEN, OPTIMIZED
 
+_TOO_SMALL = "The standard error is then too small, and the SE may be too high. More realizations bring both closer."
 _FEW_BITS = "Give it more bits, or 0 bits to take it out of every cluster."
 
 
@@ -43,6 +46,22 @@ def about_the_cap(net: Network, nats: Array) -> Iterator[str]:
             f"the fronthaul of {describe('AP', tight, net.ap_labels)} carries as little as {shares.min():.2g} of the "
             f"bits that its UEs could get, and holds them to that share. {_FEW_BITS}"
         )
+
+
+def about_the_tails(method: Method, plan: Plan, net: Network, realizations: int, by_ue: bool) -> Iterator[str]:
+    """For a result that was sampled. Only `by_ue` does it look for UEs that are too strong."""
+    combiner = plan.combiner
+    if combiner.heavy_tails and (method.bound in OF_THE_MEANS or plan.weights.sizes is not None):
+        yield f"{combiner.heavy_tails} {_TOO_SMALL}"
+    elif by_ue and method.bound in OF_THE_MEANS and not isinstance(combiner, UserCombiner):
+        heavy = np.flatnonzero(
+            heavy_tailed(with_data_powers(net, combiner.net.ue_power_mw), combiner.local, realizations)
+        )
+        if len(heavy):
+            yield (
+                f"the rate of {describe('UE', heavy, net.ue_labels)}, very strong on few antennas, hangs on rare fades "
+                f"(a heavy tail). {_TOO_SMALL}"
+            )
 
 
 def _impaired(method: Method, plan: Plan, net: Network) -> Iterator[str]:

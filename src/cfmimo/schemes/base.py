@@ -110,6 +110,7 @@ class Combiner:
     follows_phase = True
     uses_data_powers = True
     notes: tuple[str, ...] = ()  # what the user must be told
+    heavy_tails = ""  # and what, if its moments are sampled, where it knows that their standard errors are too small
 
     def __init__(self, net: Network) -> None:
         self.net = self.truth = net

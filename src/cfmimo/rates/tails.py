@@ -1,0 +1,70 @@
+"""Which UEs' moments hang on fades that are too rare to be drawn.
+
+A scheme that inverts the channel amplifies the noise by about f = 1 / (1 + SINR), and `uatf` and `hardening` take the
+mean of that. Where a UE is very strong on few antennas, or on few that nulling leaves it, f has a heavy tail. A run
+that misses the tail looks calm, so its draws cannot tell. The statistics can: given the other UEs, the SINR is
+Σ_j |μ_j + √λ_j u_j|² for white u, and the moments of f are one integral of that sum's Laplace transform.
+"""
+
+import numpy as np
+
+from cfmimo.channels.recording import Recording
+from cfmimo.derived import aged_error, fading_of
+from cfmimo.network import Network
+from cfmimo.schemes.awareness import kept_power, noise_of
+from cfmimo.support import linalg
+from cfmimo.support.checks import Array
+from cfmimo.support.linalg import abs2, adjoint, ratio
+from cfmimo.support.seeds import complex_normal
+
+_WINDOW = 8  # antennas of a UE's strongest APs. With more that matter, its tail is light.
+_DRAWS = 16  # of the other UEs
+_RATES = np.exp(np.arange(4.0, -45, -0.5))  # the trapezoid rule in log w
+
+
+def heavy_tailed(net: Network, local: bool, realizations: int) -> Array:
+    """(K,) bool, the UEs whose f is so skewed that ±1.96 standard errors cover the truth well under 90% of the time."""
+    fading, heavy = fading_of(net), np.zeros(net.ues, bool)
+    if isinstance(fading, Recording) and len(fading.blocks) <= realizations:  # then the draws have all its fades
+        return heavy
+    whitener, power = noise_of(net).power(aged_error(net), net.ue_power_mw, -0.5), kept_power(net)
+    snr = power * np.einsum("lab,lkba->lk", whitener @ whitener, net.total_covariance).real
+    served = snr * net.serving
+    window = np.argsort(-served, axis=0)[: 1 if local else max(1, _WINDOW // net.antennas)].T
+    inside = np.take_along_axis(served.T, window, axis=1).sum(axis=1)
+    outside = np.maximum(served.sum(axis=0) - inside, 0)
+    # The most squared skewness at which the error bars held in trials. It takes at least that SINR. A local scheme
+    # bears more, as its other APs and its LSFD add errors that have no tail. So do paths, which fade less deeply.
+    most = (100 + realizations / 3) * (5 if local or not fading.gaussian_given_phases else 1)
+    for k in np.flatnonzero(inside > (most + 2 * outside if local else most * (outside + 1))).tolist():
+        aps = window[k][net.serving[window[k], k]]
+        # What the rest of the cluster hears of another UE need not be nulled in the window.
+        elsewhere = 0 if local else np.maximum(net.serving[:, k] @ snr - snr[aps].sum(axis=0), 0)
+        others = power / (1 + elsewhere) * (np.arange(net.ues) != k)
+        spread, means = _given_the_others(net, aps, k, whitener[aps], others)
+        floor = (1 + (0 if local else outside[k])) / power[k]
+        mean, skewness = _mean_and_skewness(spread / floor, means / floor)
+        heavy[k] = skewness**2 > most and not (local and mean * outside[k] > 1)  # there, other APs would hide it
+    return heavy
+
+
+def _given_the_others(net: Network, aps: Array, k: int, whitener: Array, others: Array) -> tuple[Array, Array]:
+    """λ and |μ|² (draws, antennas) for a unit of UE k's power at these APs, beside other UEs with these powers."""
+    total, steady = net.total_covariance[aps], fading_of(net).strongest_paths(aps, k)
+    white = complex_normal(np.random.default_rng(0), (*total.shape[:3], _DRAWS))
+    drawn = (whitener[:, None] @ linalg.power(total, 0.5, 0.0) @ white).transpose(3, 0, 2, 1)
+    g = drawn.reshape(_DRAWS, -1, net.ues) * np.sqrt(others)
+    left = linalg.power(np.eye(g.shape[1]) + g @ adjoint(g), -0.5, 1.0)
+    left = left.reshape(*left.shape[:2], len(aps), -1).swapaxes(1, 2) @ whitener
+    values, vectors = np.linalg.eigh((left @ (total[:, k] - linalg.outer(steady)) @ adjoint(left)).sum(axis=1))
+    return np.maximum(values, 0), abs2(adjoint(vectors) @ (left @ steady[..., None]).sum(axis=1))[..., 0]
+
+
+def _mean_and_skewness(spread: Array, means: Array) -> tuple[float, float]:
+    """Of f = 1 / (1 + X), by E{fᵐ} = ∫ wᵐ⁻¹ exp(−w) E{exp(−w X)} dw / (m − 1)!."""
+    w = _RATES[:, None, None]
+    laplace = np.exp(-(w * means / (1 + w * spread) + np.log1p(w * spread)).sum(axis=2)).mean(axis=1)
+    density = 0.5 * _RATES * np.exp(-_RATES) * laplace
+    first, second, third = density.sum(), density @ _RATES, density @ _RATES**2 / 2
+    variance = np.array(second - first**2 if second > 1.01 * first**2 else 0.0)
+    return first, float(ratio(third - 3 * first * second + 2 * first**3, variance**1.5))
