@@ -10,7 +10,7 @@ from support import HEURISTICS, MODELS, SCHEMES, assert_agree, fading_network, n
 import cfmimo as cf
 from cfmimo.design.method import make_method
 from cfmimo.rates.evaluate import evaluate
-from cfmimo.sampling.sampler import Sampler
+from cfmimo.sampling.effort import Effort
 
 GAIN = np.array([[1.0, 0.1], [0.2, 3.0], [0.5, 0.5]])
 LOS = np.ones((3, 2, 2), complex)
@@ -70,7 +70,7 @@ def test_threads_and_company_change_no_bit(model):
     cases = [("uplink", "mmse", "uatf"), ("uplink", "gmr", "genie"), ("downlink", "l-mmse", "genie")]
     cases += [("uplink", "mmse", "csi"), ("uplink", "mr", "csi")] * (model in ("fixed", "known"))
     for case, shared in zip(
-        cases, evaluate(net, [make_method(*case) for case in cases], Sampler(2000, 4, 2)), strict=True
+        cases, evaluate(net, [make_method(*case) for case in cases], Effort.of(2000, None, 4, 2)), strict=True
     ):
         np.testing.assert_array_equal(rate(case[0], net, *case[1:], realizations=2000, seed=4, threads=1).se, shared.se)
 

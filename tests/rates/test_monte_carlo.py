@@ -10,8 +10,8 @@ from cfmimo.design.method import make_method
 from cfmimo.rates.evaluate import evaluate
 from cfmimo.sampling import monte_carlo
 from cfmimo.sampling.draws import Block
+from cfmimo.sampling.effort import Effort
 from cfmimo.sampling.layout import Layout
-from cfmimo.sampling.sampler import Sampler
 
 METHODS = [
     ("uplink", "mmse", "csi", "full"),
@@ -43,7 +43,7 @@ def test_the_standard_error_covers(link, scheme, bound, power):
 def test_threads_and_company_change_no_bit(shape):
     net, methods = random_network(0, **shape), [make_method(*method) for method in METHODS]
     assert len(Layout(net, 3000).tasks) > 1
-    together = evaluate(net, methods, Sampler(3000, 4, 3))
+    together = evaluate(net, methods, Effort.of(3000, None, 4, 3))
     for (link, scheme, bound, power), shared in zip(METHODS, together, strict=True):
         alone = rate(link, net, scheme, bound, power=power, realizations=3000, seed=4, threads=1)
         np.testing.assert_array_equal([alone.se, alone.stderr], [shared.se, shared.stderr])
@@ -57,7 +57,7 @@ def test_tuned_methods_that_share_their_moments_give_what_they_give_alone():
         for scheme in ("mmse", "l-mmse")
         for power in ("max-min", "sum-se")
     ]
-    together = evaluate(net, [make_method(*method) for method in methods], Sampler(64, 0))
+    together = evaluate(net, [make_method(*method) for method in methods], Effort.of(64, None, 0))
     for (link, scheme, _, power), shared in zip(methods, together, strict=True):
         np.testing.assert_array_equal(rate(link, net, scheme, power=power, realizations=64).se, shared.se)
 
@@ -130,10 +130,10 @@ def test_threads_and_company_change_no_bit_of_a_short_run(aps, ues, realizations
             ("mmse", "uatf", None),
         ]
     ]
-    alone = [evaluate(net, [method], Sampler(realizations, 0, 1))[0] for method in methods]
+    alone = [evaluate(net, [method], Effort.of(realizations, None, 0, 1))[0] for method in methods]
     for threads in 2, 3:
-        apart = [evaluate(net, [method], Sampler(realizations, 0, threads))[0] for method in methods]
-        for results in apart, evaluate(net, methods, Sampler(realizations, 0, threads)):
+        apart = [evaluate(net, [method], Effort.of(realizations, None, 0, threads))[0] for method in methods]
+        for results in apart, evaluate(net, methods, Effort.of(realizations, None, 0, threads)):
             np.testing.assert_array_equal([(r.se, r.stderr) for r in results], [(r.se, r.stderr) for r in alone])
 
 
@@ -170,5 +170,5 @@ def test_methods_share_one_pass_without_being_announced(monkeypatch):
         ("uplink", "p-mmse"),
         ("uplink", "mr"),
     ]
-    evaluate(random_network(0), [make_method(*each) for each in asked], Sampler(64, 0))
+    evaluate(random_network(0), [make_method(*each) for each in asked], Effort.of(64, None, 0))
     assert passes == [4]

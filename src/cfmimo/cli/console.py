@@ -1,12 +1,10 @@
-"""Tables on standard output; progress and warnings on standard error."""
+"""Tables on standard output, and warnings on standard error."""
 
-import contextlib
 import re
 import sys
-import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 
-from rich import box, progress
+from rich import box
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
@@ -34,39 +32,3 @@ def print_table(title: str, headings: Sequence[str], rows: Sequence[Sequence[str
         table.add_row(*(Text(printable(cell)) for cell in row))
     print(title)
     Console(width=1000).print(table)
-
-
-@contextlib.contextmanager
-def progress_bar(name: str) -> Iterator[Callable[[int, int], None]]:
-    """A terminal gets a bar, and a log a line a minute."""
-
-    console = Console(stderr=True)
-    columns = (
-        progress.TextColumn("{task.description}", markup=False),
-        progress.BarColumn(),
-        progress.MofNCompleteColumn(),
-    )
-    times = progress.TimeElapsedColumn(), progress.TimeRemainingColumn()
-    bar = progress.Progress(
-        *columns, *times, console=console, auto_refresh=False, redirect_stdout=False, redirect_stderr=False
-    )
-    drawn = time.monotonic()
-
-    def show(done: int, total: int) -> None:
-        nonlocal drawn
-        if not bar.tasks:
-            bar.add_task(name, total=total)
-            bar.start()
-        bar.update(bar.tasks[0].id, completed=done)
-        if time.monotonic() - drawn > (0.1 if console.is_terminal else 60):
-            drawn = time.monotonic()
-            if console.is_terminal:
-                bar.refresh()
-            else:
-                console.print(bar)
-
-    try:
-        yield show
-    finally:
-        if bar.tasks:
-            bar.stop()

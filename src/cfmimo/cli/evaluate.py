@@ -21,7 +21,8 @@ from cfmimo.network import Network
 from cfmimo.operation import unimpaired
 from cfmimo.rates.bounds import has_csi
 from cfmimo.rates.evaluate import evaluate
-from cfmimo.sampling.sampler import Sampler
+from cfmimo.rates.result import drawn_line
+from cfmimo.sampling.effort import DEFAULT, Effort
 from cfmimo.schemes import SCHEMES
 from cfmimo.studies.keep import POWER_OF, Keeper
 from cfmimo.studies.methods import Entry, describe_method
@@ -52,7 +53,10 @@ def command(
     weights: options.Weights = None,
     operation: options.Operation = None,
     unaware: options.Unaware = False,
-    realizations: Annotated[int, Option(metavar="N", help="For results that have no closed form.")] = 1000,
+    realizations: Annotated[
+        int | None, Option(metavar="N", help="For results that have no closed form. Default: 1000.")
+    ] = None,
+    tolerance: options.Tolerance = None,
     seed: Annotated[int | None, Option(metavar="N", help="Of the fading (default: 0), and of random pilots.")] = None,
     setups: Annotated[int | None, Option(metavar="N", help="With --ues: how many draws of UEs. Default: 1.")] = None,
     as_json: options.Json = False,
@@ -71,14 +75,20 @@ def command(
 
     given = link, scheme, bound, power, lsfd, options.parse_weights(weights), operation
     _methods(*given, None)
-    root = Sampler(realizations, seed or 0).seed
+    root = Effort.of(realizations, tolerance, seed or 0).seed
     source, overrides = open_file(file, file_options)
     count = source.count(overrides, setups)
     networks = source.networks(overrides, min(count, 100), seed)  # the others are made one at a time
     methods = _methods(*given, networks[0])
     labels = [describe_method(method, Entry(scheme=method.scheme, aware=not unaware, label=None)) for method in methods]
     methods[0].weights_for(networks[0].ues)
-    keeper = Keeper([POWER_OF[link]] if out else [], [link] * len(methods), networks[0].aps, networks[0].ues)
+    keeper = Keeper(
+        [POWER_OF[link]] if out else [],
+        [link] * len(methods),
+        networks[0].aps,
+        networks[0].ues,
+        bool(out and tolerance),
+    )
     kept = keeper.arrays(1, count)
     if out:
         from cfmimo.files import results as stored  # xarray is slow to load
@@ -88,7 +98,11 @@ def command(
         study = {
             "command": "evaluate",
             "seed": seed or 0,
-            "realizations": realizations,
+            **(
+                {"tolerance": tolerance, "realizations": realizations}
+                if tolerance
+                else {"realizations": realizations or DEFAULT}
+            ),
             "deployment": deployment,
             "methods": described,
         }
@@ -100,7 +114,7 @@ def command(
     for setup in range(count):
         net = networks.pop(0) if networks else source.drawn(setup, overrides, seed)  # what is derived goes with it
         design = unimpaired(net) if unaware else net
-        results.append(evaluate(net, methods, Sampler(realizations, of_setup(root, setup)), design))
+        results.append(evaluate(net, methods, Effort.of(realizations, tolerance, of_setup(root, setup)), design))
         keeper.store(kept, 0, setup, keeper.record(net, [net] * len(methods), results[-1]))
         costs.append([asdict(cost_of(design, method)) for method in methods])
     notes = [
@@ -121,6 +135,8 @@ def command(
         print(json.dumps(printed, allow_nan=False))
     else:
         print_results(by_method, mean_costs)
+        if tolerance:
+            print(drawn_line(np.array([result.realizations for found in results for result in found])))
     if out:
         se, stderr = (np.array([[getattr(r, name) for r in found] for found in by_method]) for name in ("se", "stderr"))
         attributes["notes"] = "\n".join(notes)

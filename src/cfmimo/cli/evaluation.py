@@ -9,6 +9,7 @@ from cfmimo.cli.console import print_table
 from cfmimo.rates.result import Result, power_line, total_power_mw
 from cfmimo.reports.intervals import statistics
 from cfmimo.support import names
+from cfmimo.support.display import standard_error
 
 
 def json_entry(found: tuple[Result, ...], cost: dict[str, int], stacked: bool) -> dict[str, Any]:
@@ -23,6 +24,7 @@ def json_entry(found: tuple[Result, ...], cost: dict[str, int], stacked: bool) -
                 for r in found
             ]
             entry[key] = values if stacked else values[0]
+    entry["realizations"] = [r.realizations for r in found] if stacked else first.realizations
     entry["total_power_mw"], entry["total_budget_mw"] = total_power_mw(found)
     return entry | {"cost": {"operation": first.operation, **cost}}
 
@@ -31,7 +33,7 @@ def print_results(by_method: list[tuple[Result, ...]], costs: list[dict[str, int
     rows = []
     for found, cost in zip(by_method, costs, strict=True):
         first, s = found[0], statistics(np.array([r.se for r in found]), np.array([r.stderr for r in found]))
-        error = f"{s['stderr']:.3f}" if first.realizations or len(found) > 1 else "exact"
+        error = standard_error(s["stderr"]) if first.realizations or len(found) > 1 else "exact"
         method = [first.scheme, first.bound, first.power, first.lsfd, first.operation]
         rows.append(
             [

@@ -36,6 +36,12 @@ Force = Annotated[bool, Option("--force", help="Replace the output even if it be
 Workers = Annotated[int | None, Option(metavar="N", help="Local cores to use. Default: all.")]
 Setups = Annotated[int | None, Option(metavar="N", help="Replace the study's number of setups.")]
 Realizations = Annotated[int | None, Option(metavar="N", help="Replace the study's realizations per setup.")]
+Tolerance = Annotated[
+    float | None,
+    Option(
+        metavar="X", help="Draw until every UE's standard error is at most X bit/s/Hz, or --realizations are drawn."
+    ),
+]
 Seed = Annotated[int | None, Option(metavar="N", help="Replace the study's seed.")]
 
 Flags = dict[str, tuple[Any, str | None, str]]  # each one's type, metavar and help

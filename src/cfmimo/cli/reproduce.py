@@ -9,7 +9,7 @@ import pandas as pd
 from typer import Option
 
 from cfmimo.cli import options
-from cfmimo.cli.console import progress_bar, warn
+from cfmimo.cli.console import warn
 from cfmimo.files.atomic import write_atomically
 from cfmimo.files.exports import csv_bytes
 from cfmimo.files.results import check_target, save_result
@@ -21,6 +21,7 @@ from cfmimo.studies import presets
 from cfmimo.studies.runner import run_study
 from cfmimo.studies.sources import deploy
 from cfmimo.studies.study import open_study
+from cfmimo.support.progress import progress_bar
 
 STUDIES = ("letter-uplink", "letter-downlink", "letter-scaling")
 COLUMNS = ["study", "link", "scheme", "bound", "power", "aps", "mean", "stderr", "p5", "median", "p95", "lsfd"]
@@ -32,6 +33,7 @@ def command(
     ),
     setups: options.Setups = None,
     realizations: options.Realizations = None,
+    tolerance: options.Tolerance = None,
     seed: options.Seed = None,
     workers: options.Workers = None,
     force: options.Force = False,
@@ -41,12 +43,12 @@ def command(
     It also prints each of the letter's claims beside what was measured.
     """
 
-    changes = {"setups": setups, "realizations": realizations, "seed": seed}
+    changes = {"setups": setups, "realizations": realizations, "tolerance": tolerance, "seed": seed}
     studies = {name: open_study(presets.path(name), changes) for name in STUDIES}
     out.mkdir(parents=True, exist_ok=True)
     for name, study in studies.items():
         for suffix in ".nc", ".csv":
-            check_target(out / f"{name}{suffix}", [study.id], study.setups, force)
+            check_target(out / f"{name}{suffix}", study.ids, study.setups, force)
     frames = []
     for name, study in studies.items():
         with progress_bar(f"{name:<15}") as progress:

@@ -8,13 +8,14 @@ import xarray as xr
 from typer import Argument, Exit, Option
 
 from cfmimo.cli import options
-from cfmimo.cli.console import print_table, progress_bar, warn
+from cfmimo.cli.console import print_table, warn
 from cfmimo.files.results import swept_axes
-from cfmimo.rates.result import milliwatts
+from cfmimo.rates.result import drawn_line, milliwatts
 from cfmimo.reports.summary import summarize
 from cfmimo.studies.runner import run_study
 from cfmimo.studies.study import open_study
 from cfmimo.support import names
+from cfmimo.support.progress import progress_bar
 
 
 def command(
@@ -28,6 +29,7 @@ def command(
     ] = None,
     setups: options.Setups = None,
     realizations: options.Realizations = None,
+    tolerance: options.Tolerance = None,
     seed: options.Seed = None,
     keep: Annotated[
         list[str] | None,
@@ -41,7 +43,8 @@ def command(
     from there.
     """
 
-    checked = open_study(study, {"setups": setups, "realizations": realizations, "seed": seed, "keep": keep or None})
+    changes = {"setups": setups, "realizations": realizations, "tolerance": tolerance, "seed": seed}
+    checked = open_study(study, changes | {"keep": keep or None})
     warn(checked.tell())
     out = out or Path(f"{Path(study).stem}.nc")
     try:
@@ -52,6 +55,8 @@ def command(
         raise Exit(130) from None
     warn(result.attrs["notes"].splitlines())
     _print_summary(result)
+    for drawn in (result[name] for name in ("realizations", "drawn_realizations") if name in result.data_vars):
+        print(drawn_line(drawn.to_numpy()))
     if "equal" in result["power"]:
         net = checked.network(0, 0)
         print(

@@ -2,6 +2,7 @@
 
 import codecs
 import csv
+import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import IO, Any
@@ -41,7 +42,11 @@ def write_mat(result: xr.Dataset, stream: IO[bytes]) -> None:
 
 def kept_names(result: xr.Dataset) -> list[str]:
     """What a study kept, and no variable that the user has added."""
-    return [str(name) for name in result.data_vars if str(name).removeprefix("sent_") in (*KEEP, *FOR_ENERGY)]
+    return [
+        str(name)
+        for name in result.data_vars
+        if re.sub("^(sent|drawn)_", "", str(name)) in (*KEEP, *FOR_ENERGY, "realizations")
+    ]
 
 
 def write_csv(result: xr.Dataset, stream: IO[bytes]) -> None:

@@ -1,6 +1,9 @@
 """From a method to its result."""
 
+import time
 from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,14 +18,18 @@ from cfmimo.rates.bounds import OF_THE_MEANS, bound, capped, check_bound
 from cfmimo.rates.case import Case, checked_design
 from cfmimo.rates.notes import about_the_cap, about_the_tails, notes
 from cfmimo.rates.result import Result
+from cfmimo.sampling.effort import Effort
 from cfmimo.sampling.jackknife import Estimate, Replicates
-from cfmimo.sampling.sampler import EVALUATION, Sampler
+from cfmimo.sampling.sampler import EVALUATION, Progress, Sampler
 from cfmimo.schemes.base import Scheme, name_of
 from cfmimo.support import checks
 from cfmimo.support.checks import Array
+from cfmimo.support.limits import MAX_REALIZATIONS
 from cfmimo.support.rules import Rule
 from cfmimo.support.seeds import Seed
 from cfmimo.support.threads import serial_blas
+
+_PATIENCE_SECONDS = 2  # before a run to a tolerance shows its progress
 
 
 def uplink(
@@ -35,7 +42,8 @@ def uplink(
     weights: ArrayLike | None = None,
     design: Network | None = None,
     operation: str | None = None,
-    realizations: int = 1000,
+    realizations: int | None = None,
+    tolerance: float | None = None,
     seed: Seed = 0,
     threads: int | None = None,
 ) -> Result:
@@ -54,7 +62,9 @@ def uplink(
             `net.ideal()` they know nothing of its impairments.
         operation: "centralized", where the APs pass their samples on, or "distributed", where they combine them. It
             matters only with a limited fronthaul. Default: "distributed" for a local scheme, unless the bound is "csi".
-        realizations, seed: of the Monte Carlo run, if one is needed. A seed of None takes fresh entropy.
+        realizations: of the fading, where no closed form exists. Default: 1000, or what `tolerance` needs.
+        tolerance: in bit/s/Hz. Draw until every UE's standard error is at most this, but no more than `realizations`.
+        seed: of those draws. None takes fresh entropy.
         threads: default: all cores. The result does not depend on it.
 
     >>> import cfmimo as cf
@@ -63,7 +73,7 @@ def uplink(
     array([0.494, 0.517])
     """
     method = make_method("uplink", scheme, bound, power, lsfd, weights, operation)
-    (result,) = evaluate(net, [method], Sampler(realizations, seed, threads), design)
+    (result,) = evaluate(net, [method], Effort.of(realizations, tolerance, seed, threads), design)
     checks.warn(result.notes)
     return result
 
@@ -78,7 +88,8 @@ def downlink(
     weights: ArrayLike | None = None,
     design: Network | None = None,
     operation: str | None = None,
-    realizations: int = 1000,
+    realizations: int | None = None,
+    tolerance: float | None = None,
     seed: Seed = 0,
     threads: int | None = None,
 ) -> Result:
@@ -97,17 +108,51 @@ def downlink(
     array([0.494, 0.517])
     """
     method = make_method("downlink", scheme, bound, power, lsfd, weights, operation)
-    (result,) = evaluate(net, [method], Sampler(realizations, seed, threads), design)
+    (result,) = evaluate(net, [method], Effort.of(realizations, tolerance, seed, threads), design)
     checks.warn(result.notes)
     return result
 
 
-def evaluate(net: Network, methods: Sequence[Method], sampler: Sampler, design: Network | None = None) -> list[Result]:
-    return evaluate_cases([Case(method, net, checked_design(net, design)) for method in methods], sampler)
+def evaluate(net: Network, methods: Sequence[Method], effort: Effort, design: Network | None = None) -> list[Result]:
+    return evaluate_cases([Case(method, net, checked_design(net, design)) for method in methods], effort)
+
+
+def evaluate_cases(cases: Sequence[Case], effort: Effort, in_a_study: bool = False, by_ue: bool = True) -> list[Result]:
+    """Each gives what it would give alone. A study shows its own progress, and may not need each UE's own error."""
+    results: dict[int, Result] = {}
+    counts, patience = dict.fromkeys(range(len(cases)), effort.first), time.monotonic() + _PATIENCE_SECONDS
+    while counts:
+        count = min(counts.values())
+        now = [i for i in counts if counts[i] == count]
+        with _progress(patience) if count > effort.first and not in_a_study else nullcontext() as progress:
+            sampler = Sampler(count, effort.seed, effort.threads, progress)
+            results.update(zip(now, _in_one_run([cases[i] for i in now], sampler, by_ue), strict=True))
+        for i in now:
+            if following := effort.after(counts.pop(i), results[i].stderr.max()):
+                counts[i] = following
+    return [_with_its_shortfall(results[i], effort) for i in range(len(cases))]
+
+
+def _progress(not_before: float) -> AbstractContextManager[Progress]:
+    from cfmimo.support.progress import progress_bar  # Rich is slow to load
+
+    return progress_bar("realizations", not_before)
+
+
+def _with_its_shortfall(result: Result, effort: Effort) -> Result:
+    if not effort.tolerance or (worst := result.stderr.max()) <= effort.tolerance:
+        return result
+    needed = int(float(f"{3 * effort.needed(result.realizations, worst):.1g}"))
+    mend = "Allow that many, or give a larger tolerance." if needed <= MAX_REALIZATIONS else "Give a larger tolerance."
+    note = (
+        f"the tolerance of {effort.tolerance:g} was not reached: after {result.realizations:,} realizations, the "
+        f"largest standard error of '{result.scheme}' is {worst:.2g} bit/s/Hz. It may take {needed:,}. {mend}"
+    )
+    return replace(result, notes=(*result.notes, note))
 
 
 @serial_blas()
-def evaluate_cases(cases: Sequence[Case], sampler: Sampler) -> list[Result]:
+def _in_one_run(cases: Sequence[Case], sampler: Sampler, by_ue: bool) -> list[Result]:
     """Plan each method, and take its bound. They share their draws, and each gives what it would give alone."""
     cases = [case._replace(method=case.method.on(case.design, sampler.seed)).operated() for case in cases]
     for case in cases:
@@ -116,17 +161,19 @@ def evaluate_cases(cases: Sequence[Case], sampler: Sampler) -> list[Result]:
     # Reading a plan's weights can start a pass, so the bounds that need none are asked for first, and join it.
     order = sorted(range(len(cases)), key=lambda i: not plans[i].weights.is_ready)
     nats = {i: bound(sampler, cases[i].method, plans[i], cases[i].net) for i in order}
-    return [result_of(sampler, case.method, plans[i], case.net, nats[i]) for i, case in enumerate(cases)]
+    return [result_of(sampler, case.method, plans[i], case.net, nats[i], by_ue) for i, case in enumerate(cases)]
 
 
-def result_of(sampler: Sampler, method: Method, plan: Plan, net: Network, nats: Estimate[Array]) -> Result:
+def result_of(
+    sampler: Sampler, method: Method, plan: Plan, net: Network, nats: Estimate[Array], by_ue: bool = True
+) -> Result:
     """`nats` is what `bound` gave."""
     downlink, factor = method.link == "downlink", prelog(method.link, net)
     link_power = radiated(sampler, plan, net, EVALUATION).value if downlink else None
     replicates = Replicates.of(nats)
     uncapped = replicates.unbiased if method.bound in OF_THE_MEANS else replicates.value
     value = capped(uncapped, net)
-    tails = () if nats.sizes is None else about_the_tails(method, plan, net, sampler.realizations, True)
+    tails = () if nats.sizes is None else about_the_tails(method, plan, net, sampler.realizations, by_ue)
     result = Result(
         se=factor * value,
         stderr=factor * replicates.map(lambda each: capped(each, net)).standard_error,

@@ -8,7 +8,7 @@ import numpy as np
 
 from cfmimo.design.problem import Optimum
 from cfmimo.support.checks import Array
-from cfmimo.support.display import Columns, Shown, Table, decibels, table_by_ue
+from cfmimo.support.display import Columns, Shown, Table, decibels, standard_error, table_by_ue
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -56,7 +56,7 @@ class Result(Shown):
         remarks = [f"SE of {len(self.se)} UEs: {rates} ({how})", power_line([self])]
         columns: Columns = {
             "SE [bit/s/Hz]": (self.se, "{:.3f}".format),
-            "stderr": (self.stderr if self.realizations else None, "{:.3f}".format),
+            "stderr": (self.stderr if self.realizations else None, standard_error),
             "SINR [dB]": (self.sinr, decibels),
             "power [mW]": (self.ue_power_mw if self.link_power_mw is None else self.link_power_mw.sum(0), milliwatts),
         }
@@ -77,3 +77,11 @@ def power_line(results: Sequence[Result]) -> str:
     (sent, budget), senders = total_power_mw(results), "UEs" if results[0].link == "uplink" else "APs"
     budgets = f"; their budgets add up to {milliwatts(budget)} mW" if budget else ""
     return f"The {senders} radiate {milliwatts(sent)} mW in total{budgets}"
+
+
+def drawn_line(counts: Array) -> str:
+    """About the realizations that a tolerance took for some results."""
+    if not len(drawn := counts[counts > 0].astype(int)):
+        return "Every result is exact, so the tolerance took no realizations."
+    span = f"{drawn.min():,}" + f" to {drawn.max():,}" * bool(np.ptp(drawn))
+    return f"For the tolerance, {span} realizations were drawn for each sampled result."

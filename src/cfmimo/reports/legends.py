@@ -97,7 +97,7 @@ def words_of(label: str) -> list[str]:
 def names_of(result: xr.Dataset, along: str | None = None, source: str | None = None) -> dict[tuple[int, ...], Name]:
     """By the index along `method`, which must be an axis, and along the swept axes other than `along`."""
     study, others = described(result), [axis for axis in swept_axes(result) if axis != along]
-    top = {key: study[key] for key in ("sounding_blocks", "realizations", "seed") if key in study}
+    top = {key: study[key] for key in ("sounding_blocks", "realizations", "tolerance", "seed") if key in study}
     given = study.get("deployment", {}) | top
     settings = {key: value for key, value in given.items() if isinstance(value, str | int | float) and key != "data"}
     selected = {

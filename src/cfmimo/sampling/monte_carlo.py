@@ -23,8 +23,10 @@ from cfmimo.support.checks import Array
 class MonteCarlo:
     """`Sampler` says what each request gives."""
 
-    def __init__(self, realizations: int, seed: np.random.SeedSequence, threads: int) -> None:
-        self._realizations, self._seed, self._threads = realizations, seed, threads
+    def __init__(
+        self, realizations: int, seed: np.random.SeedSequence, threads: int, progress: Callable[[int, int], None] | None
+    ) -> None:
+        self._realizations, self._seed, self._threads, self._progress = realizations, seed, threads, progress
         self.training, self._waiting = Training(realizations, seed, threads), list[Sums]()
 
     def moments(self, combiner: Combiner, stream: int) -> Estimate[Source]:
@@ -88,7 +90,7 @@ class MonteCarlo:
             if sums in self._waiting:
                 draws = estimation(sums.net), sums.stream
                 together = [other for other in self._waiting if (estimation(other.net), other.stream) == draws]
-                run_pass(together, self._seed, self._threads)
+                run_pass(together, self._seed, self._threads, self._progress)
                 self._waiting = [other for other in self._waiting if other not in together]
             return sums.without(group)
 

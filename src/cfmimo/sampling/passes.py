@@ -1,6 +1,6 @@
 """One pass over the draws, which fills several sums, on several threads."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -13,7 +13,9 @@ from cfmimo.support.threads import side_by_side
 _SCRATCH_BYTES = 4 * 10**8  # for all threads together, or 1/64 of a larger machine's memory
 
 
-def run_pass(all_sums: list[Sums], seed: np.random.SeedSequence, threads: int) -> None:
+def run_pass(
+    all_sums: list[Sums], seed: np.random.SeedSequence, threads: int, progress: Callable[[int, int], None] | None
+) -> None:
     """Fill sums that have the same network, layout and stream. Each draw and each combiner is computed once."""
     net, layout, stream = all_sums[0].net, all_sums[0].layout, all_sums[0].stream
     light = [sums for sums in all_sums if not (sums.needs_combiners or sums.needs_channels)]
@@ -21,6 +23,7 @@ def run_pass(all_sums: list[Sums], seed: np.random.SeedSequence, threads: int) -
     for sums in all_sums:
         if sums not in light:
             heavy.setdefault((id(sums.combiner), sums.products.dtype), []).append(sums)
+    done = [0] * len(layout.tasks)
     scratches, key = [Scratch()], key_of(seed, stream, layout.realizations)
     for sums in all_sums:
         sums.center(one_cube(net, 1, key_of(seed, stream, 0), scratches[0]))
@@ -38,9 +41,15 @@ def run_pass(all_sums: list[Sums], seed: np.random.SeedSequence, threads: int) -
     def add_task(task: int, thread: int) -> Iterator[None]:
         for block in blocks(net, layout, layout.tasks[task], key, scratches[thread]):
             add(block)
+            if progress:
+                done[task] += int(block.weight.sum())
+                if not thread:
+                    progress(sum(done), layout.realizations)
             yield
 
     allowed = max(_SCRATCH_BYTES, limits.machine_memory() // 64)
     affordable = max(1, allowed // max(sums.thread_memory() for sums in all_sums))
     scratches += [Scratch() for _ in range(min(threads, affordable, len(layout.tasks)) - 1)]
     side_by_side(add_task, len(layout.tasks), len(scratches))
+    if progress:
+        progress(layout.realizations, layout.realizations)

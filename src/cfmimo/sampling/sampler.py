@@ -1,6 +1,6 @@
 """The means that a method needs: exact where its combiner offers that, and else from draws that all methods share."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -23,23 +23,29 @@ if TYPE_CHECKING:
 
 # Results come from the first stream of draws. Powers are tuned on the second, so that results are not flattered.
 EVALUATION, TUNING = 0, 1
+Progress = Callable[[int, int], None]  # it is told the realizations that a pass has drawn, and their total
 
 
 class Sampler:
     """Each request returns an `Estimate`. When one is first read, a pass over the draws fills all that wait by then.
     That saves time and changes no result."""
 
-    def __init__(self, realizations: int, seed: Seed, thread_count: int | None = None) -> None:
+    def __init__(
+        self, realizations: int, seed: Seed, thread_count: int | None = None, progress: Progress | None = None
+    ) -> None:
         self.realizations = checks.whole_number("realizations", realizations, 2, limits.MAX_REALIZATIONS)
         self.seed = seed_sequence(seed)
         self.threads = threads.cores() if thread_count is None else checks.whole_number("threads", thread_count, 1)
+        self._progress = progress
         self._known: dict[tuple[Any, ...], Any] = {}
 
     @property
     def _monte_carlo(self) -> "MonteCarlo":
         from cfmimo.sampling.monte_carlo import MonteCarlo  # it loads the compiler, which closed forms do without
 
-        return self._known.setdefault(("draws",), MonteCarlo(self.realizations, self.seed, self.threads))
+        return self._known.setdefault(
+            ("draws",), MonteCarlo(self.realizations, self.seed, self.threads, self._progress)
+        )
 
     def combiner(self, scheme: Scheme, net: Network) -> Combiner:
         key = ("combiner", id(scheme), world_of(net), net.ue_power_mw.tobytes())

@@ -56,7 +56,7 @@ class Checkpoint:
                 "(point INTEGER, setup INTEGER, data BLOB, notes TEXT, PRIMARY KEY (point, setup))"
             )
             version, stored = db.execute("SELECT format_version, id FROM study").fetchone() or (1, None)
-            known = version <= FORMAT_VERSION and stored in (self._study.id, self._study.former_id)
+            known = version <= FORMAT_VERSION and stored in self._study.ids
             if known and not self._study.unidentified:
                 db.execute("UPDATE study SET id = ?", [self._study.id])
             else:

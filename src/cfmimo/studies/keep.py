@@ -32,6 +32,7 @@ VARIABLES = {
     "link_power_mw": Kept(("method", "ap", "ue"), lambda _, result: result.link_power_mw, "mW"),
     "radiated_mw": Kept(("method",), lambda _, result: total_power_mw([result])[0], "mW"),
     "fronthaul_se": Kept(("method",), lambda net, result: (net.serving @ result.se).sum(), "bit/s/Hz"),
+    "realizations": Kept(("method",), lambda _, result: result.realizations, blank=np.int64(0)),
     "ap_count": Kept((), lambda net: net.aps),
     "antenna_count": Kept((), lambda net: net.ap_antennas.sum()),
 }
@@ -39,7 +40,7 @@ POWER_OF = {"uplink": "ue_power_mw", "downlink": "link_power_mw"}
 
 
 class Keeper:
-    """`aps` and `ues` are the most that any setup has.
+    """`aps` and `ues` are the most that any setup has. With `counts`, it keeps the realizations that were drawn.
 
     Attributes:
         names: the variables, in the order of a record.
@@ -47,10 +48,11 @@ class Keeper:
         record_bytes: the size of a record.
     """
 
-    def __init__(self, asked: Iterable[str], links: Sequence[str], aps: int, ues: int) -> None:
+    def __init__(self, asked: Iterable[str], links: Sequence[str], aps: int, ues: int, counts: bool = False) -> None:
         wanted = {checks.choice("name in keep", name, names.KEEP) for name in asked}
         if wanted & {"radiated_mw", *POWER_OF.values()}:
             wanted.update(names.FOR_ENERGY)
+        wanted.update(["realizations"] * counts)
         absent = {link: name for link, name in POWER_OF.items() if name in wanted and link not in links}
         self.notes = [f"keep: there is no {name}, since no method is on the {link}." for link, name in absent.items()]
         self.names = [name for name in VARIABLES if name in wanted and name not in absent.values()]

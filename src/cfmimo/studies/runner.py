@@ -4,7 +4,7 @@ import contextlib
 import json
 import re
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +13,7 @@ import xarray as xr
 
 from cfmimo.files.exports import check_size
 from cfmimo.files.results import check_target, make_dataset, save_result
+from cfmimo.sampling.sampler import Progress
 from cfmimo.studies.checkpoint import Checkpoint
 from cfmimo.studies.cluster import connect, on_cluster
 from cfmimo.studies.methods import named
@@ -20,7 +21,11 @@ from cfmimo.studies.study import Study, Unit, open_study
 from cfmimo.studies.workers import on_this_machine
 from cfmimo.support import checks, limits, threads
 
-Progress = Callable[[int, int], None]
+_NEW_DRAWS = (
+    " They keep their values. The other setups keep their drops too, but use this release's stratified draws and, in a "
+    "preset, its number of realizations."
+)
+_BESIDE_AN_AXIS = {"ue_power_mw": "sent_ue_power_mw", "realizations": "drawn_realizations"}
 
 
 def run(
@@ -69,7 +74,7 @@ def run_study(
     collected = _Collected(study)
     with contextlib.ExitStack() as stack:
         if out:
-            check_target(out, (study.id, study.former_id), study.setups, force, study.keeper.names)
+            check_target(out, study.ids, study.setups, force, study.keeper.names)
             check_size(out, [collected.values[0], *collected.kept.values()])
         if out and study.unidentified:
             checks.warn([f"{study.unidentified}, so an edit could go unnoticed: the checkpoint is not reused."])
@@ -80,7 +85,8 @@ def run_study(
         total = collected.done.size
         if checkpoint and collected.count:
             print(
-                f"Reusing {collected.count:,} of {total:,} setups from the checkpoint of cfmimo {checkpoint.release}.",
+                f"Reusing {collected.count:,} of {total:,} setups from the checkpoint of cfmimo {checkpoint.release}."
+                + _NEW_DRAWS * (checkpoint.release.startswith(("0.1.", "0.2.")) and collected.count < total),
                 file=sys.stderr,
             )
         work = ((p, s) for s in range(study.setups) for p in range(len(study.points)) if not collected.done[p, s])
@@ -104,7 +110,7 @@ def run_study(
             checkpoint.commit()
         result = collected.dataset()
         if out:
-            check_target(out, (study.id, study.former_id), study.setups, force, study.keeper.names)
+            check_target(out, study.ids, study.setups, force, study.keeper.names)
             save_result(result, out, force=True)
         return result
 
@@ -145,7 +151,8 @@ class _Collected:
         se, stderr = (part.reshape(shape) for part in self.values)
         axes = {key: list(map(named, values)) for key, values in study.axes.items()}
         kept = study.keeper.variables(self.kept, axes)
-        kept = {f"sent_{name}" if name in {*axes, *study.followers} else name: value for name, value in kept.items()}
+        swept = {*axes, *study.followers}
+        kept = {(_BESIDE_AN_AXIS[name] if name in swept else name): value for name, value in kept.items()}
         result = make_dataset(se, stderr, study.labels, axes, study.source.ue_labels, attributes, kept)
         return result.assign_coords(
             {key: (by, list(map(named, values))) for key, (by, values) in study.followers.items()}

@@ -23,7 +23,7 @@ from cfmimo.network import Network, vetted
 from cfmimo.operation import unimpaired
 from cfmimo.rates.case import Case, fronthaul_refusal
 from cfmimo.rates.evaluate import evaluate_cases
-from cfmimo.sampling.sampler import Sampler
+from cfmimo.sampling.effort import Effort
 from cfmimo.schemes.base import Scheme, name_of
 from cfmimo.studies import presets
 from cfmimo.studies.fingerprint import Unidentifiable, fingerprint, source_fingerprint
@@ -33,13 +33,13 @@ from cfmimo.studies.overrides import overridden
 from cfmimo.studies.sources import Source, digest, make_source
 from cfmimo.support import checks, limits, rules
 from cfmimo.support.checks import Array
-from cfmimo.support.schema import Count, Schema, plain
+from cfmimo.support.schema import Count, Positive, Schema, plain
 from cfmimo.support.seeds import child, drop_seed
 from cfmimo.support.threads import serial_blas
 
 FORMAT_VERSION = 1
 _FADING, _SOUNDING = 1, 2  # the streams of a setup; 0 is its drop
-_SWEEPABLE = ("seed", "realizations", "sounding_blocks")
+_SWEEPABLE = ("seed", "realizations", "tolerance", "sounding_blocks")
 _NOT_IN_THE_ID = ("format_version", "setups", "title", "label", "plot", "file", "keep")
 
 
@@ -54,7 +54,8 @@ class Run(Schema):
     title: str = ""
     seed: int = Field(0, ge=0)
     setups: Count | None = Field(None, le=limits.MAX_SETUPS)
-    realizations: Count = Field(1000, ge=2, le=limits.MAX_REALIZATIONS)
+    realizations: Count | None = Field(None, ge=2, le=limits.MAX_REALIZATIONS)
+    tolerance: Positive | None = None
     sounding_blocks: Count | None = Field(None, le=limits.MAX_REALIZATIONS)
     together: list[Any] = Field(default_factory=list)
     keep: Annotated[list[str], BeforeValidator(_listed)] = Field(default_factory=list)
@@ -73,7 +74,14 @@ class Unit:
 
 
 class Study:
-    def __init__(self, description: Mapping[str, Any], place: str = "study", folder: Path = Path()) -> None:
+    def __init__(
+        self,
+        description: Mapping[str, Any],
+        place: str = "study",
+        folder: Path = Path(),
+        former: Mapping[str, Any] | None = None,
+    ) -> None:
+        """`former` are settings that this preset had in earlier releases, whose checkpoints it goes on with."""
         checks.known_format(place, description.get("format_version"), FORMAT_VERSION)
         _refuse_misplaced(description, place)
         Run.check_keys(description, place, ("deployment", "methods"))
@@ -121,11 +129,12 @@ class Study:
         whole = top | {"setups": self.setups, "deployment": self.source.description(), "methods": methods}
         functions: list[rules.Rule] = []
         self.description = _in_words(whole, functions)
-        self._identify(functions)
+        self._identify(functions, former or {})
 
     def _keeper(self, aps: int, place: str) -> Keeper:
+        counts = self.points[0][0].tolerance is not None
         try:
-            keeper = Keeper(self.points[0][0].keep, [method.link for method in self.methods], aps, self.ues)
+            keeper = Keeper(self.points[0][0].keep, [method.link for method in self.methods], aps, self.ues, counts)
         except ValueError as error:
             raise ValueError(f"{place}: {error}") from None
         if "ue_power_mw" in keeper.names and "ue_power_mw" in {*self.axes, *self.followers}:
@@ -134,8 +143,8 @@ class Study:
             raise ValueError(f"{place}: this deployment has no positions. Take 'positions' out of keep.")
         return keeper
 
-    def _identify(self, functions: list[rules.Rule]) -> None:
-        """Set `id`; `former_id`, which release 0.1 gave the study; and `unidentified`, why `id` may miss an edit."""
+    def _identify(self, functions: list[rules.Rule], former: Mapping[str, Any]) -> None:
+        """Set `id`; `ids`, with those that earlier releases gave it; and `unidentified`, why `id` may miss an edit."""
         ours = [listed.value for listed in schemes.SCHEMES.values()]
         own = [method.scheme for method in self.methods if method.scheme not in ours]
         prints, self.unidentified, self.own_code = [], "", [*own, *functions]
@@ -146,10 +155,11 @@ class Study:
                 prints.append("unidentified")
                 what = f"scheme '{name_of(code)}'" if isinstance(code, Scheme) else f"function '{named(code)}'"
                 self.unidentified = f"{what} holds {cause}"
-        self.id = self.former_id = study_id(self.description, prints)
-        sources = [source_fingerprint(scheme) for scheme in own]
-        if None not in sources and not functions:
-            self.former_id = study_id(self.description, [digest(*parts or ()) for parts in sources])
+        self.id = study_id(self.description, prints)
+        sources, kinds = [source_fingerprint(scheme) for scheme in own], [prints]
+        if None not in sources and not functions:  # as release 0.1 told a user's schemes apart
+            kinds.append([digest(*parts or ()) for parts in sources])
+        self.ids = [study_id(self.description | changes, kind) for kind in kinds for changes in ({}, dict(former))]
 
     def network(self, point: int, setup: int) -> Network:
         run, settings = self.points[point]
@@ -180,7 +190,7 @@ class Study:
                 if run.sounding_blocks
                 else true
             )
-            sampler, cases, variants = Sampler(run.realizations, child(seed, _FADING), threads), [], {}
+            effort, cases, variants = Effort.of(run.realizations, run.tolerance, child(seed, _FADING), threads), [], {}
             for entry, method in zip(self.entries, self.methods, strict=True):
                 key = tuple((name, id(value) if callable(value) else value) for name, value in entry.changes().items())
                 if key not in variants:
@@ -190,7 +200,8 @@ class Study:
                 net, design = variants[key]
                 design = net if entry.known_statistics else design
                 cases.append(Case(method, net, design if entry.aware else unimpaired(design)))
-            results = evaluate_cases(cases, sampler)
+            # With several setups, the errors that are reported come from the spread between them.
+            results = evaluate_cases(cases, effort, in_a_study=True, by_ue=self.setups == 1 or bool(run.tolerance))
         values = np.array([[result.se for result in results], [result.stderr for result in results]])
         notes = [*self.source.doubts(self.points[point][1], true), *(note for r in results for note in r.notes)]
         record = self.keeper.record(true, [case.net for case in cases], results) if self.keeper.names else b""
@@ -225,7 +236,13 @@ def open_study(study: str | Path | Mapping[str, Any], changes: Mapping[str, Any]
         raise ValueError(f"{study} is not a valid TOML study: {error}") from None
     if assumed:
         checks.warn([f"{study} is not UTF-8, so its titles, labels and file names may be garbled. Save it as UTF-8."])
-    return Study(overridden(description, changes or {}, path.parent), str(study), path.parent)
+    given, former = {key for key, value in (changes or {}).items() if value is not None}, {}
+    if path.parent == presets.FOLDER and "realizations" not in given:
+        former = presets.former_settings(path.stem)
+        if "tolerance" in given:  # a preset's number is what its figure needs, and no limit
+            description.pop("realizations", None)
+            former = {}
+    return Study(overridden(description, changes or {}, path.parent), str(study), path.parent, former)
 
 
 def _refuse_misplaced(description: Mapping[str, Any], place: str) -> None:

@@ -17,6 +17,7 @@ _TOP = {
     "seed": "the same seed gives the same numbers",
     "setups": "random drops; raising it later reuses those that are done",
     "realizations": "of the fading in each drop, where no closed form exists",
+    "tolerance": "or draw until each UE's standard error is at most this",
     "sounding_blocks": "design for statistics measured in this many blocks",
     "keep": f"stored beside the SE: {', '.join(names.KEEP)}",
 }
@@ -76,7 +77,10 @@ def commented(preset: str) -> str:
         text.partition("\n")[0],
         "# A list in place of a value is an axis to sweep, as in aps = [50, 100, 200].",
         "",
-        *(line(key, study, ["gain"] if key == "keep" else 100, remark) for key, remark in _TOP.items()),
+        *(
+            line(key, study, {"keep": ["gain"], "tolerance": 0.01}.get(key, 100), remark)
+            for key, remark in _TOP.items()
+        ),
         "",
         '# For your own network, replace these settings by file = "gains.csv" and flags such as quantity = "gain-db".',
         "[deployment]",

@@ -80,3 +80,8 @@ def describe(kind: str, members: Sequence[int] | np.ndarray, labels: tuple[str, 
     if labels:
         return f"{kind}{plural} {', '.join(repr(labels[i]) for i in shown)}{more} (index {from_0})"
     return f"{kind}{plural} {from_0}{more} (counting from 0; {', '.join(str(i + 1) for i in shown)} counting from 1)"
+
+
+def standard_error(value: float) -> str:
+    """To three places, as an SE is shown, unless that would make it look exact."""
+    return f"{value:.3f}" if value >= 0.0005 or not value else f"{value:.0e}"
