@@ -94,3 +94,15 @@ def test_access_point_v2(phase, expected):
     pilots, data = np.arange(8).reshape(2, 2, 2) * (1 + 0.5j) - 2, np.ones((2, 2, 1)) * [[1], [1j]]
     told = dict.fromkeys(part.needs, np.arange(8).reshape(2, 4))
     assert part.combine(pilots, data, **told).sum() == pytest.approx(expected, abs=1e-9)
+
+
+def test_a_preset_goes_on_from_a_checkpoint_with_its_former_realizations(tmp_path, capsys):
+    formats = DATA / "formats"
+    shutil.copy(formats / "checkpoint-v1-preset.sqlite", tmp_path / "r.nc.checkpoint")
+    before = cf.load_result(shutil.copy(formats / "result-v1-preset.nc", tmp_path / "r.nc"))
+    with pytest.raises(ValueError, match="another study"):
+        cf.run("letter-uplink", tmp_path / "r.nc", setups=3, realizations=500)
+    result = cf.run("letter-uplink", tmp_path / "r.nc", setups=3, workers=1)
+    assert "cfmimo 0.2.0. They keep their values" in capsys.readouterr().err
+    np.testing.assert_array_equal(result["se"][:, :2], before["se"])
+    np.testing.assert_array_equal(result["se"][:, 2], cf.run("letter-uplink", setups=3, workers=1)["se"][:, 2])
