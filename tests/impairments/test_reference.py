@@ -1,4 +1,4 @@
-"""Results of three published programs, and of a separate evaluation of the model. See `tests/data/README.md`."""
+"""Results of published programs, and of separate evaluations of the formulas. See `tests/data/README.md`."""
 
 import json
 
@@ -8,9 +8,11 @@ from support import DATA, quiet, rate
 
 import cfmimo as cf
 
+FILES = [path for folder in ("impairments", "zero-forcing") for path in sorted(DATA.glob(f"reference/{folder}/*.json"))]
+
 
 @quiet
-@pytest.mark.parametrize("path", sorted((DATA / "reference").glob("impairments/*.json")), ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", FILES, ids=lambda path: path.stem)
 def test_every_row(path):
     for row in json.loads(path.read_text())["results"]:
         link, se, stderr, _ = row.pop("link"), row.pop("se"), row.pop("stderr", None), row.pop("source", None)

@@ -17,6 +17,7 @@ from cfmimo.schemes.local import LocalCombiner
 from cfmimo.schemes.mmse import CentralizedCombiner
 from cfmimo.schemes.sparse import SparseCombiner
 from cfmimo.schemes.team import TeamCombiner
+from cfmimo.schemes.zero_forcing import ZfCombiner
 from cfmimo.support.checks import Array
 from cfmimo.support.linalg import starts
 
@@ -52,7 +53,8 @@ class _Ridge:
             self.sizes, self.counted = np.ones(len(self.aps), int), combiner.considered[self.aps]
             self.wanted, self.shared = net.serving[self.aps], True
         else:
-            clusters, is_sparse = combiner.support.distinct_clusters, isinstance(combiner, SparseCombiner)
+            is_sparse = isinstance(combiner, SparseCombiner)
+            clusters = combiner.support.distinct_clusters if is_sparse else combiner.clusters
             self.aps = np.concatenate([np.zeros(0, int), *(aps for aps, _ in clusters)])
             self.sizes = np.array([len(aps) for aps, _ in clusters], int)
             self.wanted = np.array([np.isin(np.arange(net.ues), ues) for _, ues in clusters], bool)
@@ -155,6 +157,8 @@ class _Ridge:
 def _is_small(combiner: Combiner) -> bool:
     """Whether each problem is one AP's, and is solved with its N × N matrix."""
     net = combiner.net
+    if isinstance(combiner, ZfCombiner):  # without noise, that matrix is singular
+        return False
     return combiner.local or (combiner.support.serving.sum(axis=0).max() == 1 and 2 * net.antennas < net.ues)
 
 

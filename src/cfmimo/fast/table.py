@@ -3,13 +3,14 @@
 import os
 from typing import Any
 
-from cfmimo.fast import blocks, linear, products, ridge, scalar, two_stage
+from cfmimo.fast import blocks, linear, nulling, products, ridge, scalar, two_stage
 from cfmimo.fast.pairs import PairSinr
 from cfmimo.fast.path import Path
 
 PATHS: list[type[Path]] = [
     linear.LinearCombiners,
     ridge.RidgeCombiners,
+    nulling.NullingCombiners,
     two_stage.SparseCombiners,
     blocks.StripeCombiners,
     scalar.ScalarMmseSinr,

@@ -15,6 +15,7 @@ from cfmimo.schemes.base import Combiner
 from cfmimo.schemes.links import links
 from cfmimo.schemes.mmse import CentralizedCombiner
 from cfmimo.schemes.sparse import SparseCombiner
+from cfmimo.schemes.zero_forcing import ZfCombiner
 from cfmimo.support import linalg
 from cfmimo.support.checks import Array
 
@@ -70,7 +71,7 @@ class TwoStageTerms(_TwoStages):
     @staticmethod
     def serves(combiner: Combiner, genie: bool) -> bool:
         true_channels = genie or not estimation(combiner.truth).fading.gaussian_given_phases
-        dense = isinstance(combiner, CentralizedCombiner) and bool(combiner.net.serving.all())
+        dense = isinstance(combiner, CentralizedCombiner) and combiner.is_whole and not isinstance(combiner, ZfCombiner)
         return is_steady(combiner) and (isinstance(combiner, SparseCombiner) or (dense and true_channels))
 
     def __call__(self, draws: Draws, out: Array) -> Array:

@@ -16,7 +16,7 @@ from cfmimo.support import checks, linalg
 from cfmimo.support.checks import Array
 from cfmimo.support.linalg import apply_table, in_precision
 
-FORMAT_VERSION = 2  # a part that has no offset, mixing or needs is still written as version 1
+FORMAT_VERSION = 3  # a part is written as the earliest version that can hold it
 _FORMAT = "cfmimo access point"
 
 
@@ -26,8 +26,9 @@ class AccessPoint:
     `Transmitter.access_points` make them.
 
     With Y the block's (N, τ) pilot samples, column i of H is `weights[i] @ Y @ despreader[:, i] + offset[i] @ φ`.
-    Local MMSE turns H into `whitener` (I + H Hᴴ)⁻¹ H. The combiners or precoders of the UEs `ues` are H @ `mixing`, or
-    else the first columns of H, each times its `scale`.
+    Local MMSE turns H into `whitener` (I + H Hᴴ)⁻¹ H. Local zero forcing turns the first `nulled` columns Y into
+    Y (Yᴴ Y)⁻¹ and, if `protective`, takes Y's span out of the others. The combiners or precoders of the UEs `ues` are
+    H @ `mixing`, or else the first columns of H, each times its `scale`.
 
     Attributes:
         index: the AP's place in its network.
@@ -49,6 +50,8 @@ class AccessPoint:
     offset: Array | None = None
     mixing: Array | None = None
     needs: tuple[str, ...] = ()
+    nulled: int = 0
+    protective: bool = False
 
     def combine(
         self, pilot_samples: Any, data_samples: Any, out: Any = None, *, los_phases: Any = None, channels: Any = None
@@ -113,6 +116,8 @@ class AccessPoint:
             h = h + (in_precision(self.offset, pilots) @ told.get("los_phases", np.ones((1, 1), h.dtype)).T).T
         if self._custom:
             h = self._custom(h)
+        elif self.nulled:
+            h = linalg.null(h, self.nulled, self.protective)
         elif self.whitener is not None and len(self.ues):
             h = in_precision(self.whitener, pilots) @ linalg.ridge(h)
         h = h[..., : len(self.ues)] if self.mixing is None else h @ in_precision(self.mixing, pilots)
@@ -130,7 +135,9 @@ class AccessPoint:
         whitener = np.zeros((0, 0)) if self.whitener is None else self.whitener
         more = {"offset": self.offset, "mixing": self.mixing, "needs": " ".join(self.needs) or None}
         more = {name: value for name, value in more.items() if value is not None}
-        header = {"format": _FORMAT, "format_version": FORMAT_VERSION if more else 1, "antennas": self.weights.shape[1]}
+        version = FORMAT_VERSION if self.nulled else 2 if more else 1
+        more |= {"nulled": np.array(self.nulled), "protective": np.array(self.protective)} if self.nulled else {}
+        header = {"format": _FORMAT, "format_version": version, "antennas": self.weights.shape[1]}
         stream = io.BytesIO()
         savemat(stream, header | arrays | {"whitener": whitener} | more)
         write_atomically(Path(path), stream.getbuffer())
@@ -165,4 +172,6 @@ class AccessPoint:
                 offset=None if offset is None else offset.reshape(columns, n, (*offset.shape, 1)[2]),
                 mixing=None if mixing is None else mixing.reshape(columns, len(ues)),
                 needs=tuple(stored["needs"].item().split()) if "needs" in stored else (),
+                nulled=int(stored["nulled"].item()) if "nulled" in stored else 0,
+                protective="protective" in stored and bool(stored["protective"].item()),
             )

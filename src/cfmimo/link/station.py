@@ -161,4 +161,6 @@ class Station:
             part.offset,
             part.mixing,
             self._needs,
+            part.nulled,
+            part.protective,
         )

@@ -1,6 +1,6 @@
 """The equations of the schemes, in NumPy, with a file for each family."""
 
-from cfmimo.schemes import local, mmse, sparse, statistical, stripe, team
+from cfmimo.schemes import local, mmse, pilot_nulling, sparse, statistical, stripe, team, zero_forcing
 from cfmimo.schemes.base import Scheme
 from cfmimo.support import checks
 from cfmimo.support.rules import Listed
@@ -19,6 +19,10 @@ SCHEMES: dict[str, Listed[Scheme]] = {
     "stripe-mmse": Listed(
         stripe.STRIPE_MMSE, "AP after AP on a cable; the highest uatf SINR with the estimates of the APs before"
     ),
+    "zf": Listed(zero_forcing.ZF, "centralized; zero forcing of the UEs that share an AP with this one"),
+    "fzf": Listed(pilot_nulling.FZF, "local; zero forcing of every pilot, which needs more antennas than pilots"),
+    "pzf": Listed(pilot_nulling.PZF, "local; zero forcing of the strongest UEs' pilots, and MR for the other UEs"),
+    "ppzf": Listed(pilot_nulling.PPZF, "local; pzf in which the other UEs' combiners null those pilots too"),
 }
 
 

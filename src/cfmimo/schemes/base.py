@@ -40,7 +40,8 @@ class Stages(Protocol):
 @dataclass(frozen=True)
 class Part:
     """What one AP needs for its combiners. Column i of H is weights[i] y_slots[i] + offset[i] φ. The combiners are H,
-    or `whitener` (I + H Hᴴ)⁻¹ H, or `custom`(H); then times `mixing`, or cut to the served UEs; then times `scale`."""
+    or `whitener` (I + H Hᴴ)⁻¹ H, or `linalg.null` of H, or `custom`(H); then times `mixing`, or cut to the served
+    UEs; then times `scale`."""
 
     weights: Array
     slots: Array
@@ -49,6 +50,8 @@ class Part:
     whitener: Array | None = None
     mixing: Array | None = None
     custom: Callable[[Array], Array] | None = None
+    nulled: int = 0
+    protective: bool = False
 
 
 class Scheme:

@@ -62,6 +62,11 @@ class CentralizedCombiner(Combiner):
         self.is_optimal = errors and bool(self.counted.all())
         self.has_one_z = self.is_optimal or not errors
 
+    @property
+    def is_whole(self) -> bool:
+        """Whether one matrix of all APs and UEs gives all combiners."""
+        return bool(self.net.serving.all() and len(self.counted) == 1 and self.counted.all())
+
     @cached_property
     def whitener(self) -> Array:
         """The blocks of Z^(-1/2): one for each AP if `has_one_z`, and else for each AP of each cluster in turn."""
@@ -73,7 +78,7 @@ class CentralizedCombiner(Combiner):
 
     def from_estimates(self, estimates: Array) -> Array:
         root, whitener = in_precision(self.root, estimates), in_precision(self.whitener, estimates)
-        if self.net.serving.all():
+        if self.is_whole:
             return mmse_combiners(estimates, root, whitener, None, True, self.distrust) * root[:, None]
         combiners, start = np.zeros_like(estimates), linalg.starts(np.array([len(aps) for aps, _ in self.clusters]))
         for c, (aps, ues) in enumerate(self.clusters):

@@ -4,6 +4,8 @@ import numpy as np
 
 from cfmimo.support.checks import Array
 
+NOISELESS = 1e40  # beside columns that are this much larger, the I of a ridge solution is lost in the rounding
+
 
 def adjoint(a: Array) -> Array:
     return a.conj().swapaxes(-1, -2)
@@ -73,6 +75,14 @@ def ridge(h: Array, select: Array | None = None) -> Array:
     q, r = np.linalg.qr(np.concatenate([tall, identity], axis=-2))
     solution = q[..., :-size, :] @ adjoint(np.linalg.inv(r))
     return selected(adjoint(solution) if wide else solution).astype(h.dtype)
+
+
+def null(h: Array, count: int, protective: bool) -> Array:
+    """H with its first `count` columns Y replaced by Y (Yᴴ Y)⁻¹. If `protective`, the others lose their part in Y's
+    span."""
+    y, rest = h[..., :count], h[..., count:]
+    inverse = (ridge(y.astype(np.result_type(y, float)) * NOISELESS) * NOISELESS).astype(h.dtype)
+    return np.concatenate([inverse, rest - y @ (adjoint(inverse) @ rest) if protective else rest], axis=-1)
 
 
 def selector(size: int, columns: Array) -> Array | None:

@@ -1,0 +1,41 @@
+"""The combiners of local zero forcing."""
+
+import numpy as np
+
+from cfmimo.fast.inputs import KernelInput
+from cfmimo.fast.path import Draws, Path
+from cfmimo.kernels import nulling, ridge
+from cfmimo.kernels.lanes import flat
+from cfmimo.schemes.base import Combiner
+from cfmimo.schemes.pilot_nulling import NullingCombiner
+from cfmimo.support.checks import Array
+from cfmimo.support.linalg import NOISELESS, starts
+
+
+class NullingCombiners(Path):
+    gives = "combiners"
+
+    @staticmethod
+    def serves(combiner: Combiner) -> bool:
+        return isinstance(combiner, NullingCombiner) and combiner.net.antennas > 1
+
+    def __init__(self, combiner: NullingCombiner) -> None:
+        self._given = given = KernelInput(combiner.from_truth, offsets=False)
+        self._nulls = nulling.Nulls(
+            nulled_start=starts(combiner.nulled.sum(axis=1)),
+            nulled=flat(np.nonzero(combiner.nulled)[1]),
+            link_start=combiner.support.start,
+            link_column=flat(combiner.support.ue),
+            place=flat(np.where(combiner.strong, combiner.place, -1)[combiner.support.serving]),
+            project=combiner.protective,
+            table=flat(given.table * np.where(combiner.strong, NOISELESS, 1)[..., None, None], complex),
+            slot=flat(given.slot),
+            slots=given.slots,
+            n=combiner.net.antennas,
+        )
+
+    def __call__(self, draws: Draws, out: Array) -> Array:
+        n, lost = self._nulls.n, np.zeros(len(out), bool)
+        space = ridge.make_space(draws.scratch, complex, n, h=n * n, gram=n * n, solution=n * n, excess=n)
+        nulling.solve(self._nulls, space, self._given.of(draws, out.dtype)[0], out.reshape(-1), lost)
+        return lost

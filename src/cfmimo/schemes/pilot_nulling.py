@@ -1,0 +1,170 @@
+"""Local zero forcing (Interdonato, Karlsson, Björnson and Larsson, arXiv:1909.01034).
+
+With uncorrelated antennas, an AP's estimates on one pilot are parallel, so these schemes null pilots and not UEs. Y
+holds AP l's despread pilots of a set T_l. A UE on one of those is *strong* at l, and gets its column of Y (Yᴴ Y)⁻¹.
+
+    scheme             T_l                            a weak UE on the pilot t gets
+    fzf, full-pilot    every pilot in use
+    pzf, partial       those of the strongest UEs     y_t / tr Ψ_t
+    ppzf, protective   the same                       (I − Y (Yᴴ Y)⁻¹ Yᴴ) y_t / tr Ψ_t
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from cfmimo.channels.factors import Factors
+from cfmimo.channels.linear import LinearMap
+from cfmimo.derived import estimation
+from cfmimo.network import Network
+from cfmimo.schemes.base import Combiner, Part, Scheme
+from cfmimo.schemes.moments import FactoredMoments
+from cfmimo.support import linalg
+from cfmimo.support.checks import Array
+from cfmimo.support.linalg import ratio
+
+_GAIN_SHARE = 0.95  # the strong UEs are the fewest that hold this share of the gain of those that the AP serves
+
+
+class LocalZf(Scheme):
+    local, _default_lsfd = True, "optimal"
+
+    def __init__(self, name: str, full: bool, protective: bool) -> None:
+        self.name, self.full, self.protective = name, full, protective
+
+    def _prepare(self, net: Network) -> Combiner:
+        if net.estimator == "perfect":
+            raise ValueError(
+                f"scheme '{self.name}' is defined on the pilots, so estimator 'perfect' has no meaning for it. "
+                "Use estimator 'mmse', or the scheme 'zf' or 'l-mmse'."
+            )
+        return NullingCombiner(net, _every_pilot(net) if self.full else _strongest_pilots(net), self.protective)
+
+
+FZF = LocalZf("fzf", full=True, protective=False)
+PZF = LocalZf("pzf", full=False, protective=False)
+PPZF = LocalZf("ppzf", full=False, protective=True)
+
+
+def _every_pilot(net: Network) -> Array:
+    """(L, T) bool."""
+    own, serves = estimation(net), net.serving.any(axis=1)
+    sent = np.bincount(own.slot, own.energy > 0) > 0
+    for l in np.flatnonzero(serves & (net.ap_antennas <= sent.sum()))[:1]:
+        raise ValueError(
+            f"scheme 'fzf' nulls all {sent.sum()} pilot(s) in use, for which an AP needs more antennas than that, and "
+            f"AP {l} has {net.ap_antennas[l]}. Use the scheme 'pzf', which nulls only the strongest UEs' pilots."
+        )
+    return serves[:, None] & sent
+
+
+def _strongest_pilots(net: Network) -> Array:
+    """(L, T) bool, at most one less than each AP's antennas."""
+    own, aps = estimation(net), np.arange(net.aps)
+    gain, nulled = net.gain * net.serving * (own.energy > 0), np.zeros((net.aps, len(own.used)), bool)
+    missing, room = _GAIN_SHARE * gain.sum(axis=1) * (1 - 1e-12), net.ap_antennas - 1
+    for ues in np.argsort(-gain, axis=1, kind="stable").T:  # each AP's strongest UE, then its second, and so on
+        if not (wanted := (missing > 0) & (room > 0)).any():
+            break
+        room, missing = room - (wanted & ~nulled[aps, own.slot[ues]]), missing - gain[aps, ues]
+        nulled[aps, own.slot[ues]] |= wanted
+    return nulled
+
+
+class NullingCombiner(Combiner):
+    """Attributes:
+    pilots: (L, T) bool, each T_l.
+    strong: (L, K) bool.
+    nulled: (L, K) bool, one UE for each pilot of T_l, which stands for it.
+    place: (L, K) a strong UE's column of Y.
+    """
+
+    local, uses_data_powers = True, False
+
+    def __init__(self, net: Network, pilots: Array, protective: bool) -> None:
+        super().__init__(net)
+        own = estimation(net)
+        first = own.sharer_table[:, 0]
+        self.pilots, self.protective, self.strong = pilots, protective, pilots[:, own.slot]
+        self.nulled = self.strong & (first == np.arange(net.ues))
+        self.place = (np.cumsum(self.nulled, axis=1) - 1)[:, first]
+        self._spare = net.ap_antennas - pilots.sum(axis=1)
+        if (tight := (self._spare == 1) & pilots.any(axis=1)).any():
+            self.heavy_tails = (
+                f"{tight.sum()} AP(s) have only one spare antenna, so their combiners' power has a heavy tail."
+            )
+
+    @cached_property
+    def _factor(self) -> Array:
+        """(L, K) 1 for a strong UE, and else 1 / E{‖y_t‖²}, which is 1 / tr Ψ_t in Rayleigh fading."""
+        net, own = self.net, estimation(self.net)
+        noise = (np.einsum("laa->la", own.noise) * own.present).sum(axis=1, keepdims=True)
+        return np.where(
+            self.strong, 1, 1 / (noise + (net.gain * own.energy * net.ap_antennas[:, None]) @ own.same_pilot)
+        )
+
+    @cached_property
+    def from_pilot(self) -> LinearMap:
+        own = estimation(self.net)
+        identity = own.present[:, None, None, None] * np.eye(self.net.antennas)
+        return LinearMap(identity * self._factor[..., None, None, None], own.slot[:, None])
+
+    @cached_property
+    def from_truth(self) -> LinearMap:
+        return estimation(self.truth).from_white(self.from_pilot)
+
+    def from_estimates(self, estimates: Array) -> Array:
+        """The vectors are each UE's despread pilot, times its factor."""
+        combiners, counts = estimates.copy(), self.nulled.sum(axis=1)
+        for count in np.unique(counts[counts > 0]).tolist():
+            aps = np.flatnonzero(counts == count)
+            y = estimates[:, aps[:, None], linalg.padded(self.nulled[aps])].swapaxes(2, 3)
+            own = estimates[:, aps].swapaxes(2, 3)
+            solved = linalg.null(np.concatenate([y, own], axis=3), count, self.protective).swapaxes(2, 3)
+            columns = np.where(self.strong[aps], self.place[aps], count + np.arange(self.net.ues))
+            combiners[:, aps] = solved[:, np.arange(len(aps))[:, None], columns]
+        return combiners * self.net.serving[..., None]
+
+    def exact_moments(self) -> FactoredMoments | None:
+        """In uncorrelated Rayleigh fading. With γ_li the variance of an estimate, and for v_lk of unit mean power,
+        v_lkᴴ h_li has the mean √(G γ_li) on a shared pilot, and the variance β_li − z γ_li:
+
+            G = N − |T_l| and z = s_li   where v_lk is orthogonal to the other strong pilots, and else   G = N and z = 0
+
+        s_li is 1 if UE i is strong at AP l. A strong UE's combiner has the mean power 1 / (ψ (N − |T_l|)).
+        """
+        net, truth = self.truth, estimation(self.truth)
+        white = truth.present[:, None, None] * np.eye(net.antennas)
+        if not truth.fading.is_rayleigh or not np.allclose(net.covariance, net.gain[..., None, None] * white, 1e-13, 0):
+            return None
+        psi, error = truth.psi[:, truth.slot, 0, 0].real, truth.error[..., 0, 0].real
+        orthogonal = self.strong | self.protective
+        g = np.where(orthogonal, self._spare[:, None], net.ap_antennas[:, None])
+        norm = net.serving * np.where(self.strong, ratio(1.0, psi * g), psi * g * self._factor**2)
+        return FactoredMoments(
+            self.support,
+            truth.peers,
+            Factors(
+                truth.slot,
+                weight=np.sqrt(norm * g)[..., None, None],
+                mean=(net.gain * np.sqrt(truth.energy / psi))[..., None],
+                outer=norm[..., None] * np.stack([orthogonal, ~orthogonal], axis=2),
+                variance=np.stack([np.where(self.strong, error, net.gain), net.gain], axis=2),
+                second=(norm / net.ap_antennas[:, None])[..., None, None] * white,
+            ),
+        )
+
+    def part(self, l: int) -> Part:
+        served, nulled = np.flatnonzero(self.net.serving[l]), np.flatnonzero(self.nulled[l])
+        weak = ~self.strong[l, served]
+        columns = np.where(weak, len(nulled) + np.cumsum(weak) - 1, self.place[l, served])
+        ues = np.concatenate([nulled, served[weak]])
+        mixing = np.eye(len(ues))[:, columns]
+        return Part(*self.from_pilot.at_ap(l, ues), mixing=mixing, nulled=len(nulled), protective=self.protective)
+
+    def multiplications(self) -> int:
+        """At each AP, Yᴴ Y, its factor and Y (Yᴴ Y)⁻¹. For each weak pilot, its scaling and any projection."""
+        net, own, t = self.net, estimation(self.net), self.nulled.sum(axis=1)
+        n, on_pilot = net.ap_antennas, own.slot[:, None] == np.arange(len(own.used))
+        weak = ((net.serving & ~self.strong) @ on_pilot).sum(axis=1)
+        return int((n * t * (t + 1) // 2 + (t**3 - t) // 6 + n * t**2 + weak * n * (1 + 2 * t * self.protective)).sum())
