@@ -1,24 +1,15 @@
 """The curves on some axes. They are named and styled together, so that one result can be drawn over another."""
 
-import json
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
 from weakref import WeakKeyDictionary
 
-import numpy as np
-import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from cfmimo.files.results import make_dataset
 from cfmimo.plots import style
 from cfmimo.plots.legend import place_legend
-from cfmimo.rates.result import Result
 from cfmimo.reports.legends import Name, legend, shared_impairments
 from cfmimo.reports.markup import for_matplotlib
-from cfmimo.reports.metrics import with_all_axes
-from cfmimo.support import names
 
 
 @dataclass
@@ -75,29 +66,3 @@ def finish(ax: Axes) -> Axes:
 
 def _texts(curves: list[Drawn], with_title: bool) -> list[str]:
     return legend([replace(c.name, point=c.name.point | {"metric": c.title}) if with_title else c.name for c in curves])
-
-
-def sources(results: Any, label: str | None) -> list[tuple[str | None, xr.Dataset]]:
-    """Each result that a plot is given, with the name that its curves add. A lone curve takes the name as its label."""
-    named = results.items() if isinstance(results, Mapping) and not isinstance(results, xr.Dataset) else None
-    listed = results if isinstance(results, list | tuple) else [results]
-    found: list[tuple[str | None, xr.Dataset]] = []
-    for name, result in ((label, each) for each in listed) if named is None else named:
-        found.append((None if name is None else str(name), _dataset(result) if isinstance(result, Result) else result))
-        with_all_axes(found[-1][1])
-    if not found:
-        raise ValueError("there is no result to draw.")
-    return found
-
-
-def _dataset(result: Result) -> xr.Dataset:
-    method: dict[str, Any] = {key: getattr(result, key) for key in names.METHOD_KEYS}
-    words = [result.link, result.scheme, result.bound, result.power]
-    method |= {
-        "label": " ".join([*words, *[f"lsfd={result.lsfd}"] * (result.lsfd != "none"), *result._words]),
-        "plot": True,
-    }
-    se, stderr = (values[np.newaxis, np.newaxis] for values in (result.se, result.stderr))
-    return make_dataset(
-        se, stderr, [method], {}, None, {"study": json.dumps({"deployment": dict(result._impairments)})}, {}
-    )

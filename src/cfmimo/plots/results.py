@@ -1,6 +1,6 @@
 """CDFs, sweeps and comparisons of results."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -12,15 +12,13 @@ from matplotlib.ticker import MaxNLocator, NullFormatter, StrMethodFormatter
 
 from cfmimo.files.results import swept_axes
 from cfmimo.plots import canvas, style
-from cfmimo.plots.curves import Drawn, drawn_on, finish, looks_for, remember, sources
-from cfmimo.rates.result import Result
+from cfmimo.plots.curves import Drawn, drawn_on, finish, looks_for, remember
 from cfmimo.reports.intervals import IN_A_SETUP
 from cfmimo.reports.legends import Name, axis_title, capital, legend, names_of, tick_name
 from cfmimo.reports.markup import for_matplotlib
 from cfmimo.reports.metrics import Metric, with_all_axes
+from cfmimo.reports.sources import Results, sources
 from cfmimo.support import checks
-
-Results = xr.Dataset | Result | Sequence[xr.Dataset | Result] | Mapping[str, xr.Dataset | Result]
 
 
 def plot_cdf(
