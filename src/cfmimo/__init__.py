@@ -25,13 +25,15 @@ if TYPE_CHECKING:
     from cfmimo.network import Network
     from cfmimo.plots.canvas import save_figure
     from cfmimo.plots.constellation import plot_constellation
+    from cfmimo.plots.costs import plot_costs
     from cfmimo.plots.map import plot_map
-    from cfmimo.plots.results import plot_cdf, plot_sweep
+    from cfmimo.plots.results import plot_bars, plot_cdf, plot_sweep
     from cfmimo.rates.evaluate import downlink, uplink
     from cfmimo.rates.function import rate_function
     from cfmimo.rates.result import Result
     from cfmimo.reports.selection import select
     from cfmimo.reports.summary import summarize
+    from cfmimo.reports.tables import table
     from cfmimo.schemes.base import Scheme
     from cfmimo.studies.replay import network_of
     from cfmimo.studies.runner import run
@@ -59,8 +61,10 @@ _HOMES = {
     "load_all": "files.loading",
     "load_result": "files.results",
     "network_of": "studies.replay",
+    "plot_bars": "plots.results",
     "plot_cdf": "plots.results",
     "plot_constellation": "plots.constellation",
+    "plot_costs": "plots.costs",
     "plot_map": "plots.map",
     "plot_sweep": "plots.results",
     "rate_function": "rates.function",
@@ -71,6 +75,7 @@ _HOMES = {
     "simulate_link": "link.simulation",
     "simulate_sounding": "link.sounding",
     "summarize": "reports.summary",
+    "table": "reports.tables",
     "uplink": "rates.evaluate",
 }
 __all__ = [
@@ -96,8 +101,10 @@ __all__ = [
     "load_all",
     "load_result",
     "network_of",
+    "plot_bars",
     "plot_cdf",
     "plot_constellation",
+    "plot_costs",
     "plot_map",
     "plot_sweep",
     "rate_function",
@@ -108,6 +115,7 @@ __all__ = [
     "simulate_link",
     "simulate_sounding",
     "summarize",
+    "table",
     "uplink",
 ]
 

@@ -42,6 +42,9 @@ Tolerance = Annotated[
         metavar="X", help="Draw until every UE's standard error is at most X bit/s/Hz, or --realizations are drawn."
     ),
 ]
+Against = Annotated[
+    str | None, Option(metavar="METHOD", help="Add each method's gain over this one: its label, or words of that.")
+]
 Seed = Annotated[int | None, Option(metavar="N", help="Replace the study's seed.")]
 
 Flags = dict[str, tuple[Any, str | None, str]]  # each one's type, metavar and help

@@ -4,14 +4,18 @@ import sys
 from pathlib import Path
 from typing import Annotated
 
+import numpy as np
 import xarray as xr
 from typer import Argument, Exit, Option
 
 from cfmimo.cli import options
 from cfmimo.cli.console import print_table, warn
-from cfmimo.files.results import swept_axes
+from cfmimo.files.results import make_dataset, swept_axes
 from cfmimo.rates.result import drawn_line, milliwatts
+from cfmimo.reports.gains import baselines, gains
+from cfmimo.reports.metrics import Metric
 from cfmimo.reports.summary import summarize
+from cfmimo.reports.tables import percent
 from cfmimo.studies.runner import run_study
 from cfmimo.studies.study import open_study
 from cfmimo.support import names
@@ -35,6 +39,7 @@ def command(
         list[str] | None,
         Option(metavar="NAME", help=f"Store this beside the SE. {options.one_of(names.KEEP)} Repeat for more."),
     ] = None,
+    against: options.Against = None,
     force: options.Force = False,
 ) -> None:
     """Run a study.
@@ -46,6 +51,9 @@ def command(
     changes = {"setups": setups, "realizations": realizations, "tolerance": tolerance, "seed": seed}
     checked = open_study(study, changes | {"keep": keep or None})
     warn(checked.tell())
+    if against is not None:  # so that a slip shows before the work
+        nothing = np.zeros((len(checked.labels), 1, 1))
+        baselines(make_dataset(nothing, nothing, checked.labels, {}, None, {}, {}), against)
     out = out or Path(f"{Path(study).stem}.nc")
     try:
         with progress_bar(Path(study).stem) as progress:
@@ -54,7 +62,7 @@ def command(
         print("Interrupted. Finished setups are kept: the same command goes on from there.", file=sys.stderr)
         raise Exit(130) from None
     warn(result.attrs["notes"].splitlines())
-    _print_summary(result)
+    _print_summary(result, against)
     for drawn in (result[name] for name in ("realizations", "drawn_realizations") if name in result.data_vars):
         print(drawn_line(drawn.to_numpy()))
     if "equal" in result["power"]:
@@ -66,11 +74,14 @@ def command(
     print(f"Wrote {out}.", file=sys.stderr)
 
 
-def _print_summary(result: xr.Dataset) -> None:
-
+def _print_summary(result: xr.Dataset, against: str | None) -> None:
     keys, figures = ["method", *swept_axes(result)], ["mean", "stderr", "p5", "median", "p95"]
     rows = [
         [*(str(row[key]) for key in keys), *(f"{row[key]:.3f}" for key in figures)]
         for row in summarize(result).to_dict("records")
     ]
+    if against is not None:
+        places, figures = baselines(result, against), [*figures, "gain in the mean"]
+        for row, (index, found) in zip(rows, gains(result, Metric.of(None, {}), against).items(), strict=True):
+            row.append("baseline" if index[0] in places else percent(found))
     print_table(f"{result.attrs['title'] or 'Study'} (SE per UE in bit/s/Hz)", keys + figures, rows, 1)

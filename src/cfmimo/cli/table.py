@@ -6,8 +6,7 @@ from typer import Argument, Option
 
 from cfmimo.cli import options
 from cfmimo.cli.results import named_results
-from cfmimo.reports.metrics import ENERGY, Metric
-from cfmimo.reports.tables import FORMATS, table_of
+from cfmimo.reports.tables import FORMATS, table
 from cfmimo.support import checks, names
 
 
@@ -21,6 +20,7 @@ def command(
         list[str] | None,
         Option(metavar="M", help=f"{options.one_of(names.METRICS)} Repeat for more. Default: all but the last."),
     ] = None,
+    against: options.Against = None,
     *,
     metric_options: dict[str, Any],
 ) -> None:
@@ -29,6 +29,5 @@ def command(
     Each has its 95% confidence interval, and is rounded to what that supports.
     """
 
-    write = FORMATS[checks.choice("--format", form, FORMATS)]
-    metrics = [Metric.of(name, metric_options) for name in metric or [m for m in names.METRICS if m != ENERGY]]
-    print(write(table_of(named_results(file), metrics)))
+    checks.choice("--format", form, FORMATS)
+    print(table(named_results(file), form, metric=metric, against=against, **metric_options))  # type: ignore[arg-type]

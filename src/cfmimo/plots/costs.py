@@ -1,6 +1,7 @@
 """Each method's rate against what it costs."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import xarray as xr
 from matplotlib.axes import Axes
@@ -14,12 +15,24 @@ from cfmimo.plots.legend import widest
 from cfmimo.reports.legends import legend, names_of
 from cfmimo.reports.markup import for_matplotlib
 from cfmimo.reports.metrics import Metric, with_all_axes
+from cfmimo.studies.replay import costs_of
 
 _PANELS = {
     "combiner_multiplications": "Multiplications for the combiners",
     "multiplications": "Multiplications, with the payload",
     "fronthaul_scalars": "Fronthaul scalars",
 }
+
+
+def plot_costs(
+    result: xr.Dataset, *, metric: str = "mean", setup: int = 0, size: canvas.Size = None, **options: Any
+) -> Figure:
+    """A metric of each method of a study against its costs in one `setup`. It has three panels, so it gives the figure.
+
+    The study must have no sweep. The other arguments are those of `plot_sweep`.
+    """
+    measure = Metric.of(metric, options, "plot_costs")
+    return cost_figure(result, costs_of(with_all_axes(result), "the result", setup), measure, size)
 
 
 def cost_figure(result: xr.Dataset, costs: Sequence[Cost], metric: Metric, size: canvas.Size = None) -> Figure:

@@ -14,7 +14,7 @@ from cfmimo.files.results import swept_axes
 from cfmimo.plots import canvas, style
 from cfmimo.plots.curves import Drawn, drawn_on, finish, looks_for, remember
 from cfmimo.reports.intervals import IN_A_SETUP
-from cfmimo.reports.legends import Name, axis_title, capital, legend, names_of, tick_name
+from cfmimo.reports.legends import Name, axis_title, capital, legend, names_of, shared_impairments, tick_name
 from cfmimo.reports.markup import for_matplotlib
 from cfmimo.reports.metrics import Metric, with_all_axes
 from cfmimo.reports.sources import Results, sources
@@ -71,6 +71,22 @@ def plot_sweep(
         for source, data in named:
             _sweep(ax, data, _names(data, axis, source), measure, axis, own)
         return finish(ax)
+
+
+def plot_bars(
+    result: Results,
+    ax: Axes | None = None,
+    *,
+    metric: str = "mean",
+    label: str | None = None,
+    size: canvas.Size = None,
+    **options: Any,
+) -> Axes:
+    """A bar for each method and sweep point, with its 95% confidence interval. The arguments are those of `plot_sweep`."""
+    named, measure = sources(result, label), Metric.of(metric, options, "plot_bars")
+    with canvas.drawing(ax, size) as ax:
+        _bars(ax, [(data, _names(data, None, source)) for source, data in named], measure)
+        return ax
 
 
 def result_figure(
@@ -201,6 +217,8 @@ def _bars(ax: Axes, named: list[tuple[xr.Dataset, dict[Any, Name]]], metric: Met
     style.grid(ax)
     ax.yaxis.grid(False)
     figure = canvas.figure_of(ax)
-    if figure.least_height:
+    if shared := shared_impairments(curves):
+        ax.set_xlabel(f"{ax.get_xlabel()}\n{', '.join(shared)}")
+    if getattr(figure, "least_height", None):
         rows = ax.get_subplotspec().get_geometry()[0]  # type: ignore[union-attr]
         figure.set_figheight(max(figure.get_figheight(), rows * (0.7 + 0.18 * len(found))))

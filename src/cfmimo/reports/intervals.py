@@ -39,7 +39,7 @@ def interval(statistic: str, values: Array, stderr: Array) -> Interval:
         return _percentile(statistic, values)
     each = IN_A_SETUP[statistic](values)
     mean, error = float(each.mean()), float(each.std(ddof=1) / np.sqrt(len(each)))
-    t = _student(len(each)) * np.array([1, -1])
+    t = student(len(each)) * np.array([1, -1])
     if statistic == "min" and error:
         # The worst UEs' rates are skewed, which Willink's (2005) interval allows for: a = skewness / (6 √setups).
         a = np.mean((each - mean) ** 3) / (6 * error**3 * len(each) ** 2)
@@ -48,7 +48,7 @@ def interval(statistic: str, values: Array, stderr: Array) -> Interval:
     return Interval(mean, error, max(low, _least(each)), high)
 
 
-def _student(setups: int) -> float:
+def student(setups: int) -> float:
     return float(special.stdtrit(setups - 1, 1 - _TAIL))
 
 
@@ -70,7 +70,7 @@ def _percentile(statistic: str, values: Array) -> Interval:
     Here n is the effective number, p (1 − p) / Var F(x), with the variance from the setups' own F(x) at the estimate
     (Korn and Graubard's effective sample size). The standard error is the interval's width over 2 × 1.96."""
     p, setups, pooled = PERCENTILES[statistic], len(values), np.sort(values[~np.isnan(values)])
-    value, t = float(np.quantile(pooled, p)), _student(setups)
+    value, t = float(np.quantile(pooled, p)), student(setups)
     below = (values <= value).sum(axis=1) / np.isfinite(values).sum(axis=1)
     spread, variance = below.mean() * (1 - below.mean()), below.var(ddof=1) / setups
     n = np.clip(spread / variance * (_Z / t) ** 2 if variance else len(pooled), setups, 3 * len(pooled))

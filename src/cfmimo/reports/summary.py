@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from cfmimo.files.results import swept_axes
+from cfmimo.reports.gains import gains
 from cfmimo.reports.intervals import statistics
 from cfmimo.reports.metrics import Metric, with_all_axes
 from cfmimo.support.names import METHOD_KEYS
@@ -23,10 +24,10 @@ class Summary(pd.DataFrame):
     def __repr__(self) -> str:
         shown, footer = self._shown()
         width, rows = pd.get_option("display.width"), pd.get_option("display.max_rows")
-        return shown.to_string(line_width=width, max_rows=rows) + footer
+        return shown.to_string(line_width=width, max_rows=rows, na_rep="n/a") + footer
 
     def _repr_html_(self) -> str:
-        return self._shown()[0].to_html(max_rows=pd.get_option("display.max_rows"))
+        return self._shown()[0].to_html(max_rows=pd.get_option("display.max_rows"), na_rep="n/a")
 
     def _shown(self) -> tuple[pd.DataFrame, str]:
         """Without the columns that only spell out the method's name."""
@@ -35,7 +36,9 @@ class Summary(pd.DataFrame):
         return self.drop(columns=list(METHOD_KEYS)), f"\n\n[It also has the columns {', '.join(METHOD_KEYS)}.]"
 
 
-def summarize(result: xr.Dataset, metric: str | Sequence[str] | None = None, **options: Any) -> pd.DataFrame:
+def summarize(
+    result: xr.Dataset, metric: str | Sequence[str] | None = None, *, against: str | None = None, **options: Any
+) -> pd.DataFrame:
     """A row for each method and sweep point, with the metrics that papers report and their errors.
 
     The errors cover the drops and the Monte Carlo runs together. With one setup they bound the Monte Carlo error.
@@ -44,6 +47,9 @@ def summarize(result: xr.Dataset, metric: str | Sequence[str] | None = None, **o
         metric: one or several of "mean", "median", "p5" (95%-likely), "min" (the worst UE), "sum" and
             "energy-efficiency". Each gets a column, with `_stderr` and its 95% interval from `_low` to `_high`.
             Default: the first five and `p95`, with standard errors, of which `stderr` is the mean's.
+        against: a baseline, by its label or words of it. Each metric then gets `_gain`, such as 0.052 for 5.2% above
+            the baseline, and `_gain_stderr`. They are from pairs on the same drops, so they are far surer than the two
+            methods' own errors suggest.
         options: `throughput=True` gives Mbit/s, at the study's bandwidth or at `bandwidth_mhz`. The energy efficiency,
             in Mbit/J, takes `amplifier_efficiency` (0.4), `antenna_w` (0.2), `fronthaul_w` (0.825) and
             `fronthaul_w_per_gbps` (0.25).
@@ -63,6 +69,14 @@ def summarize(result: xr.Dataset, metric: str | Sequence[str] | None = None, **o
         columns = [name.replace("-", "_") + end for end in ("", "_stderr", "_low", "_high")]
         for index, found in Metric.of(name, options, "summarize").intervals(result).items():
             rows.setdefault(index, {}).update(zip(columns, found, strict=True))
+    if against is not None:
+        asked = [metric] if isinstance(metric, str) else metric
+        for name in asked or ("mean", "p5", "median", "min", "sum"):
+            columns = [
+                f"{name.replace('-', '_')}_gain{end}" for end in ("", "_stderr", "_low", "_high")[: 4 if asked else 2]
+            ]
+            for index, found in gains(result, Metric.of(name, options, "summarize"), against).items():
+                rows[index].update(zip(columns, found, strict=False))
     keys = list(_keys(with_all_axes(result)))
     return Summary([{key: values[index[i]] for key, i, values in keys} | row for index, row in rows.items()])
 

@@ -1,36 +1,84 @@
 """Results as a table for a paper, rounded to what their errors support."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Sequence
+from typing import Any
 
 import xarray as xr
 
 from cfmimo.reports import markup
+from cfmimo.reports.gains import UNDEFINED, baselines, gains
 from cfmimo.reports.intervals import Interval
 from cfmimo.reports.latex import for_latex, packages
 from cfmimo.reports.legends import Name, capital, in_common, legend, names_of
-from cfmimo.reports.metrics import Metric, with_all_axes
+from cfmimo.reports.metrics import ENERGY, Metric, with_all_axes
+from cfmimo.reports.sources import Results, sources
+from cfmimo.support import checks
 from cfmimo.support.display import Table
+from cfmimo.support.names import METRICS
 
 _HEADINGS = {"mean": "Mean", "median": "Median", "p5": "95%-likely", "min": "Worst UE", "sum": "Sum"}
 _EXACT_DIGITS = 4
 
 
-def table_of(results: Mapping[str | None, xr.Dataset], metrics: Sequence[Metric]) -> Table:
+def table(
+    result: Results,
+    format: str = "text",
+    *,
+    metric: str | Sequence[str] | None = None,
+    against: str | None = None,
+    **options: Any,
+) -> str:
+    """The text of `cfmimo table`: a row for each method and sweep point, with 95% confidence intervals.
+
+    Args:
+        result: as for `plot_cdf`.
+        format: "text", "markdown" or "latex".
+        metric, against, options: as for `summarize`. The default metrics are all but the energy efficiency.
+
+    >>> import cfmimo as cf
+    >>> result = cf.run({"setups": 30, "deployment": {"aps": 20, "ues": 4}, "methods": ["gmr", "mr"]})
+    >>> cf.table(result, "markdown", metric="mean", against="mr").splitlines()[0]
+    '| Method | Mean [bit/s/Hz] | Gain |'
+    """
+    write = FORMATS[checks.choice("format", format, FORMATS)]
+    asked = [metric] if isinstance(metric, str) else metric or [name for name in METRICS if name != ENERGY]
+    return write(table_of(sources(result, None), [Metric.of(name, options) for name in asked], against))
+
+
+def table_of(results: Iterable[tuple[str | None, xr.Dataset]], metrics: Sequence[Metric], against: str | None) -> Table:
     """A row for each method and sweep point of each named result. The first row has the units."""
     curves: list[Name] = []
     cells = []
-    for source, result in results.items():
-        found = [metric.intervals(result) for metric in metrics]
+    for source, result in results:
+        columns = []
+        places = [] if against is None else baselines(result, against)
+        for metric in metrics:
+            columns.append({index: rounded(found) for index, found in metric.intervals(result).items()})
+            if against is not None:
+                over = gains(result, metric, against).items()
+                columns.append({index: "baseline" if index[0] in places else percent(found) for index, found in over})
         names = names_of(with_all_axes(result), source=source)
-        curves += [names[index] for index in found[0]]
-        cells += [[rounded(column[index]) for column in found] for index in found[0]]
+        curves += [names[index] for index in columns[0]]
+        cells += [[column[index] for column in columns] for index in columns[0]]
     rows = [[label, *row] for label, row in zip(legend(curves), cells, strict=True)]
-    headings = ["Method", *(_HEADINGS.get(metric.metric, metric.title) for metric in metrics)]
+    headings, units, paired = ["Method"], [""], against is not None
+    for metric in metrics:
+        headings += [_HEADINGS.get(metric.metric, metric.title), *["Gain"] * paired]
+        units += [f"[{metric.unit}]", *[""] * paired]
     quantities = " and ".join(dict.fromkeys(metric.quantity for metric in metrics))
     title = ", ".join([capital(quantities), *in_common(curves)])
     remarks = ["± spans a 95% confidence interval."] * any("±" in cell for row in cells for cell in row)
-    return Table(title, headings, [["", *(f"[{metric.unit}]" for metric in metrics)], *rows], remarks)
+    remarks += ["A gain is over the baseline on the same drops."] * paired
+    return Table(title, headings, [units, *rows], remarks)
+
+
+def percent(gain: Interval) -> str:
+    """As in "+5.2% ± 0.4%"."""
+    if gain is UNDEFINED:
+        return "n/a"
+    text = " ± ".join(f"{part}%" for part in rounded(Interval(*(100 * number for number in gain))).split(" ± "))
+    return text if text.startswith("-") else f"+{text}"
 
 
 def rounded(found: Interval) -> str:
