@@ -65,3 +65,41 @@ def test_a_faulty_scheme_is_refused(function, local, message):
     faulty = type("Faulty", (cf.Scheme,), {"local": local, "combiners": lambda self, net, h: function(h)})
     with pytest.raises(ValueError, match=message):
         cf.uplink(random_network(0), faulty())
+
+
+class EverywhereZf(cf.Scheme):
+    def combiners(self, net, estimates):
+        h = estimates.swapaxes(2, 3).reshape(len(estimates), -1, net.ues)
+        return np.linalg.pinv(h).conj().reshape(len(h), net.ues, net.aps, -1).swapaxes(1, 2)
+
+
+class ClusterZf(cf.Scheme):
+    def combiners(self, net, estimates):
+        own = [EverywhereZf().combiners(net, estimates * cluster[:, None, None]) for cluster in net.serving.T]
+        return np.stack([v[:, :, k] for k, v in enumerate(own)], axis=2) * net.serving[..., None]
+
+
+def test_a_scheme_that_is_cut_to_the_clusters_is_told_and_the_advice_works():
+    net = cf.deploy("book", aps=12, ues=6, pilot_length=2, side_m=300)
+    with pytest.warns(UserWarning, match="cut to the clusters"):
+        cut = cf.uplink(net, EverywhereZf(), "csi", realizations=64)
+    for mended, scheme in (net, ClusterZf()), (cf.assign(net, clustering="all"), EverywhereZf()):
+        result = cf.uplink(mended, scheme, "csi", realizations=64)
+        assert not result.notes
+        assert result.se.mean() > cut.se.mean()
+
+
+def test_a_local_scheme_without_lsfd_is_told():
+    class Inverse(cf.Scheme):
+        local = True
+
+        def combiners(self, net, estimates):
+            return estimates / (np.abs(estimates) ** 2).sum(axis=3, keepdims=True)
+
+    net = cf.deploy("book", aps=12, ues=6, pilot_length=2, side_m=300)
+    with pytest.warns(UserWarning, match="without LSFD"):
+        default = cf.uplink(net, Inverse())
+    none, optimal = (cf.uplink(net, Inverse(), lsfd=lsfd) for lsfd in ("none", "optimal"))
+    assert not none.notes + optimal.notes + cf.downlink(net, Inverse(), power="per-ap").notes
+    assert default.se.tolist() == none.se.tolist()
+    assert optimal.se.mean() > 2 * none.se.mean()

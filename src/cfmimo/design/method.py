@@ -124,7 +124,7 @@ def make_method(
         raise ValueError(f"weights belong to power 'max-min' or 'sum-se', not '{power}'. Leave them out.")
     priorities = checks.numeric("weights", weights)
     checks.reject("weights", priorities, priorities <= 0, "a UE's weight must be positive")
-    return Method(link, rule, bound, power, lsfd, priorities, asked_operation=operation)
+    return Method(link, rule, bound, power, lsfd, priorities, None, None, asked_lsfd, operation)
 
 
 def checked_operation(scheme: Scheme, operation: str | None) -> str:

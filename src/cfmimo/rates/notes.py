@@ -11,7 +11,7 @@ from cfmimo.design.tuning import BUDGET_SLACK
 from cfmimo.network import Network
 from cfmimo.rates.bounds import OF_THE_MEANS, carried_shares
 from cfmimo.rates.tails import heavy_tailed
-from cfmimo.schemes.base import UserCombiner
+from cfmimo.schemes.base import UserCombiner, name_of
 from cfmimo.support.checks import Array
 from cfmimo.support.display import describe
 from cfmimo.support.names import GIVEN, OPTIMIZED
@@ -34,6 +34,7 @@ def notes(method: Method, plan: Plan, net: Network, link_power: Array | None) ->
         yield f"power '{method.power}' did not converge: this is its best feasible point{gap}."
     yield from fading_of(net).notes() if fading_of(design) is fading_of(net) else ()
     yield from plan.combiner.notes
+    yield from _without_lsfd(method, plan, net)
     yield from _rounding(net)
     yield from _impaired(method, plan, net)
 
@@ -77,6 +78,17 @@ def _impaired(method: Method, plan: Plan, net: Network) -> Iterator[str]:
         yield (
             f"the fronthaul of {describe('AP', noisy, net.ap_labels)} adds more noise than it carries signal, and this "
             f"method does not allow for that, so it drags its UEs down. {_FEW_BITS[:-1]}{weights}."
+        )
+
+
+def _without_lsfd(method: Method, plan: Plan, net: Network) -> Iterator[str]:
+    """The built-in local schemes that gain from LSFD have it by default, so a user's would be compared unfairly."""
+    own = isinstance(plan.combiner, UserCombiner) and plan.combiner.local and method.asked_lsfd is None
+    by_link = method.power == "per-ap" or np.ndim(method.given_mw) == 2  # type: ignore[arg-type]
+    if own and method.lsfd == "none" and method.bound != "csi" and not by_link and net.serving.sum(axis=0).max() > 1:
+        yield (
+            f"scheme '{name_of(method.scheme)}' runs without LSFD, which 'l-mmse' has by default and which can double "
+            "a local scheme's rate. Give lsfd 'optimal' for it, or lsfd 'none' to say that you want none."
         )
 
 

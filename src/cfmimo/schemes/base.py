@@ -60,7 +60,7 @@ class Scheme:
     Attributes:
         name: what results call it. Default: the class's name.
         local: set it to True if AP l's combiners depend on AP l's estimates alone. That allows LSFD and distributed
-            operation, and is checked.
+            operation, and is checked. LSFD is off unless you give `lsfd="optimal"`.
 
     >>> import cfmimo as cf
     >>> class Matched(cf.Scheme):
@@ -79,7 +79,8 @@ class Scheme:
     def combiners(self, net: Network, estimates: Array) -> Array:
         """The combiners v_lk from the channel estimates ĥ_lk. Both are (blocks, L, K, N), complex.
 
-        Entries of APs that do not serve the UE are ignored. The method may be called from several threads at once.
+        Entries of APs that do not serve the UE are set to zero, so a scheme that nulls over several APs must do that
+        within each UE's cluster, `net.serving[:, k]`. The method may be called from several threads at once.
         Where UEs move, the estimates are those of the payload's channel, and `error_covariance(net)` is their error.
         """
         raise NotImplementedError(f"{type(self).__name__} must define combiners(self, net, estimates).")
@@ -184,20 +185,29 @@ class UserCombiner(Combiner):
     def __init__(self, net: Network, scheme: Scheme) -> None:
         super().__init__(net)
         self.scheme, self.local = scheme, bool(scheme.local)
+        self._them = f"the combiners of scheme '{name_of(scheme)}'"
         if self.local:
             self._check_local()
+        elif not net.serving.all():
+            self._check_clusters()
 
-    def from_estimates(self, estimates: Array) -> Array:
+    def _uncut(self, estimates: Array) -> Array:
         if (conditions := conditions_of(self.net)) and conditions.timeline.ages:
             estimates = estimates * in_precision(np.sqrt(conditions.r), estimates)[:, None]
         combiners = np.asarray(self.scheme.combiners(self.net, estimates))
-        where = f"the combiners of scheme '{name_of(self.scheme)}'"
         if combiners.shape != estimates.shape:
-            raise ValueError(f"{where} have shape {combiners.shape}: return (blocks, L, K, N) = {estimates.shape}.")
-        combiners = np.where(self.net.serving[..., None] & estimation(self.net).present[:, None], combiners, 0)
+            raise ValueError(
+                f"{self._them} have shape {combiners.shape}: return (blocks, L, K, N) = {estimates.shape}."
+            )
+        return combiners
+
+    def from_estimates(self, estimates: Array) -> Array:
+        combiners = np.where(
+            self.net.serving[..., None] & estimation(self.net).present[:, None], self._uncut(estimates), 0
+        )
         if not np.isfinite(combiners).all():
             _, l, k, _ = np.argwhere(~np.isfinite(combiners))[0]
-            raise ValueError(f"{where} are not finite for AP {l} and UE {k}. Does it divide by a zero estimate?")
+            raise ValueError(f"{self._them} are not finite for AP {l} and UE {k}. Does it divide by a zero estimate?")
         return combiners.astype(estimates.dtype, copy=False)
 
     def part(self, l: int) -> Part:
@@ -213,19 +223,27 @@ class UserCombiner(Combiner):
         whole[:, l] = estimates.swapaxes(1, 2)
         return self.from_estimates(whole)[:, l, net.serving[l]].swapaxes(1, 2)
 
+    def _check_clusters(self) -> None:
+        """A combiner that was computed over all APs loses its nulls when it is cut to a cluster."""
+        if np.any(np.nan_to_num(self._uncut(self._trial_estimates())[:, ~self.net.serving])):
+            self.notes = (
+                f"{self._them} use APs that do not serve the UE. They are cut to the clusters, which undoes any nulls. "
+                "Compute each over its own cluster, net.serving[:, k], or let all APs serve with clustering 'all'.",
+            )
+
+    def _trial_estimates(self, others: Array | None = None) -> Array:
+        """Of two blocks. The APs `others` (L,) bool get other pilots."""
+        net, design = self.net, estimation(self.net)
+        pilots = complex_normal(np.random.default_rng(0), (2, 2, net.aps, len(design.used), net.antennas))
+        pilots = pilots[0] if others is None else np.where(others[:, None, None], pilots[1], pilots[0])
+        return design.estimate.apply(pilots, np.ones((2, *net.gain.shape)))
+
     def _check_local(self) -> None:
         """Moments by link assume independent APs, so a false claim would give wrong numbers that look right."""
-        net, design, rng = self.net, estimation(self.net), np.random.default_rng(0)
-        half = rng.permutation(net.aps) < net.aps / 2
-        pilots, phases = (
-            complex_normal(rng, (2, 2, net.aps, len(design.used), net.antennas)),
-            np.ones((2, *net.gain.shape)),
-        )
-        before = self.from_estimates(design.estimate.apply(pilots[0], phases))
+        half = np.random.default_rng(0).permutation(self.net.aps) < self.net.aps / 2
+        before = self.from_estimates(self._trial_estimates())
         for kept in half, ~half:
-            after = self.from_estimates(
-                design.estimate.apply(np.where(kept[:, None, None], pilots[0], pilots[1]), phases)
-            )
+            after = self.from_estimates(self._trial_estimates(~kept))
             if not np.allclose(after[:, kept], before[:, kept], rtol=1e-6, atol=0):
                 raise ValueError(
                     f"scheme '{name_of(self.scheme)}' has local = True, but an AP's combiners change with other APs' "
