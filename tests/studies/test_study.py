@@ -179,3 +179,27 @@ def test_an_override_of_the_deployment_changes_only_the_keys_that_it_names(tmp_p
 def test_a_scheme_alone_is_a_method():
     xr.testing.assert_identical(cf.run(SMALL, methods=["mr", GMR]), cf.run(SMALL, methods=[{"scheme": "mr"}, GMR]))
     xr.testing.assert_identical(cf.run(SMALL, methods="gmr"), cf.run(SMALL, methods=[GMR]))
+
+
+def test_a_method_can_meet_the_same_ues_from_aps_of_its_own():
+    base = {"model": "book", "aps": 8, "antennas": 2, "ues": 5, "pilot_length": 2, "side_m": 300}
+    own = {"aps": 4, "antennas": 4, "ap_layout": "grid"}
+    methods = [{"scheme": "gmr", "label": "cells", "cluster_size": 1, **own}, {"scheme": "gmr"}]
+    result = cf.run(
+        {"setups": 2, "deployment": base, "methods": methods, "keep": ["radiated_mw", "serving"]}, workers=1
+    )
+    alone = cf.run({"setups": 2, "deployment": base | own | {"cluster_size": 1}, "methods": ["gmr"]}, workers=1)
+    np.testing.assert_array_equal(result["se"][0], alone["se"][0])
+    cells, free = (cf.network_of(result, 1, method=label) for label in result["method"].values)
+    assert (cells.covariance.shape, free.aps) == ((4, 5, 4, 4), 8)
+    np.testing.assert_array_equal(cells.ue_xy_m, free.ue_xy_m)
+    assert result["ap_count"].sel(setup=0).values.tolist() == [4, 8]
+    assert len(cf.summarize(result, "energy-efficiency")) == 2
+    for deployment in (
+        free,
+        {"file": "munich"},
+        {"ap_positions": [[0, 0], [9, 9]]},
+        {"model": "umi", "los_phase": "known"},
+    ):
+        with pytest.raises(ValueError, match=r"methods\]\]: "):
+            cf.run({"deployment": deployment, "methods": methods})

@@ -82,7 +82,7 @@ def plot_bars(
     size: canvas.Size = None,
     **options: Any,
 ) -> Axes:
-    """A bar for each method and sweep point, with its 95% confidence interval. The arguments are those of `plot_sweep`."""
+    """A bar for each method and sweep point, with its 95% confidence interval. See `plot_sweep` for the arguments."""
     named, measure = sources(result, label), Metric.of(metric, options, "plot_bars")
     with canvas.drawing(ax, size) as ax:
         _bars(ax, [(data, _names(data, None, source)) for source, data in named], measure)

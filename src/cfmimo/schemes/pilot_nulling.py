@@ -49,7 +49,7 @@ PPZF = LocalZf("ppzf", full=False, protective=True)
 def _every_pilot(net: Network) -> Array:
     """(L, T) bool."""
     own, serves = estimation(net), net.serving.any(axis=1)
-    sent = np.bincount(own.slot, own.energy > 0) > 0
+    sent = np.isin(np.arange(len(own.used)), own.slot[own.energy > 0])
     for l in np.flatnonzero(serves & (net.ap_antennas <= sent.sum()))[:1]:
         raise ValueError(
             f"scheme 'fzf' nulls all {sent.sum()} pilot(s) in use, for which an AP needs more antennas than that, and "

@@ -83,7 +83,7 @@ def _levelled(h: Array) -> Array:
 
 
 def _are_independent(h: Array) -> bool:
-    return not h.size or bool((np.abs(np.linalg.qr(h, mode="r").diagonal()) > _DEPENDENT).all())
+    return not h.size or bool((np.abs(np.diagonal(np.linalg.qr(h, mode="r"))) > _DEPENDENT).all())
 
 
 def _strongest(h: Array, k: int, strength: Array) -> Array:

@@ -36,11 +36,16 @@ VARIABLES = {
     "ap_count": Kept((), lambda net: net.aps),
     "antenna_count": Kept((), lambda net: net.ap_antennas.sum()),
 }
+_BY_METHOD = {
+    "ap_count": Kept(("method",), lambda net, _: net.aps),
+    "antenna_count": Kept(("method",), lambda net, _: net.ap_antennas.sum()),
+}
 POWER_OF = {"uplink": "ue_power_mw", "downlink": "link_power_mw"}
 
 
 class Keeper:
     """`aps` and `ues` are the most that any setup has. With `counts`, it keeps the realizations that were drawn.
+    With `own_aps`, the methods differ in their APs.
 
     Attributes:
         names: the variables, in the order of a record.
@@ -48,7 +53,16 @@ class Keeper:
         record_bytes: the size of a record.
     """
 
-    def __init__(self, asked: Iterable[str], links: Sequence[str], aps: int, ues: int, counts: bool = False) -> None:
+    def __init__(
+        self,
+        asked: Iterable[str],
+        links: Sequence[str],
+        aps: int,
+        ues: int,
+        counts: bool = False,
+        own_aps: bool = False,
+    ) -> None:
+        self._kinds = VARIABLES | (_BY_METHOD if own_aps else {})
         wanted = {checks.choice("name in keep", name, names.KEEP) for name in asked}
         if wanted & {"radiated_mw", *POWER_OF.values()}:
             wanted.update(names.FOR_ENERGY)
@@ -60,7 +74,7 @@ class Keeper:
         self._dtype = np.dtype(
             [
                 (name, np.asarray(kept.blank).dtype.newbyteorder("<"), tuple(sizes[dim] for dim in kept.dims))
-                for name, kept in zip(self.names, map(VARIABLES.__getitem__, self.names), strict=True)
+                for name, kept in zip(self.names, map(self._kinds.__getitem__, self.names), strict=True)
             ]
         )
         self.record_bytes = self._dtype.itemsize
@@ -69,7 +83,7 @@ class Keeper:
         """Of the setup `net`, in which each method ran on its `own` network."""
         record = np.empty((), self._dtype)
         for name in self.names:
-            kept, room = VARIABLES[name], record[name]
+            kept, room = self._kinds[name], record[name]
             room[...] = kept.blank
             if "method" in kept.dims:
                 for method, pair in enumerate(zip(own, results, strict=True)):
@@ -83,7 +97,7 @@ class Keeper:
     def arrays(self, points: int, setups: int) -> dict[str, Array]:
         """Room for all records: (method, points, setups, …), without the first axis where the methods agree."""
         shapes = {name: self._dtype[name].shape for name in self.names}
-        first = {name: int("method" in VARIABLES[name].dims) for name in self.names}
+        first = {name: int("method" in self._kinds[name].dims) for name in self.names}
         return {
             name: np.empty((*shape[: first[name]], points, setups, *shape[first[name] :]), self._dtype[name].base)
             for name, shape in shapes.items()
@@ -92,7 +106,7 @@ class Keeper:
     def store(self, arrays: Mapping[str, Array], point: int, setup: int, record: bytes) -> None:
         for name, array in arrays.items():
             values = np.frombuffer(record, self._dtype)[name][0]
-            if "method" in VARIABLES[name].dims:
+            if "method" in self._kinds[name].dims:
                 array[:, point, setup] = values
             else:
                 array[point, setup] = values
@@ -101,7 +115,7 @@ class Keeper:
         """As xarray takes them, with their coordinates."""
         found: dict[str, Any] = {}
         for name, array in arrays.items():
-            kept = VARIABLES[name]
+            kept = self._kinds[name]
             first = int("method" in kept.dims)
             dims = (*kept.dims[:first], *axes, "setup", *kept.dims[first:])
             shape = (*array.shape[:first], *map(len, axes.values()), *array.shape[first + 1 :])

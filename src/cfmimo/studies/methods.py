@@ -15,7 +15,8 @@ from cfmimo.schemes.base import Scheme, name_of
 from cfmimo.support import names, rules
 from cfmimo.support.schema import Count, Positive, Schema, one_of, rule_from
 
-OF_THE_NETWORK = (*names.ASSIGNED, "estimator")
+OF_THE_APS = ("aps", "antennas", "ap_layout")  # with these, a method meets the same UEs from APs of its own
+OF_THE_NETWORK = (*OF_THE_APS, *names.ASSIGNED, "estimator")
 
 
 class Entry(Schema):
@@ -25,6 +26,9 @@ class Entry(Schema):
     power: str | rules.Rule | None = None
     lsfd: str | None = None
     weights: list[float] | None = None
+    aps: Count | None = None
+    antennas: Count | None = None
+    ap_layout: str | None = None
     pilot_length: Count | None = None
     pilot_assignment: Annotated[Any, rule_from(PILOT_ASSIGNMENTS)] = None
     clustering: Annotated[Any, rule_from(CLUSTERINGS)] = None
@@ -42,6 +46,9 @@ class Entry(Schema):
     def changes(self) -> dict[str, Any]:
         """What it sets in place of the deployment."""
         return {key: getattr(self, key) for key in OF_THE_NETWORK if getattr(self, key) is not None}
+
+    def own_aps(self) -> dict[str, Any]:
+        return {key: value for key, value in self.changes().items() if key in OF_THE_APS}
 
 
 def parse_methods(given: Any, place: str) -> tuple[list[Entry], list[Method]]:

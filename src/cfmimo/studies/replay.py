@@ -25,7 +25,7 @@ def network_of(result: xr.Dataset | Mapping[str, Any] | str | Path, setup: int =
         result: a result, or the study as `run` takes it. If its deployment has your own functions or networks, only
             the study can draw it.
         point: a value for each swept setting that `result.sel` has not chosen. With `method=`, a method's label, the
-            network has that method's pilots, clusters and estimator.
+            network has that method's APs, pilots, clusters and estimator.
 
     >>> import cfmimo as cf
     >>> result = cf.run({"setups": 4, "deployment": {"aps": [10, 20]}, "methods": [{"scheme": "gmr"}]})
@@ -39,11 +39,11 @@ def network_of(result: xr.Dataset | Mapping[str, Any] | str | Path, setup: int =
     else:
         study = open_study(result)
     index, setup = _index(study, point), checks.whole_number("setup", setup, 0, study.setups - 1)
-    net = study.network(index, setup)
     if label is None:
-        return net
+        return study.network(index, setup)
     labels = [method["label"] for method in study.labels]
-    return study.method_network(net, index, setup, study.entries[labels.index(checks.choice("method", label, labels))])
+    entry = study.entries[labels.index(checks.choice("method", label, labels))]
+    return study.method_network(study.network(index, setup, entry), index, setup, entry)
 
 
 def _index(study: Study, point: Mapping[str, Any]) -> int:
@@ -103,6 +103,6 @@ def costs_of(result: xr.Dataset, file: str, setup: int) -> list[Cost]:
         method = make_method(
             said.get("link", "uplink"), said["scheme"], said.get("bound"), operation=said.get("operation")
         )
-        own = study.method_network(net, 0, setup, entry)
+        own = study.method_network(study.network(0, setup, entry) if entry.own_aps() else net, 0, setup, entry)
         costs.append(cost_of(own if said.get("aware", True) else own.ideal(), method))
     return costs

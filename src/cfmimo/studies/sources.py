@@ -13,6 +13,7 @@ from cfmimo.channels import impairments
 from cfmimo.deployment.doubts import doubts_about_drop, doubts_about_settings
 from cfmimo.deployment.drop import draw
 from cfmimo.deployment.settings import ONLY_WITH, Deployment, has_other_use
+from cfmimo.deployment.tr38901 import SCENARIOS
 from cfmimo.derived import fading_of
 from cfmimo.files.loading import locate, parse_reading
 from cfmimo.files.networks import NetworkFile
@@ -106,6 +107,10 @@ class Source(ABC):
         """Of the APs or of the UEs."""
         return True
 
+    def with_aps(self, point: Any, changes: Mapping[str, Any], place: str) -> Any:
+        """The settings of a sweep point with other APs."""
+        raise ValueError(f"{place}: {', '.join(changes)} can differ between methods only where a model places the APs.")
+
     @abstractmethod
     def point(self, swept: Mapping[str, Any], place: str) -> Any:
         """The checked settings of one sweep point."""
@@ -132,6 +137,18 @@ class ModelSource(Source):
 
     def point(self, swept: Mapping[str, Any], place: str) -> Deployment:
         return Deployment.parse(self.settings(swept), place)
+
+    def with_aps(self, point: Deployment, changes: Mapping[str, Any], place: str) -> Deployment:
+        if point.ap_positions and changes.keys() & {"aps", "ap_layout"}:
+            raise ValueError(f"{place}: the deployment has ap_positions, so a method can change only its antennas.")
+        outdoors = point.path_loss in SCENARIOS and SCENARIOS[point.path_loss].outdoors
+        moves_ues = outdoors and not point.ue_positions and point.ue_layout == "random"
+        if moves_ues and changes.keys() & {"aps", "ap_layout"}:
+            raise ValueError(
+                f"{place}: '{point.path_loss}' keeps the UEs away from the APs, so other APs would meet other UEs. "
+                "Give ue_positions, or use another path_loss."
+            )
+        return Deployment.parse({key: getattr(point, key) for key in point.model_fields_set} | dict(changes), place)
 
     def size(self, point: Deployment) -> tuple[int, int, int]:
         return point.aps, point.ues, point.antennas

@@ -100,7 +100,11 @@ class Study:
         self.setups = self.points[0][0].setups or stack or 100
         if stack and 1 < stack < self.setups:
             raise ValueError(f"{place}: setups is {self.setups}, but the deployment has only {stack}.")
-        sizes = {self.source.size(point) for _, point in self.points}
+        sizes = {
+            self.source.size(self._settings(point, entry, place))
+            for point in range(len(self.points))
+            for entry in (None, *self.entries)
+        }
         self.ues = max(ues for _, ues, _ in sizes)
         self.unit_memory = max(limits.network_memory(*size) for size in sizes)
         self.result_memory = 16 * len(self.methods) * len(self.points) * self.setups * self.ues
@@ -131,10 +135,18 @@ class Study:
         self.description = _in_words(whole, functions)
         self._identify(functions, former or {})
 
+    def _settings(self, point: int, entry: Entry | None, place: str = "study") -> Any:
+        """Those of the deployment at a sweep point, with the APs of a method that has its own."""
+        settings, own = self.points[point][1], entry.own_aps() if entry else {}
+        return self.source.with_aps(settings, own, f"{place}, [[methods]]") if own else settings
+
     def _keeper(self, aps: int, place: str) -> Keeper:
         counts = self.points[0][0].tolerance is not None
+        own_aps = any(entry.own_aps() for entry in self.entries)
         try:
-            keeper = Keeper(self.points[0][0].keep, [method.link for method in self.methods], aps, self.ues, counts)
+            keeper = Keeper(
+                self.points[0][0].keep, [method.link for method in self.methods], aps, self.ues, counts, own_aps
+            )
         except ValueError as error:
             raise ValueError(f"{place}: {error}") from None
         if "ue_power_mw" in keeper.names and "ue_power_mw" in {*self.axes, *self.followers}:
@@ -161,12 +173,13 @@ class Study:
             kinds.append([digest(*parts or ()) for parts in sources])
         self.ids = [study_id(self.description | changes, kind) for kind in kinds for changes in ({}, dict(former))]
 
-    def network(self, point: int, setup: int) -> Network:
-        run, settings = self.points[point]
+    def network(self, point: int, setup: int, entry: Entry | None = None) -> Network:
+        """The drop, from the APs of `entry` if it has its own."""
+        run, settings = self.points[point][0], self._settings(point, entry)
         return self.source.network(settings, setup, drop_seed(np.random.SeedSequence(run.seed), setup))
 
     def method_network(self, net: Network, point: int, setup: int, entry: Entry) -> Network:
-        """The variant of `network(point, setup)` that a method runs on."""
+        """The variant of `network(point, setup, entry)` that a method runs on."""
         run, settings = self.points[point]
         return own_network(net, entry, settings, child(drop_seed(np.random.SeedSequence(run.seed), setup), ASSIGNMENT))
 
@@ -184,19 +197,19 @@ class Study:
         run = self.points[point][0]
         seed = np.random.SeedSequence(run.seed, spawn_key=(setup,))
         with serial_blas():
-            true = self.network(point, setup)
-            measured = (
-                simulate_sounding(true, run.sounding_blocks, seed=child(seed, _SOUNDING))
-                if run.sounding_blocks
-                else true
-            )
             effort, cases, variants = Effort.of(run.realizations, run.tolerance, child(seed, _FADING), threads), [], {}
+            true = self.network(point, setup)
+            drops: dict[Any, tuple[Network, Network]] = {}  # each with what is measured of it
             for entry, method in zip(self.entries, self.methods, strict=True):
                 key = tuple((name, id(value) if callable(value) else value) for name, value in entry.changes().items())
+                if (aps := tuple(entry.own_aps().items())) not in drops:
+                    drop, blocks = self.network(point, setup, entry) if aps else true, run.sounding_blocks
+                    drops[aps] = drop, simulate_sounding(drop, blocks, seed=child(seed, _SOUNDING)) if blocks else drop
                 if key not in variants:
-                    net = self.method_network(true, point, setup, entry)
+                    drop, measured = drops[aps]
+                    net = self.method_network(drop, point, setup, entry)
                     same = {name: getattr(net, name) for name in ("pilots", "pilot_length", "serving", "estimator")}
-                    variants[key] = net, net if measured is true else measured.replace(**same)
+                    variants[key] = net, net if measured is drop else measured.replace(**same)
                 net, design = variants[key]
                 design = net if entry.known_statistics else design
                 cases.append(Case(method, net, design if entry.aware else unimpaired(design)))

@@ -53,6 +53,7 @@ _METHODS = f"""\
 #   lsfd        {", ".join(names.LSFD)}
 #   weights     a priority for each UE, under max-min or sum-se
 #   operation   {", ".join(names.OPERATIONS)}; it matters with a limited fronthaul
+#   aps, antennas, ap_layout: APs of its own for the same UEs, such as the base stations of a cellular network
 #   aware = false designs the scheme as if there were no impairments
 #   pilot_length, pilot_assignment, clustering and its parameter, estimator: in place of the deployment's
 #   known_statistics = true ignores sounding_blocks; label names the curve; plot = false keeps it out of figures
