@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special
 
 from cfmimo.support.checks import Array
+from cfmimo.support.linalg import ratio
 
 T = TypeVar("T")
 U = TypeVar("U")
@@ -79,6 +80,7 @@ class Replicates(NamedTuple):
     @property
     def unbiased(self) -> Array:
         """A rate that is a curved function of means, or whose weights were fitted on the same draws, is too high by
-        about c / realizations. The replicates have fewer realizations, and so show c."""
+        about c / realizations. The replicates have fewer realizations, and so show c. Dividing by
+        1 + bias / rate subtracts the bias to first order, and keeps the rate above 0."""
         bias = (1 - self.sizes / self.sizes.sum()) @ (self.without - self.value)
-        return np.maximum(self.value - bias, 0)
+        return np.where(bias > 0, self.value * ratio(self.value, self.value + np.abs(bias)), self.value - bias)

@@ -201,7 +201,8 @@ class ClusterSums(MomentSums):
     def shifted(self, value: SummedMoments, plus: SummedMoments, minus: SummedMoments) -> SummedMoments:
         a, b, c = value.moments, plus.moments, minus.moments
         interference = np.maximum(a.interference + b.interference - c.interference, 0)
-        return replace(value, moments=replace(a, signal=a.signal + b.signal - c.signal, interference=interference))
+        signal, norm = a.signal + b.signal - c.signal, np.maximum(a.norm + b.norm - c.norm, 0)
+        return replace(value, moments=replace(a, signal=signal, interference=interference, norm=norm))
 
     def _from_means(self, *means: Array) -> SummedMoments:
         (first, second, norm, outer), dense = means, self.combiner.support.dense
