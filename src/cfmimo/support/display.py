@@ -4,9 +4,10 @@ import html
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
+if TYPE_CHECKING:  # `cfmimo --help` loads this file
+    import numpy as np
 
 Columns = dict[str, tuple[Any, Callable[[float], str]]]  # by heading: the values, or None, and how to write one
 _MOST_ROWS = 12
@@ -71,7 +72,7 @@ def decibels(value: float) -> str:
     return f"{10 * math.log10(value):.2f}" if value > 0 else "none"
 
 
-def describe(kind: str, members: Sequence[int] | np.ndarray, labels: tuple[str, ...] | None) -> str:
+def describe(kind: str, members: "Sequence[int] | np.ndarray", labels: tuple[str, ...] | None) -> str:
     """Name some UEs or APs so that both those who count from 0 and those who count from 1 find them."""
     shown = [int(i) for i in members[:12]]
     more = f" and {len(members) - len(shown)} more" if len(members) > len(shown) else ""
