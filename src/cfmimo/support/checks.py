@@ -48,7 +48,7 @@ def suggestion(name: object, known: Iterable[str]) -> str:
             return more or f" Did you mean '{meant}'?"
     # A shared unit is no likeness: snr_db is not a misspelling of shadowing_db.
     stems = {_UNIT.sub("", option): option for option in reversed(lowered)}
-    near = [stems[stem] for stem in difflib.get_close_matches(_UNIT.sub("", word), stems, n=1, cutoff=0.66)]
+    near = [stems[stem] for stem in difflib.get_close_matches(_UNIT.sub("", word), stems, n=1, cutoff=0.7)]
     near = near or [
         option for option in lowered if len(word) > 2 and (word in option or option in re.split(r"[\W_]", word))
     ]
