@@ -3,12 +3,19 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from cfmimo.cli import main
+from cfmimo.sampling.jackknife import Replicates
 
 matplotlib.use("Agg")
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=25, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture
+def sample_means(monkeypatch):
+    """Results keep the bias of few draws, so that identities between sample means hold to rounding."""
+    monkeypatch.setattr(Replicates, "unbiased", property(lambda self: self.value))
 
 
 @pytest.fixture

@@ -14,6 +14,14 @@ from cfmimo.support import names
 FORMATS = DATA / "formats"
 
 
+def assert_same_but_for_the_draws(fresh, stored):
+    """What is exact has not moved, and what is sampled only within its error."""
+    exact = (stored["stderr"] == 0).all([dim for dim in stored["stderr"].dims if dim != "method"]).values
+    xr.testing.assert_allclose(fresh.isel(method=exact), stored.isel(method=exact), rtol=1e-9)
+    assert (abs(fresh["se"] - stored["se"]) <= 4 * np.hypot(fresh["stderr"], stored["stderr"]) + 1e-9).all()
+    assert set(fresh) == set(stored)
+
+
 def test_result_v1():
     result = cf.load_result(FORMATS / "result-v1.nc")
     assert dict(result.sizes) == {"method": 2, "aps": 2, "setup": 2, "ue": 3}
@@ -24,7 +32,7 @@ def test_result_v1():
 def test_study_v1_still_means_the_same_networks():
     stored, fresh = cf.load_result(FORMATS / "result-v1.nc"), cf.run(FORMATS / "study-v1.toml")
     assert fresh.attrs["study_id"] == stored.attrs["study_id"]
-    xr.testing.assert_allclose(fresh, stored, rtol=1e-9)
+    assert_same_but_for_the_draws(fresh, stored)
 
 
 @pytest.mark.parametrize("name", ["result-v1.nc", "result-v1.csv", "result-v1.mat", "result-v2.mat"])
@@ -38,7 +46,7 @@ def test_checkpoint_v1_is_reused_and_results_are_known_as_its_own(name, tmp_path
 @pytest.mark.parametrize("name", ["kept-v2.nc", "kept-v2.csv", "kept-v2.mat"])
 def test_result_and_checkpoint_v2(name, tmp_path, monkeypatch):
     stored, study = cf.load_result(FORMATS / "kept-v2.nc"), FORMATS / "study-v1.toml"
-    xr.testing.assert_allclose(cf.run(study, keep=list(names.KEEP)), stored, rtol=1e-9)
+    assert_same_but_for_the_draws(cf.run(study, keep=list(names.KEEP)), stored)
     out = shutil.copy(FORMATS / name, tmp_path)
     shutil.copy(FORMATS / "checkpoint-v2.sqlite", f"{out}.checkpoint")
     monkeypatch.delattr(Study, "compute")
@@ -83,7 +91,7 @@ def test_checkpoint_v1_of_a_users_scheme_is_reused(tmp_path, monkeypatch):
     shutil.copy(FORMATS / "checkpoint-v1-own-scheme.sqlite", tmp_path / "r.nc.checkpoint")
     monkeypatch.delattr(Study, "compute")
     for _ in range(2):
-        xr.testing.assert_allclose(cf.run(STUDY, tmp_path / "r.nc"), fresh, rtol=1e-9)
+        assert_same_but_for_the_draws(fresh, cf.run(STUDY, tmp_path / "r.nc"))
 
 
 @pytest.mark.parametrize(

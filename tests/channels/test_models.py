@@ -37,7 +37,7 @@ def test_a_zero_line_of_sight_changes_no_bit(phase):
 @quiet
 @pytest.mark.parametrize("model", MODELS)
 @pytest.mark.parametrize("scheme", [*SCHEMES, Tilted()])
-def test_every_power_rule(scheme, model):
+def test_every_power_rule(scheme, model, sample_means):
     net, few = fading_network(model, 1), {"realizations": 64}
     up = {rule: cf.uplink(net, scheme, power=rule, **few) for rule in ("full", "fractional", "max-min", "sum-se")}
     down = {rule: cf.downlink(net, scheme, power=rule, **few) for rule in (*HEURISTICS, "max-min", "sum-se")}

@@ -144,7 +144,7 @@ def test_list(command):
         (["evaluate", "."], "is a folder"),
         (["evaluate", GAINS[0]], "--quantity gain-db"),
         (["evaluate", GAINS[0], "--quantity", "db"], "unknown quantity"),
-        (["evaluate", *GAINS, "--scheme", "zf"], "unknown scheme"),
+        (["evaluate", *GAINS, "--scheme", "dpc"], "unknown scheme"),
         (["evaluate", *GAINS, "--link", "downlink", "--bound", "csi"], "belongs to the uplink"),
         (["evaluate", *GAINS, "--ue-power-mw", -1], "ue_power_mw is -1"),
         (["evaluate", *GAINS, "--noise-dbm", "nan"], "noise_dbm is nan"),

@@ -24,7 +24,7 @@ def test_uplink_powers_replay_and_leave_the_pilots_alone(scheme, rule):
 @quiet
 @pytest.mark.parametrize("scheme", ["mr", "gmr", "l-mmse", "p-mmse"])
 @pytest.mark.parametrize("rule", HEURISTICS)
-def test_downlink_powers_replay_by_link_and_by_ue(scheme, rule):
+def test_downlink_powers_replay_by_link_and_by_ue(scheme, rule, sample_means):
     ruled = cf.downlink(NET, scheme, power=rule, realizations=64)
     np.testing.assert_allclose(ruled.link_power_mw.sum(axis=1), ruled.ap_power_mw)
     by_ue = [] if rule in ("per-ap", "gain-weighted") else [ruled.link_power_mw.sum(axis=0)]

@@ -159,7 +159,7 @@ def test_on_a_recording_lsfd_does_not_hide_the_starts_by_link():
     h = (rng.standard_normal((200, 4, 3, 2)) * 10 ** rng.uniform(-1.7, -0.5, (4, 3, 1))).view(complex)
     net = cf.Network(channels=h, pilots=[0, 1, 2])
     default, none = (
-        cf.downlink(net, "l-mmse", power="max-min", lsfd=lsfd, realizations=20_000) for lsfd in (None, "none")
+        cf.downlink(net, "l-mmse", power="max-min", lsfd=lsfd, realizations=200_000) for lsfd in (None, "none")
     )
     assert default.se.min() >= none.se.min() > 0.222
 

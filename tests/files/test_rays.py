@@ -30,7 +30,7 @@ def test_munich_in_three_models(scheme, command):
 
 
 def test_the_example_has_a_map_and_no_warning(command):
-    assert "warning" not in command("evaluate", "munich-rays", "--realizations", 16).err
+    assert "warning" not in command("evaluate", "munich-rays").err
     assert "Wrote" in command("plot", "munich-rays", "--kind", "map").err
 
 

@@ -4,8 +4,8 @@ import sys
 
 SCRIPT = """
 import numpy as np
-from cfmimo.kernels.random import new_state
-new_state(np.random.SeedSequence(0))
+from cfmimo.kernels import random
+random.uniforms(random.Cubes.of(np.ones(1, np.uint64), np.array([8]), np.array([0])), 0, np.empty(8))
 """
 GRAM = """
 import numba, numpy as np

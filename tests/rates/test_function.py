@@ -30,7 +30,7 @@ def test_it_equals_the_bounds_for_mr(link):
 @quiet
 @pytest.mark.parametrize("model", MODELS[:4])
 @pytest.mark.parametrize("scheme", ["gmr", "l-mmse"])
-def test_other_schemes_and_fading(scheme, model):
+def test_other_schemes_and_fading(scheme, model, sample_means):
     net, powers = fading_network(model), np.random.default_rng(1).uniform(0, 20, (3, 4))
     np.testing.assert_allclose(
         cf.rate_function(net, scheme, "downlink")(powers), cf.downlink(net, scheme, power=powers).se, rtol=1e-9

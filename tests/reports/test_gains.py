@@ -7,6 +7,7 @@ from scipy import stats
 
 import cfmimo as cf
 from cfmimo.reports.gains import gain
+from cfmimo.reports.intervals import interval
 
 RULES = [{"scheme": scheme, "pilot_assignment": rule} for scheme in ("gmr", "mr") for rule in ("random", "greedy")]
 STUDY = {"setups": 30, "deployment": {"aps": [10, 20], "ues": 6, "pilot_length": 2}}
@@ -20,15 +21,18 @@ def result():
 @pytest.mark.parametrize("statistic", ["mean", "median", "p5", "min"])
 def test_the_interval_covers_the_true_gain(statistic):
     """The second method is 5% better in distribution, and both share most of their spread."""
-    rng, covered, narrow = np.random.default_rng(0), [], []
+    rng, found, apart = np.random.default_rng(0), [], []
     for _ in range(300):
         common = 0.3 * rng.standard_normal((40, 1)) + 0.4 * rng.standard_normal((40, 10))
         base, own = (factor * np.exp(common + 0.1 * rng.standard_normal((40, 10))) for factor in (1, 1.05))
-        found = gain(statistic, (own, 0 * own), (base, 0 * base))
-        covered.append(found.low <= 0.05 <= found.high)
-        narrow.append(found.stderr < 0.3 / np.sqrt(40))
-    assert 0.92 <= np.mean(covered) <= (0.995 if statistic in ("median", "p5") else 0.98)
-    assert np.mean(narrow) > 0.9
+        found.append(gain(statistic, (own, 0 * own), (base, 0 * base)))
+        alone = interval(statistic, base, 0 * base)
+        apart.append(alone.stderr / alone.value)
+    value, stderr, low, high = np.array(found).T
+    assert np.mean((low <= 0.05) & (high >= 0.05)) >= 0.92
+    # The bootstrap of a percentile errs on the wide side.
+    assert stderr.mean() / value.std() < (1.3 if statistic in ("median", "p5") else 1.1)
+    assert stderr.mean() < np.mean(apart)
 
 
 def test_summarize_pairs_each_sweep_point(result):

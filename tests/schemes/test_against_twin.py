@@ -81,7 +81,7 @@ def sampled_terms(net, scheme, realizations):
 @quiet
 @pytest.mark.parametrize("shape", ["scalar, clustered", "pilots", "arrays", "singular, clustered"])
 @pytest.mark.parametrize("scheme", ["mmse", "p-mmse", "p-rzf", "sparse-mmse"])
-def test_sampled_uatf_of_centralized_schemes(scheme, shape):
+def test_sampled_uatf_of_centralized_schemes(scheme, shape, sample_means):
     net = random_network(5, **SHAPES[shape])
     mean, _, second, norm = sampled_terms(net, scheme, 45)
     signal = net.ue_power_mw * np.abs(mean.sum(axis=0).diagonal()) ** 2
@@ -91,7 +91,7 @@ def test_sampled_uatf_of_centralized_schemes(scheme, shape):
 
 @pytest.mark.parametrize("lsfd", ["none", "optimal", "scalable"])
 @pytest.mark.parametrize("scheme", ["l-mmse", "lp-mmse"])
-def test_sampled_lsfd_with_the_full_matrices(scheme, lsfd):
+def test_sampled_lsfd_with_the_full_matrices(scheme, lsfd, sample_means):
     net = random_network(6, aps=7, ues=6, antennas=2, pilots=3)
     net = cf.assign(net, cluster_size=2)
     mean, second, _, norm = sampled_terms(net, scheme, 45)

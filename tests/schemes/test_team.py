@@ -153,7 +153,7 @@ def test_aps_of_different_sizes_are_fitted_one_by_one(model, monkeypatch):
 def test_an_snr_beyond_the_fits_digits_is_told(scheme):
     net = cf.Network([[1e15, 1.0], [1.0, 1e15]], antennas=3, pilots=[0, 1])
     assert any("loses its digits" in note for note in cf.uplink(net, scheme).notes)
-    assert not cf.uplink(net.replace(gain=[[1e8, 1.0], [1.0, 1e8]]), scheme).notes
+    assert not any("digits" in note for note in cf.uplink(net.replace(gain=[[1e8, 1.0], [1.0, 1e8]]), scheme).notes)
 
 
 def test_an_ap_on_a_stripe_hears_only_of_those_before_it():

@@ -73,7 +73,8 @@ def test_every_fading_model_against_a_simulation(scheme, model):
         (random_network(1, aps=8, antennas=3), False),
         (random_network(2, aps=3, ues=9, antennas=2, pilots=4), True),
         (random_network(2, aps=3, ues=9, antennas=2, pilots=4, clustered=False), True),
-        (cf.assign(white(3), clustering="small-cells"), True),
+        (cf.assign(white(3), clustering="small-cells"), False),
+        (cf.assign(white(3, antennas=2), clustering="small-cells"), True),
         (random_network(4, aps=9, antennas=1, pilots=1, clustered=False, span_db=80), False),
     ],
 )

@@ -35,7 +35,7 @@ def test_settings_at_the_top_can_be_swept_too():
     )
     assert result["se"].dims == ("method", "ue_power_mw", "seed", "realizations", "setup", "ue")
     errors = result["stderr"].sel({"method": "uplink mmse csi"}).mean(["ue_power_mw", "seed", "setup", "ue"])
-    assert (errors[0] / errors[1]).item() == pytest.approx(10, rel=0.2)
+    assert (errors[0] / errors[1]).item() > 10
 
 
 def test_a_users_scheme_and_networks():
