@@ -107,7 +107,7 @@ class Source(ABC):
         """Of the APs or of the UEs."""
         return True
 
-    def with_aps(self, point: Any, changes: Mapping[str, Any], place: str) -> Any:
+    def with_aps(self, swept: Mapping[str, Any], changes: Mapping[str, Any], place: str) -> Any:
         """The settings of a sweep point with other APs."""
         raise ValueError(f"{place}: {', '.join(changes)} can differ between methods only where a model places the APs.")
 
@@ -138,7 +138,8 @@ class ModelSource(Source):
     def point(self, swept: Mapping[str, Any], place: str) -> Deployment:
         return Deployment.parse(self.settings(swept), place)
 
-    def with_aps(self, point: Deployment, changes: Mapping[str, Any], place: str) -> Deployment:
+    def with_aps(self, swept: Mapping[str, Any], changes: Mapping[str, Any], place: str) -> Deployment:
+        point = self.point(swept, place)
         if point.ap_positions and changes.keys() & {"aps", "ap_layout"}:
             raise ValueError(f"{place}: the deployment has ap_positions, so a method can change only its antennas.")
         outdoors = point.path_loss in SCENARIOS and SCENARIOS[point.path_loss].outdoors
@@ -148,7 +149,7 @@ class ModelSource(Source):
                 f"{place}: '{point.path_loss}' keeps the UEs away from the APs, so other APs would meet other UEs. "
                 "Give ue_positions, or use another path_loss."
             )
-        return Deployment.parse({key: getattr(point, key) for key in point.model_fields_set} | dict(changes), place)
+        return self.point({**swept, **changes}, place)
 
     def size(self, point: Deployment) -> tuple[int, int, int]:
         return point.aps, point.ues, point.antennas

@@ -92,7 +92,8 @@ class Study:
         self.axes = self.source.axes() | swept
         self.followers = _followers(self.axes, top.get("together", []), place)
         self.points: list[tuple[Run, Any]] = []
-        for point in _points(self.axes, place):
+        self._swept = list(_points(self.axes, place))
+        for point in self._swept:
             point |= {key: values[self.axes[by].index(point[by])] for key, (by, values) in self.followers.items()}
             run = Run.parse(top | {key: point.pop(key) for key in swept}, place)
             self.points.append((run, self.source.point(point, f"{place}, [deployment]")))
@@ -137,8 +138,8 @@ class Study:
 
     def _settings(self, point: int, entry: Entry | None, place: str = "study") -> Any:
         """Those of the deployment at a sweep point, with the APs of a method that has its own."""
-        settings, own = self.points[point][1], entry.own_aps() if entry else {}
-        return self.source.with_aps(settings, own, f"{place}, [[methods]]") if own else settings
+        own = entry.own_aps() if entry else {}
+        return self.source.with_aps(self._swept[point], own, f"{place}, [[methods]]") if own else self.points[point][1]
 
     def _keeper(self, aps: int, place: str) -> Keeper:
         counts = self.points[0][0].tolerance is not None
