@@ -2,12 +2,13 @@
 
 import platform
 import sys
+import warnings
 
 import numba
 import numpy as np
 from threadpoolctl import threadpool_info
 
-from benchmarks import fading, link, measure, power, rates, scaling, sparse, studies, team
+from benchmarks import errors, fading, link, measure, power, rates, scaling, sparse, studies, team, variants
 from cfmimo.kernels.lanes import HAS_AVX512
 from cfmimo.support.threads import cores
 
@@ -16,6 +17,9 @@ SECTIONS = {
     for function in (
         rates.mmse,
         rates.clusters,
+        errors.errors,
+        variants.impairments,
+        variants.zero_forcing,
         rates.pilots,
         sparse.sparse,
         team.team,
@@ -36,6 +40,7 @@ SECTIONS = {
 
 if unknown := set(sys.argv[1:]) - SECTIONS.keys():
     sys.exit(f"unknown section(s) {', '.join(unknown)}. Choose from: {', '.join(SECTIONS)}.")
+warnings.simplefilter("ignore", UserWarning)  # the notes on the results
 blas = next(
     (
         f"{pool['internal_api']} {pool['version']} ({pool.get('architecture')})"

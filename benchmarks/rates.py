@@ -41,8 +41,9 @@ def compare(
     baseline, drawn = tuned(run, theirs)
     product = functools.partial(cf.uplink, net, scheme, bound, lsfd=lsfd, realizations=ours)
     result = product()
-    allowed = 6 * result.stderr.mean() * np.sqrt(1 + ours / drawn) / np.sqrt(net.ues) + 0.01
-    assert abs(baseline().mean() - result.se.mean()) < allowed, "the baseline computes something else"
+    means = [baseline().mean() for _ in range(4)]  # its independent draws have the larger error
+    allowed = 4 * np.std(means, ddof=1) + 6 * result.stderr.mean() / np.sqrt(net.ues) + 0.01
+    assert abs(np.mean(means) - result.se.mean()) < allowed, "the baseline computes something else"
     fast, slow = race(product, baseline, pause=0.2)
     return fast / ours, slow / drawn
 

@@ -25,7 +25,7 @@ def reproduce() -> None:
     with tempfile.TemporaryDirectory() as folder:
         (time,) = race(lambda: _cfmimo("reproduce", "--out", folder), rounds=1)
     row(
-        "`cfmimo reproduce`: 500 drops of 1,000 realizations for each CDF, and the sweep",
+        "`cfmimo reproduce`: 500 drops for each CDF, and the sweep",
         f"{time:.0f} s",
         "seconds",
         at_most(time, 60),

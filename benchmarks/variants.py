@@ -1,0 +1,69 @@
+"""What impairments and zero forcing cost, each against its plain counterpart."""
+
+import functools
+
+import numpy as np
+
+import cfmimo as cf
+from benchmarks.measure import at_most, heading, peak_memory, race, row
+
+_IMPAIRMENTS = {
+    "motion": {"doppler": np.linspace(1e-4, 3e-3, 40)},
+    "bits": {"adc_bits": 4, "fronthaul_bits": 25},
+    "drift": {"phase_drift_deg": 2},
+}
+
+
+def _anew(net: cf.Network, scheme: str, bound: str) -> None:
+    (cf.downlink if bound == "hardening" else cf.uplink)(net.replace(), scheme, bound)
+
+
+def impairments() -> None:
+    heading(f"Impairments on the book's setup: the time with {', '.join(_IMPAIRMENTS)}, over that with none")
+    net = cf.deploy("book")
+    nets = [net, *(net.replace(**settings) for settings in _IMPAIRMENTS.values())]
+    for scheme, bound, targets in (
+        ("mmse", "uatf", (2, 2, 4)),
+        ("mmse", "csi", (2, 2, 4)),
+        ("mmse", "hardening", (2, 2, 4)),
+        ("p-mmse", "csi", (2, 2, 4)),
+        ("l-mmse", "uatf", (2, 2, 2)),
+        ("gmr", "uatf", (5, 5, 5)),
+        ("sparse-mmse", "csi", ()),  # with motion or drift it must form its combiners, which it otherwise spares
+    ):
+        plain, *times = race(*(functools.partial(_anew, each, scheme, bound) for each in nets), rounds=3)
+        met = (
+            at_most(max(time / plain / target for time, target in zip(times, targets, strict=True)), 1)
+            if targets
+            else True
+        )
+        measured = f"{', '.join(f'{time / plain:.2f}' for time in times)} times {plain * 1e3:.0f} ms"
+        row(f"`{scheme}` under `{bound}`", measured, f"≤ {', '.join(map(str, targets))}" if targets else "", met)
+    code = "net = cf.deploy('book', ue_speed_kmh=3, phase_drift_deg=0.1, coherence_length={})\n"
+    code += "cf.uplink(net, 'gmr'), cf.downlink(net, 'l-mmse', realizations=64), cf.uplink(net, 'mr', 'csi')"
+    _, short, long = (peak_memory(code.format(length)) for length in (200, 200, 100_000))  # the first may compile
+    row(
+        "peak memory with blocks of 200 and 100,000 samples",
+        f"{short:.0f} and {long:.0f} MB",
+        "flat",
+        long < short + 50,
+    )
+
+
+def zero_forcing() -> None:
+    heading("Zero forcing against its MMSE counterpart, on the book's setup")
+    book, large = cf.deploy("book"), cf.deploy("book", aps=25, antennas=16)
+    for scheme, other, bound, net in (
+        ("zf", "p-mmse", "csi", book),
+        ("pzf", "lp-mmse", "uatf", book),
+        ("ppzf", "lp-mmse", "uatf", book),
+        ("fzf", "l-mmse", "uatf", large),
+    ):
+        ours, theirs = race(*(functools.partial(_anew, net, name, bound) for name in (scheme, other)), rounds=3)
+        case = f"`{scheme}` against `{other}` under `{bound}`, L = {net.aps}, N = {net.antennas}"
+        row(
+            case,
+            f"{ours * 1e3:.0f} ms against {theirs * 1e3:.0f} ms: {ours / theirs:.2f}",
+            "≤ 1.5",
+            at_most(ours, 1.5 * theirs),
+        )
