@@ -35,9 +35,12 @@ def doubts_about_settings(d: Deployment) -> list[str]:
 
 def doubts_about_drop(d: Deployment, net: Network) -> list[str]:
     """What only the drawn gains show. Nothing, if the settings have had a warning."""
+    doubts = _about_the_drop(d, net)
+    return doubts if doubts and not doubts_about_settings(d) else []
+
+
+def _about_the_drop(d: Deployment, net: Network) -> list[str]:
     assert net.ap_xy_m is not None and net.ue_xy_m is not None
-    if doubts_about_settings(d):
-        return []
     if scenario := SCENARIOS.get(d.path_loss):
         distance = np.abs(offsets(net.ap_xy_m, net.ue_xy_m, d.side_m if d.wrap_around else None))
         distance = distance if scenario.outdoors else np.hypot(distance, d.ap_height_m - d.ue_height_m)

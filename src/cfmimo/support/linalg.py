@@ -44,7 +44,7 @@ def eigen_roots(a: Array, floor: Array | float) -> tuple[Array, Array]:
 
 def ratio(top: Array | float, bottom: Array) -> Array:
     """top / bottom, and 0 where the bottom is 0."""
-    shape = np.broadcast_shapes(np.shape(top), bottom.shape)
+    shape = np.broadcast(top, bottom).shape
     return np.divide(top, bottom, out=np.zeros(shape, np.result_type(top, bottom)), where=bottom != 0)
 
 
