@@ -51,10 +51,11 @@ def uplink(
 
     Args:
         scheme: "mmse", "p-mmse", "p-rzf", "sparse-mmse", "stripe-mmse", "team-mmse", "l-mmse", "lp-mmse", "rc-mmse",
-            "gmr", "mr", or a `Scheme`.
-        bound: "uatf", "csi" or "genie". With unknown phases or a recording, "csi" needs the estimator "perfect".
-        lsfd: "none", "optimal" or "scalable", for a local scheme. Default: "optimal" for "l-mmse", "scalable" for
-            "lp-mmse", else "none".
+            "gmr", "mr", "zf", "fzf", "pzf", "ppzf", or a `Scheme`.
+        bound: what the decoder knows: only the mean gain ("uatf"), the channel estimates ("csi"), or the true channel
+            ("genie"). With unknown phases or a recording, "csi" needs the estimator "perfect".
+        lsfd: "none", "optimal" or "scalable", for a local scheme. Default: "optimal" for "l-mmse" and local zero
+            forcing, "scalable" for "lp-mmse", else "none".
         power: "full", "fractional", "max-min" or "sum-se"; or your own data powers, (K,) in mW, or a function of
             the network that gives them. The pilot powers stay as they are, and the combiners follow.
         weights: (K,) priorities: "max-min" levels SINR_k / weight_k, and "sum-se" maximizes Σ weight_k SE_k.
