@@ -17,7 +17,7 @@ def errors() -> None:
     letter, book = cf.deploy("letter"), cf.deploy("book")
     many = cf.deploy("book", aps=400, antennas=1, clustering="all")
     for case, net, scheme, bound, ours, theirs, target in (
-        ("the letter's setup", letter, "mmse", "csi", 8000, 2000, 700),
+        ("the letter's deployment", letter, "mmse", "csi", 8000, 2000, 700),
         ("the book's 400 × 1, no clusters", many, "mmse", "csi", 1000, 256, 90),
         ("the book's clustered 100 × 4", book, "p-mmse", "csi", 1000, 32, 24),
         ("the same", book, "lp-mmse", "uatf", 1000, 500, 6),

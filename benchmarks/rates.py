@@ -89,7 +89,7 @@ def mmse() -> None:
 
 
 def clusters() -> None:
-    heading("The book's clustered setup (L = 100, N = 4, K = 40, τ = 10)")
+    heading("The book's clustered deployment (L = 100, N = 4, K = 40, τ = 10)")
     net = cf.deploy("book")
     baseline = Baseline(net)
     for name, bound, run, theirs in (
@@ -110,7 +110,7 @@ def clusters() -> None:
 
 
 def pilots() -> None:
-    heading("`optimized` pilots on the book's clustered setup")
+    heading("`optimized` pilots in the book's clustered deployment")
     nets = [cf.deploy("book", seed=seed) for seed in range(4)]
     search, rates = race(
         lambda: [cf.assign(net, pilot_assignment="optimized") for net in nets],

@@ -22,7 +22,7 @@ def _combine(net: cf.Network, scheme: str, blocks: int) -> functools.partial:
 
 
 def sparse() -> None:
-    heading("`sparse-mmse` against `p-mmse`, on the book's clustered setup")
+    heading("`sparse-mmse` against `p-mmse`, in the book's clustered deployment")
     net = cf.deploy("book")
     fast, slow = race(*(functools.partial(cf.uplink, net, scheme, "csi") for scheme in _BOTH))
     measured = f"{fast * 1e3:.0f} µs against {slow * 1e3:.0f} µs: **{slow / fast:.1f}×**"

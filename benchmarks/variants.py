@@ -19,7 +19,7 @@ def _anew(net: cf.Network, scheme: str, bound: str) -> None:
 
 
 def impairments() -> None:
-    heading(f"Impairments on the book's setup: the time with {', '.join(_IMPAIRMENTS)}, over that with none")
+    heading(f"Impairments in the book's deployment: the time with {', '.join(_IMPAIRMENTS)}, over that with none")
     net = cf.deploy("book")
     nets = [net, *(net.replace(**settings) for settings in _IMPAIRMENTS.values())]
     for scheme, bound, targets in (
@@ -51,7 +51,7 @@ def impairments() -> None:
 
 
 def zero_forcing() -> None:
-    heading("Zero forcing against its MMSE counterpart, on the book's setup")
+    heading("Zero forcing against its MMSE counterpart, in the book's deployment")
     book, large = cf.deploy("book"), cf.deploy("book", aps=25, antennas=16)
     for scheme, other, bound, net in (
         ("zf", "p-mmse", "csi", book),
