@@ -55,7 +55,7 @@ def _every_pilot(net: Network) -> Array:
             f"scheme 'fzf' nulls all {sent.sum()} pilot(s) in use, for which an AP needs more antennas than that, and "
             f"AP {l} has {net.ap_antennas[l]}. Use the scheme 'pzf', which nulls only the strongest UEs' pilots."
         )
-    return serves[:, None] & sent
+    return np.outer(serves, sent)
 
 
 def _strongest_pilots(net: Network) -> Array:
