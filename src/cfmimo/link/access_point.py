@@ -34,6 +34,7 @@ class AccessPoint:
         index: the AP's place in its network.
         link: "uplink" or "downlink".
         ues: the UEs that it serves, in the order of its outputs or inputs.
+        conjugate: whether its precoders are conjugated, as `Transmitter` does for use over the air.
         needs: what it must be told in each block. With "los_phases", (blocks, K) in radians, φ is exp(jθ), and else 1.
             With "channels", (blocks, K, N), those stand in for the pilot samples.
     """
@@ -144,7 +145,7 @@ class AccessPoint:
 
     @classmethod
     def load(cls, path: str | Path) -> "AccessPoint":
-
+        """Read a part that `save` wrote, in this or an earlier release."""
         with reading_errors(Path(path)):
             stored = loadmat(path, appendmat=False) if format_of(Path(path)) == "mat" else {}
             if "format" not in stored or stored["format"].item() != _FORMAT:

@@ -32,7 +32,9 @@ class Cost:
 
 
 def cost(net: Network, scheme: str | Scheme, operation: str | None = None, *, link: str = "uplink") -> Cost:
-    """Distributed, each AP exchanges one scalar for each served UE and payload sample. On a stripe that is a running
+    """A scheme's multiplications and fronthaul scalars in one coherence block.
+
+    Distributed, each AP exchanges one scalar for each served UE and payload sample. On a stripe that is a running
     sum, and each UE's K residuals go with it. Centralized, it exchanges every antenna's pilot and payload samples.
     An AP that serves nobody costs nothing.
 
