@@ -1,7 +1,10 @@
 """Draws the figures of the manual: `python docs/draw_figures.py [NAME ...]`."""
 
+import contextlib
 import io
+import re
 import sys
+import tempfile
 from collections.abc import Callable
 from pathlib import Path
 
@@ -13,12 +16,9 @@ from PIL import Image
 
 import cfmimo as cf
 from cfmimo.plots import canvas, style
-from cfmimo.plots.costs import cost_figure
 from cfmimo.plots.legend import place_legend
 from cfmimo.plots.results import result_figure
-from cfmimo.reports.metrics import Metric
 from cfmimo.studies import presets
-from cfmimo.studies.replay import costs_of
 
 FOLDER = Path(__file__).parent / "images"
 NOTEBOOKS = {path.stem: path for path in Path(__file__).parent.glob("notebooks/*.ipynb")}
@@ -66,9 +66,19 @@ def munich_models() -> Figure:
 def preset(name: str) -> Callable[[], Figure]:
     def draw() -> Figure:
         result = cf.run(name)
-        if name.startswith("costs-"):
-            return cost_figure(result, costs_of(result, name, 0), Metric())
-        return result_figure({None: result})
+        return cf.plot_costs(result) if name.startswith("costs-") else result_figure({None: result})
+
+    return draw
+
+
+def example(page: str, name: str) -> Callable[[], Figure]:
+    """What the page's examples above that image leave in `ax`."""
+
+    def draw() -> Figure:
+        text, names = (FOLDER.parent / page).read_text("utf-8").partition(f"images/{name}.png")[0], {}
+        with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+            exec("\n".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL)), names)
+        return names["ax"].figure
 
     return draw
 
@@ -82,6 +92,8 @@ def refresh(path: Path) -> None:
 
 
 FIGURES = {"error-floor": error_floor, "munich-models": munich_models}
+FIGURES |= {name: example("tutorial.md", name) for name in ("tutorial-map", "tutorial-cdf")}
+FIGURES["readme"] = example("../README.md", "readme")
 FIGURES |= {name: preset(name) for name in presets.names()}
 
 if __name__ == "__main__":
@@ -89,6 +101,7 @@ if __name__ == "__main__":
         if name in NOTEBOOKS:
             refresh(NOTEBOOKS[name])
             continue
-        FIGURES[name]().savefig(stream := io.BytesIO(), dpi=130)
+        figure = FIGURES[name]()
+        figure.savefig(stream := io.BytesIO(), dpi=max(130, 650 / figure.get_figwidth()))
         few_colours = Image.open(stream).convert("RGB").quantize(method=Image.Quantize.MAXCOVERAGE)
         few_colours.save(FOLDER / f"{name}.png", optimize=True)
