@@ -16,7 +16,7 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/mypy
 
 docs: $(VENV)/.installed-dev
-	$(BIN)/mkdocs build --strict
+	$(BIN)/python docs/web/build.py
 
 # Some machines pin OpenBLAS to an old processor, which would slow the baselines.
 benchmark: $(VENV)/.installed-dev
