@@ -22,29 +22,41 @@ from cfmimo.studies import presets
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-EXAMPLE = re.compile(r"^```(python|sh|toml)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+EXAMPLE = re.compile(r"^```(python|sh|toml)\n(.*?)^```(?:\n\n```text\n(.*?)^```)?", re.MULTILINE | re.DOTALL)
+DECIMAL = re.compile(r"\d+\.\d+")
 
 
 def text_of(page):
     return (ROOT / page).read_text(encoding="utf-8")
 
 
+def assert_shown(printed, shown):
+    """Another processor may round the last digit the other way."""
+    assert DECIMAL.sub("#", printed).split() == DECIMAL.sub("#", shown).split()
+    for number, expected in zip(DECIMAL.findall(printed), DECIMAL.findall(shown), strict=True):
+        assert float(number) == pytest.approx(float(expected), abs=1.01 / 10 ** len(expected.partition(".")[2]))
+
+
 @quiet
 @pytest.mark.parametrize("page", [page for page in PAGES if EXAMPLE.search(text_of(page))], ids=lambda page: page.name)
-def test_the_examples_of_a_page_run_in_order(page, command, tmp_path):
+def test_the_examples_of_a_page_run_in_order_and_print_what_it_shows(page, command, tmp_path, capsys):
     for sample, name in ("gains_db.csv", "gains.csv"), ("stack.mat", "stack.mat"), ("workspace.mat", "workspace.mat"):
         shutil.copy(SAMPLES / sample, tmp_path / name)
     namespace = {}
-    for language, code in EXAMPLE.findall(text_of(page)):
+    for language, code, shown in EXAMPLE.findall(text_of(page)):
         if "import jax" in code:  # its threads stay out of the other tests
             subprocess.run([sys.executable, "-c", code], check=True)
         elif language == "python":
             exec(code, namespace)
         elif language == "toml":
             (tmp_path / "study.toml").write_text(code)
+        output = capsys.readouterr().out
         for words in (shlex.split(line, comments=True) for line in code.splitlines() if line.startswith("cfmimo ")):
             printed = command(*words[1:], *(["--setups", "2"] if words[1] == "run" else []))
             assert printed.out or "Wrote" in printed.err
+            output += printed.out
+        if shown:
+            assert_shown(output, shown)
     pyplot.close("all")
 
 
@@ -70,9 +82,18 @@ def test_docstrings(name):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    for target, anchor in re.findall(r'(?:\]\(|src=")(?!http)([^)#"]+)#?([^)"]*)', text_of(page)):
-        assert (page.parent / target).exists()
-        assert not anchor or f"# {anchor.replace('-', ' ')}\n" in text_of(page.parent / target).lower()
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)", text_of(page)):
+        path = page.parent / target if target else page
+        assert path.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", text_of(path).lower(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", heading).replace(" ", "-") for heading in headings]
+
+
+def test_every_page_is_in_the_readme_and_in_the_site():
+    for page in PAGES[1:]:
+        assert f"(docs/{page.name})" in text_of("README.md")
+        assert f'"{page.name}"' in text_of("zensical.toml")
 
 
 def test_every_public_name_and_setting_is_in_the_manual():
