@@ -52,7 +52,12 @@ def test_a_ue_without_a_pilot_gets_no_power(scheme):
     for power in *HEURISTICS, "sum-se", "max-min":
         result = cf.downlink(net, scheme, power=power)
         assert not result.link_power_mw[:, 1].any()
-    assert result.se[OTHERS].min() > 0.12
+    if scheme == "zf":  # with three antennas it is far below the others, also without that UE
+        assert_agree(
+            cf.downlink(net.with_ues(OTHERS), scheme, power="max-min"), result.se[OTHERS], result.stderr[OTHERS]
+        )
+    else:
+        assert result.se[OTHERS].min() > 0.12
     assert cf.uplink(net, scheme, "genie", realizations=16).se[1] == 0
 
 
