@@ -8,6 +8,7 @@ import xarray as xr
 from support import DATA
 
 import cfmimo as cf
+from cfmimo.studies.fingerprint import fingerprint
 from cfmimo.studies.study import Study
 from cfmimo.support import names
 
@@ -114,3 +115,10 @@ def test_a_preset_goes_on_from_a_checkpoint_with_its_former_realizations(tmp_pat
     assert "cfmimo 0.2.0. They keep their values" in capsys.readouterr().err
     np.testing.assert_array_equal(result["se"][:, :2], before["se"])
     np.testing.assert_array_equal(result["se"][:, 2], cf.run("letter-uplink", setups=3, workers=1)["se"][:, 2])
+
+
+def test_a_network_that_your_own_code_holds_has_the_fingerprint_of_release_0_2():
+    """Otherwise that release's checkpoints of the study would be refused."""
+    net = cf.Network([[1.0, 0.1], [0.2, 3.0]])
+    assert fingerprint(net) == fingerprint(net.replace(doppler=1e-3).ideal()) == "e66ce25aa2d9c99aa0fb5b82"
+    assert fingerprint(net.replace(doppler=1e-3)) != fingerprint(net)

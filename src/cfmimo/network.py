@@ -86,16 +86,16 @@ class Network(Shown):
     ap_antennas: Array
     estimator: str
     stripe_order: str | Array
-    doppler: Array | None
-    ageing: Array | None
-    phase_drift_deg: float
-    calibration_error_deg: float
-    adc_bits: Array | None
-    fronthaul_bits: Array | None
+    # Only an impaired network stores these. Another pickles as in earlier releases, whose checkpoints hash that.
+    doppler: Array | None = None
+    phase_drift_deg: float = 0.0
+    calibration_error_deg: float = 0.0
+    adc_bits: Array | None = None
+    fronthaul_bits: Array | None = None
+    _impairments: dict[str, Any] = impairments.OFF
     _conditions: Conditions | None = None  # these two are set by `operation.operated`
     _pilot_quantization: Array | None = None
     _fading: Fading
-    _impairments: dict[str, Any]
     _defaults: tuple[str, ...]
     _derived: dict[Any, Any]
 
@@ -181,11 +181,9 @@ class Network(Shown):
         too_strong = gain > MAX_SNR / max(power.max(), pilot_power.max(), budget.max(), 1.0)
         checks.reject("gain", gain, too_strong, "that is an SNR above 300 dB; check the units of gains and powers")
         impaired = impairments.checked(impaired, fading, coherence_length - pilot_length)
-        rho = impaired["ageing"]
+        if any(isinstance(value, np.ndarray) or value for value in impaired.values()):
+            self._set(**{name: value for name, value in impaired.items() if name != "ageing"}, _impairments=impaired)
         self._set(
-            **impaired
-            | {"ageing": rho if rho is None else np.broadcast_to(rho, (ues, coherence_length - pilot_length))},
-            _impairments=impaired,
             gain=gain,
             covariance=fading.covariance,
             ap_antennas=ap_antennas,
@@ -215,6 +213,12 @@ class Network(Shown):
     def total_covariance(self) -> Array:
         """(L, K, N, N) E{h hᴴ}, with the lines of sight or paths."""
         return _read_only(self._fading.total_covariance)
+
+    @property
+    def ageing(self) -> Array | None:
+        """(K, payload samples) ρ_k[d], if it was given as such."""
+        rho = self._impairments["ageing"]
+        return None if rho is None else np.broadcast_to(rho, (self.ues, self.coherence_length - self.pilot_length))
 
     @property
     def los(self) -> Array | None:
@@ -312,15 +316,12 @@ class Network(Shown):
         raise AttributeError(f"a Network cannot be changed: use net.replace({name}=...).")
 
     def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_derived": {}, "ageing": self._impairments["ageing"]}
+        return self.__dict__ | {"_derived": {}}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        full = np.full(state["aps"], state["antennas"])  # what a network pickled by an earlier release lacks
-        later: dict[str, Any] = {"ap_antennas": full, "estimator": "mmse", "stripe_order": "index"}
-        later |= {"_fading": Fading(state["covariance"]), "_impairments": dict(impairments.OFF), **impairments.OFF}
-        self._set(**later | state)
-        if self.ageing is not None:
-            self._set(ageing=np.broadcast_to(self.ageing, (self.ues, self.coherence_length - self.pilot_length)))
+        full = np.full(state["aps"], state["antennas"])  # what a network pickled by release 0.1 lacks
+        later = {"ap_antennas": full, "estimator": "mmse", "stripe_order": "index"}
+        self._set(**{"_fading": Fading(state["covariance"])} | later | state)
 
     def _table(self) -> Table:
         sizes = f"aps={self.aps}, antennas={self.antennas}, ues={self.ues}, pilot_length={self.pilot_length}"
