@@ -1,6 +1,5 @@
 """What follows from a network: its estimator, who is heard, and copies of it that share that work."""
 
-import copy
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -61,8 +60,9 @@ def world_of(net: Network) -> tuple[Estimation, Conditions | None]:
 
 def with_state(net: Network, **state: Any) -> Network:
     """A copy with other attributes, unchecked. It shares everything `derived`, unless it gets its own `_derived`."""
-    other = copy.copy(net)
-    other._set(**{"_derived": net._derived} | state)
+    other = Network.__new__(type(net))
+    vars(other).update(vars(net))
+    other._set(**state)
     return other
 
 
