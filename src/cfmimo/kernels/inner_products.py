@@ -49,7 +49,7 @@ class Space(NamedTuple):
 
 
 @inner
-def fill(p: Pattern, s: Stream, w: Space, chunk: int, first: int, stop: int) -> None:
+def _fill(p: Pattern, s: Stream, w: Space, chunk: int, first: int, stop: int) -> None:
     """Put the row blocks [first, stop) of V and H in the tiles."""
     n, size, blocks, links = block_size(p.n, s.x), len(p.slot), len(p.link_start) - 1, len(p.link_column)
     columns, stride = p.link_column[p.link_start[first] : p.link_start[first + 1]], len(p.slot) | 1
@@ -75,9 +75,15 @@ def fill(p: Pattern, s: Stream, w: Space, chunk: int, first: int, stop: int) -> 
 
 
 @inline
-def accumulate(p: Pattern, w: Space, rows: Array, depth: int) -> None:
-    size, along = len(p.slot), (len(p.slot) | 1, 1)
-    add_product(w.g, rows, size, w.v, 0, along, w.h, 0, along, size, depth, False)
+def add_run(p: Pattern, s: Stream, w: Space, chunk: int, run: int) -> tuple[int, int, Array]:
+    """g += Vᴴ H over one run of row blocks, which stay in the tiles. Returns their range and V's columns."""
+    first, stop = p.run_start[run], p.run_start[run + 1]
+    columns = p.link_column[p.link_start[first] : p.link_start[first + 1]]
+    if len(columns):
+        size, along, depth = len(p.slot), (len(p.slot) | 1, 1), (stop - first) * block_size(p.n, s.x)
+        _fill(p, s, w, chunk, first, stop)
+        add_product(w.g, columns, size, w.v, 0, along, w.h, 0, along, size, depth, False)
+    return first, stop, columns
 
 
 @kernel
@@ -91,12 +97,7 @@ def terms(p: Pattern, s: Stream, w: Space, power: Array, root: Array, by_column:
         clear(w.g, size * size)
         clear(w.sums, size)
         for run in range(len(p.run_start) - 1):
-            first, stop = p.run_start[run], p.run_start[run + 1]
-            if p.link_start[first] == p.link_start[stop]:
-                continue
-            columns = p.link_column[p.link_start[first] : p.link_start[first + 1]]
-            fill(p, s, w, chunk, first, stop)
-            accumulate(p, w, columns, (stop - first) * n)
+            first, stop, columns = add_run(p, s, w, chunk, run)
             for j in range(0 if by_column else len(columns)):
                 floor = load(w.sums, columns[j])
                 if n == 1:
@@ -185,12 +186,7 @@ def column_sums(
         group, weight = s.group[chunk], load(s.weight, chunk)
         clear(w.g, size * size)
         for run in range(len(p.run_start) - 1):
-            start, stop = p.run_start[run], p.run_start[run + 1]
-            if p.link_start[start] == p.link_start[stop]:
-                continue
-            columns = p.link_column[p.link_start[start] : p.link_start[start + 1]]
-            fill(p, s, w, chunk, start, stop)
-            accumulate(p, w, columns, (stop - start) * n)
+            start, stop, columns = add_run(p, s, w, chunk, run)
             for l in range(start, stop):
                 at, link = (l - start) * n * stride, p.link_start[l]
                 outer = w.outer[link:]
@@ -235,7 +231,7 @@ def link_sums(
         for chunk in range(chunks if count else 0):
             group, weight = s.group[chunk], load(s.weight, chunk)
             columns = p.link_column[p.link_start[l] : p.link_start[l + 1]]
-            fill(p, s, w, chunk, l, l + 1)
+            _fill(p, s, w, chunk, l, l + 1)
             for j in range(count):
                 if by_entry:
                     _add_outer(w, j, stride, n, weight, j * n * n)

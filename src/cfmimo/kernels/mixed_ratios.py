@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 from cfmimo.kernels.compile import inline, kernel
 from cfmimo.kernels.elementary import log1p
-from cfmimo.kernels.inner_products import Pattern, Space, Stream, accumulate, add_squares, fill
+from cfmimo.kernels.inner_products import Pattern, Space, Stream, add_run, add_squares
 from cfmimo.kernels.lanes import (
     WIDTH,
     Array,
@@ -72,12 +72,7 @@ def mean_logs(p: Pattern, s: Stream, w: Space, m: Mixtures, out: Array) -> None:
         clear(w.g, size * size)
         clear(w.sums, size * (size + count))
         for run in range(len(p.run_start) - 1):
-            first, stop = p.run_start[run], p.run_start[run + 1]
-            if p.link_start[first] == p.link_start[stop]:
-                continue
-            columns = p.link_column[p.link_start[first] : p.link_start[first + 1]]
-            fill(p, s, w, chunk, first, stop)
-            accumulate(p, w, columns, (stop - first) * n)
+            first, stop, columns = add_run(p, s, w, chunk, run)
             for l in range(first, stop):
                 at = (l - first) * n * stride
                 for j in range(len(columns)):
