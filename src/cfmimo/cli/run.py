@@ -12,10 +12,10 @@ from cfmimo.cli import options
 from cfmimo.cli.console import print_table, warn
 from cfmimo.files.results import make_dataset, swept_axes
 from cfmimo.rates.result import drawn_line, milliwatts
-from cfmimo.reports.gains import baselines, gains
+from cfmimo.reports.gains import baselines
 from cfmimo.reports.metrics import Metric
 from cfmimo.reports.summary import summarize
-from cfmimo.reports.tables import percent
+from cfmimo.reports.tables import gain_column
 from cfmimo.studies.runner import run_study
 from cfmimo.studies.study import open_study
 from cfmimo.support import names
@@ -81,7 +81,7 @@ def _print_summary(result: xr.Dataset, against: str | None) -> None:
         for row in summarize(result).to_dict("records")
     ]
     if against is not None:
-        places, figures = baselines(result, against), [*figures, "gain in the mean"]
-        for row, (index, found) in zip(rows, gains(result, Metric.of(None, {}), against).items(), strict=True):
-            row.append("baseline" if index[0] in places else percent(found))
+        figures.append("gain in the mean")
+        for row, cell in zip(rows, gain_column(result, Metric.of(None, {}), against).values(), strict=True):
+            row.append(cell)
     print_table(f"{result.attrs['title'] or 'Study'} (SE per UE in bit/s/Hz)", keys + figures, rows, 1)

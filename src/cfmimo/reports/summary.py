@@ -65,12 +65,12 @@ def summarize(
             index: statistics(values, errors)
             for index, values, errors in Metric.of(None, options, "summarize").samples(result)
         }
-    for name in [metric] if isinstance(metric, str) else metric or ():
+    asked = [metric] if isinstance(metric, str) else metric
+    for name in asked or ():
         columns = [name.replace("-", "_") + end for end in ("", "_stderr", "_low", "_high")]
         for index, found in Metric.of(name, options, "summarize").intervals(result).items():
             rows.setdefault(index, {}).update(zip(columns, found, strict=True))
     if against is not None:
-        asked = [metric] if isinstance(metric, str) else metric
         for name in asked or ("mean", "p5", "median", "min", "sum"):
             columns = [
                 f"{name.replace('-', '_')}_gain{end}" for end in ("", "_stderr", "_low", "_high")[: 4 if asked else 2]

@@ -52,12 +52,10 @@ def table_of(results: Iterable[tuple[str | None, xr.Dataset]], metrics: Sequence
     cells = []
     for source, result in results:
         columns = []
-        places = [] if against is None else baselines(result, against)
         for metric in metrics:
             columns.append({index: rounded(found) for index, found in metric.intervals(result).items()})
             if against is not None:
-                over = gains(result, metric, against).items()
-                columns.append({index: "baseline" if index[0] in places else percent(found) for index, found in over})
+                columns.append(gain_column(result, metric, against))
         names = names_of(with_all_axes(result), source=source)
         curves += [names[index] for index in columns[0]]
         cells += [[column[index] for column in columns] for index in columns[0]]
@@ -71,6 +69,11 @@ def table_of(results: Iterable[tuple[str | None, xr.Dataset]], metrics: Sequence
     remarks = ["± spans a 95% confidence interval."] * any("±" in cell for row in cells for cell in row)
     remarks += ["A gain is over the baseline on the same drops."] * paired
     return Table(title, headings, [units, *rows], remarks)
+
+
+def gain_column(result: xr.Dataset, metric: Metric, against: str) -> dict[tuple[int, ...], str]:
+    places, over = baselines(result, against), gains(result, metric, against)
+    return {index: "baseline" if index[0] in places else percent(found) for index, found in over.items()}
 
 
 def percent(gain: Interval) -> str:
