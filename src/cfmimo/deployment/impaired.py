@@ -6,12 +6,12 @@ from typing import Annotated, Any, Self
 from pydantic import Field, model_validator
 
 from cfmimo.channels import impairments
+from cfmimo.deployment.tr38901 import LIGHT_M_PER_S
 from cfmimo.support.schema import NotNegative, Positive, Schema
 
 Unlimited = Annotated[float, Field(ge=0, allow_inf_nan=True)]
 CARRIER_MHZ = 2000.0  # of a path loss that has none of its own
 SAMPLE_TIME_US = 5.0  # so that 200 samples last 1 ms
-_LIGHT_M_PER_S = 299_792_458
 
 
 class Impaired(Schema):
@@ -42,7 +42,7 @@ class Impaired(Schema):
         """The arguments of `Network` that these settings give. One kind of motion takes the place of the other."""
         given = {key: value for key in impairments.OFF if (value := getattr(self, key)) is not None}
         if self.ue_speed_kmh is not None:
-            wavelengths = (carrier_mhz or CARRIER_MHZ) * (self.sample_time_us or SAMPLE_TIME_US) / _LIGHT_M_PER_S
+            wavelengths = (carrier_mhz or CARRIER_MHZ) * (self.sample_time_us or SAMPLE_TIME_US) / LIGHT_M_PER_S
             given["doppler"] = self.ue_speed_kmh / 3.6 * wavelengths
         if self.fronthaul_mbps is not None:
             given["fronthaul_bits"] = self.fronthaul_mbps / bandwidth_mhz

@@ -11,7 +11,7 @@ import numpy as np
 
 from cfmimo.support.checks import Array
 
-_LIGHT = 299_792_458.0
+LIGHT_M_PER_S = 299_792_458.0
 
 
 @dataclass(frozen=True)
@@ -73,7 +73,9 @@ def environment_height(link: Link, rng: np.random.Generator) -> Array:
 
 def _two_slopes(link: Link, constant: float, slope: float, beyond: float) -> Array:
     """The exponent rises to 4 past the breakpoint 4 h'_AP h'_UE f / c, with heights above the environment."""
-    bend = 4 * (link.ap_height - link.environment) * (link.ue_height - link.environment) * link.ghz * 1e9 / _LIGHT
+    bend = (
+        4 * (link.ap_height - link.environment) * (link.ue_height - link.environment) * link.ghz * 1e9 / LIGHT_M_PER_S
+    )
     base, decades = constant + 20 * np.log10(link.ghz), np.log10(link.distance)
     far = 40 * decades - beyond * np.log10(np.maximum(bend**2 + (link.ap_height - link.ue_height) ** 2, 1e-9))
     return base + np.where(link.ground < bend, slope * decades, far)
