@@ -101,10 +101,11 @@ class Study:
         self.setups = self.points[0][0].setups or stack or 100
         if stack and 1 < stack < self.setups:
             raise ValueError(f"{place}: setups is {self.setups}, but the deployment has only {stack}.")
+        layouts = None, *(entry for entry in self.entries if entry.own_aps())
         sizes = {
             self.source.size(self._settings(point, entry, place))
             for point in range(len(self.points))
-            for entry in (None, *self.entries)
+            for entry in layouts
         }
         self.ues = max(ues for _, ues, _ in sizes)
         self.unit_memory = max(limits.network_memory(*size) for size in sizes)
