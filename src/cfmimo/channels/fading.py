@@ -135,11 +135,8 @@ class Fading:
 
     def strongest_paths(self, aps: Array, ue: int) -> Array:
         """(len(aps), N) the largest part of each of these links that does not fade."""
-        vectors, start = self.random_paths()
-        vectors, found = (
-            vectors.reshape(-1, self.covariance.shape[-1]),
-            np.zeros((len(aps), self.covariance.shape[-1]), complex),
-        )
+        (vectors, start), n = self.random_paths(), self.covariance.shape[-1]
+        vectors, found = vectors.reshape(-1, n), np.zeros((len(aps), n), complex)
         for row, link in enumerate(aps * self.covariance.shape[1] + ue):
             if len(own := vectors[start[link] : start[link + 1]]):
                 found[row] = own[linalg.abs2(own).sum(axis=1).argmax()]

@@ -59,10 +59,8 @@ def _in_strata(_: Any, table: Any, index: Any, shift: Any) -> Any:
     """|table[index + lane] + shift|."""
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        emit, first = (
-            Emitter(context, builder),
-            builder.gep(context.make_array(table)(context, builder, args[0]).data, [args[1]]),
-        )
+        emit = Emitter(context, builder)
+        first = builder.gep(context.make_array(table)(context, builder, args[0]).data, [args[1]])
         strata = builder.load(builder.bitcast(first, ir.VectorType(ir.IntType(16), WIDTH).as_pointer()), align=2)
         moved = builder.fadd(builder.sitofp(strata, VECTOR), emit.spread(args[2]))
         return emit.call(f"llvm.fabs.v{WIDTH}f64", VECTOR, moved)

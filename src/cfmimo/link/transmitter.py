@@ -54,10 +54,8 @@ class Transmitter(Station):
         realizations: int = 10_000,
         seed: Seed = 0,
     ) -> None:
-        method, self._conjugate = (
-            make_method("downlink", scheme, None, power, lsfd, weights, operation),
-            bool(conjugate),
-        )
+        method = make_method("downlink", scheme, None, power, lsfd, weights, operation)
+        self._conjugate = bool(conjugate)
         self._design(Case(method, net, net), pilot_book, noise_power, Sampler(realizations, seed))
         checks.warn(self._notes)
 

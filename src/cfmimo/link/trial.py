@@ -32,12 +32,8 @@ class Trial:
         self.station, self.net, self.bound, self.rng = station, station._truth, bound, rng
         net, conditions, self._by_block = self.net, conditions_of(self.net), bound in ("csi", "genie")
         self.step = max(1, 2**19 // (net.aps * net.antennas * max(samples, net.ues)))
-        self.radiated, self._count, self._fits, self._gains = (
-            np.zeros(net.aps),
-            blocks * samples,
-            list[Fit](),
-            list[Array](),
-        )
+        self.radiated, self._count = np.zeros(net.aps), blocks * samples
+        self._fits, self._gains = list[Fit](), list[Array]()
         power = station.ue_power_mw if isinstance(station, Receiver) else None
         self._cables = station._sampler.cable_noise(
             station._sampler.placed(station._plan.combiner, net), station._scale, power

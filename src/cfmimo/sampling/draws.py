@@ -152,20 +152,16 @@ class Block:
 
     def _from_paths(self, kind: int) -> Array:
         net = self.net
-        out, work = (
-            self._lanes(f"channels {kind}", net.antennas, net.ues),
-            self.scratch.flat("vector", net.antennas, complex),
-        )
+        out = self._lanes(f"channels {kind}", net.antennas, net.ues)
+        work = self.scratch.flat("vector", net.antennas, complex)
         vectors.draw(self.cubes, kind, *derived(net, _paths), net.ues, work, out.reshape(-1))
         return out
 
     def _recorded(self, fading: Recording) -> Array:
         """The strata divide the recording, so a hypercube takes its blocks about equally often."""
         net, memory = self.net, fading.memory
-        out, chosen = (
-            self._lanes("channels", net.antennas, net.ues),
-            (self.uniform(_FADING, 1)[:, 0] * len(fading.blocks)).astype(int),
-        )
+        out = self._lanes("channels", net.antennas, net.ues)
+        chosen = (self.uniform(_FADING, 1)[:, 0] * len(fading.blocks)).astype(int)
         if memory is None:
             memory, chosen = fading.read(chosen), np.arange(len(chosen))
         vectors.gather(flat(memory, complex), flat(chosen * memory[0].size), net.antennas, net.ues, out.reshape(-1))

@@ -65,7 +65,6 @@ class RecordedMoments:
             own -= shift
             first, second, count = first + own.sum(axis=0), second + linalg.abs2(g).sum(axis=0), count + len(h)
             norm += linalg.abs2(v).sum(axis=(0, 3))
-        interference = np.maximum(second / count - np.diag(linalg.abs2(first / count)), 0) + self._from_the_noise(
-            squares
-        )
+        interference = np.maximum(second / count - np.diag(linalg.abs2(first / count)), 0)
+        interference += self._from_the_noise(squares)
         return Moments(first / count + shift, interference, norm / count + linalg.trace(self._noise) * squares)

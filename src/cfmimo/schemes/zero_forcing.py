@@ -39,10 +39,8 @@ class ZfCombiner(CentralizedCombiner):
         self.root = np.full(net.ues, NOISELESS)
         self.whitener = np.tile(np.eye(net.antennas), (net.aps, 1, 1))
         own, rng = estimation(net), np.random.default_rng(0)  # estimates that are independent once are so always
-        pilots, phases = (
-            complex_normal(rng, (1, net.aps, len(own.used), net.antennas)),
-            complex_normal(rng, (1, *net.gain.shape)),
-        )
+        pilots = complex_normal(rng, (1, net.aps, len(own.used), net.antennas))
+        phases = complex_normal(rng, (1, *net.gain.shape))
         estimates = own.estimate.apply(pilots, phases)[0].swapaxes(1, 2)
         problems: dict[tuple[int, bytes], tuple[Array, Array, list[int]]] = {}
         cut, tight = [], []
