@@ -34,7 +34,7 @@ def estimation(net: Network) -> Estimation:
 
 
 def _estimation(net: Network) -> Estimation:
-    present = present_antennas(net.ap_antennas, net.antennas)
+    present = present_antennas(net.ap_antennas * net.gain.any(axis=1), net.antennas)
     energy = net.pilot_length * net.pilot_power_mw * net.gain.any(axis=0)  # or least squares would estimate nobody
     epsilon = pilot_quantization(net)
     noise = Noise() if epsilon is None else Noise.of(epsilon, net.total_covariance, net.pilot_power_mw)

@@ -72,11 +72,13 @@ def _at_the_antennas(net: Network) -> Array:
 def _conditions(net: Network, link: str, central: bool) -> Conditions | None:
     timeline, nothing, bits = timeline_of(net, link), np.zeros(net.aps), _bits(net, net.fronthaul_bits)
     antennas, outputs, capacity = _at_the_antennas(net) if central else nothing, nothing, None
+    hears = net.gain.any(axis=1)
     if link == "uplink":
+        streams = (net.serving & net.gain.any(axis=0)).sum(axis=1) * hears
         antennas = in_a_row(adc_noise(_bits(net, net.adc_bits)), antennas)
-        outputs = nothing if central else fronthaul_noise(bits, net.serving.sum(axis=1))
+        outputs = nothing if central else fronthaul_noise(bits, streams)
     elif has_limited_fronthaul(net) and not central:
-        capacity = bits
+        capacity = np.where(hears, bits, np.inf)
     found = Conditions(timeline, antennas, outputs, capacity)
     return None if found.is_steady and not antennas.any() and capacity is None else found
 

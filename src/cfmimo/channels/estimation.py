@@ -27,7 +27,7 @@ class Estimation:
     Args:
         energy: (K,) q_k = τ p'_k.
         kind: "mmse", "ls" or "perfect".
-        present: (L, N) bool, the antennas that each AP has.
+        present: (L, N) bool, the antennas that each AP has. One that hears no UE counts as having none.
         noise: Q', in a despread pilot.
 
     Attributes:
@@ -72,7 +72,7 @@ class Estimation:
     @property
     def psi_root(self) -> Array:
         """(L, T, N, N) F, with Ψ = F Fᴴ."""
-        return self._roots[0]
+        return self._roots[0] if self.noisy else self._roots[0] * self._heard[..., None]
 
     @cached_property
     def whitener(self) -> Array:
@@ -83,7 +83,7 @@ class Estimation:
     def table(self) -> Array:
         """(L, K, N, N) B = √q R F⁻ᴴ."""
         if not self.noisy:
-            return self.psi_root * self._heard[..., None]
+            return self.psi_root
         white = adjoint(self.whitener)[:, self.slot]
         return multiply(np.sqrt(self.energy)[:, None, None] * self.fading.uncertain, white)
 

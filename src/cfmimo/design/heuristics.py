@@ -54,8 +54,8 @@ def uplink_fractional(net: Network) -> Array:
 
 def downlink_equal(v: Precoders) -> Array:
     """w_k = √(P/K) v_k / √E{‖v_k‖²}: the whole network radiates one AP's budget."""
-    total = v.norm.sum(axis=0)
-    return np.sqrt(ratio(v.net.ap_power_mw.mean(), total * np.count_nonzero(total)))
+    total, budgets = v.norm.sum(axis=0), v.net.ap_power_mw[v.net.gain.any(axis=1)]
+    return np.sqrt(ratio(budgets.mean() if len(budgets) else 0.0, total * np.count_nonzero(total)))
 
 
 def downlink_fractional(v: Precoders) -> Array:
@@ -64,7 +64,7 @@ def downlink_fractional(v: Precoders) -> Array:
     net, total = v.net, v.norm.sum(axis=0)
     peak = ratio(v.norm.max(axis=0), total)
     f = ratio(_inverse_root_gain(net), np.sqrt(peak))
-    load = net.serving @ (f * peak) / net.ap_power_mw
+    load = net.serving @ (f * peak) / net.ap_power_mw * net.gain.any(axis=1)
     squares = ratio(f, (net.serving * load[:, None]).max(axis=0) * total)
     excess = (v.norm @ squares / net.ap_power_mw).max() if v.norm[~net.serving].any() else 1.0
     return np.sqrt(squares / max(excess, 1.0))

@@ -21,6 +21,7 @@ class NullingCombiners(Path):
 
     def __init__(self, combiner: NullingCombiner) -> None:
         self._given = given = KernelInput(combiner.from_truth, offsets=False)
+        self._unheard = np.flatnonzero(~combiner.combined[combiner.support.serving])
         self._nulls = nulling.Nulls(
             nulled_start=starts(combiner.nulled.sum(axis=1)),
             nulled=flat(np.nonzero(combiner.nulled)[1]),
@@ -38,4 +39,5 @@ class NullingCombiners(Path):
         n, lost = self._nulls.n, np.zeros(len(out), bool)
         space = ridge.make_space(draws.scratch, complex, n, h=n * n, gram=n * n, solution=n * n, excess=n)
         nulling.solve(self._nulls, space, self._given.of(draws, out.dtype)[0], out.reshape(-1), lost)
+        out[:, self._unheard] = 0
         return lost

@@ -13,6 +13,7 @@ from functools import cached_property
 
 import numpy as np
 
+from cfmimo.channels.arguments import present_antennas
 from cfmimo.channels.factors import Factors
 from cfmimo.channels.linear import LinearMap
 from cfmimo.derived import estimation
@@ -48,7 +49,7 @@ PPZF = LocalZf("ppzf", full=False, protective=True)
 
 def _every_pilot(net: Network) -> Array:
     """(L, T) bool."""
-    own, serves = estimation(net), net.serving.any(axis=1)
+    own, serves = estimation(net), (net.serving & (net.gain > 0)).any(axis=1)
     sent = np.isin(np.arange(len(own.used)), own.slot[own.energy > 0])
     for l in np.flatnonzero(serves & (net.ap_antennas <= sent.sum()))[:1]:
         raise ValueError(
@@ -77,6 +78,7 @@ class NullingCombiner(Combiner):
     strong: (L, K) bool.
     nulled: (L, K) bool, one UE for each pilot of T_l, which stands for it.
     place: (L, K) a strong UE's column of Y.
+    combined: (L, K) bool, the served links with a gain. An AP gives no combiner to a UE that it does not hear.
     """
 
     local, uses_data_powers = True, False
@@ -88,6 +90,7 @@ class NullingCombiner(Combiner):
         self.pilots, self.protective, self.strong = pilots, protective, pilots[:, own.slot]
         self.nulled = self.strong & (first == np.arange(net.ues))
         self.place = (np.cumsum(self.nulled, axis=1) - 1)[:, first]
+        self.combined = net.serving & (net.gain > 0)
         self._spare = net.ap_antennas - pilots.sum(axis=1)
         if (tight := (self._spare == 1) & pilots.any(axis=1)).any():
             self.heavy_tails = (
@@ -99,9 +102,8 @@ class NullingCombiner(Combiner):
         """(L, K) 1 for a strong UE, and else 1 / E{‖y_t‖²}, which is 1 / tr Ψ_t in Rayleigh fading."""
         net, own = self.net, estimation(self.net)
         noise = (np.einsum("laa->la", own.noise) * own.present).sum(axis=1, keepdims=True)
-        return np.where(
-            self.strong, 1, 1 / (noise + (net.gain * own.energy * net.ap_antennas[:, None]) @ own.same_pilot)
-        )
+        heard = (net.gain * own.energy * net.ap_antennas[:, None]) @ own.same_pilot
+        return np.where(self.strong, 1, ratio(1.0, noise + heard))
 
     @cached_property
     def from_pilot(self) -> LinearMap:
@@ -123,7 +125,7 @@ class NullingCombiner(Combiner):
             solved = linalg.null(np.concatenate([y, own], axis=3), count, self.protective).swapaxes(2, 3)
             columns = np.where(self.strong[aps], self.place[aps], count + np.arange(self.net.ues))
             combiners[:, aps] = solved[:, np.arange(len(aps))[:, None], columns]
-        return combiners * self.net.serving[..., None]
+        return combiners * self.combined[..., None]
 
     def exact_moments(self) -> FactoredMoments | None:
         """In uncorrelated Rayleigh fading. With γ_li the variance of an estimate, and for v_lk of unit mean power,
@@ -134,13 +136,13 @@ class NullingCombiner(Combiner):
         s_li is 1 if UE i is strong at AP l. A strong UE's combiner has the mean power 1 / (ψ (N − |T_l|)).
         """
         net, truth = self.truth, estimation(self.truth)
-        white = truth.present[:, None, None] * np.eye(net.antennas)
+        white = present_antennas(net.ap_antennas, net.antennas)[:, None, None] * np.eye(net.antennas)
         if not truth.fading.is_rayleigh or not np.allclose(net.covariance, net.gain[..., None, None] * white, 1e-13, 0):
             return None
         psi, error = truth.psi[:, truth.slot, 0, 0].real, truth.error[..., 0, 0].real
         orthogonal = self.strong | self.protective
         g = np.where(orthogonal, self._spare[:, None], net.ap_antennas[:, None])
-        norm = net.serving * np.where(self.strong, ratio(1.0, psi * g), psi * g * self._factor**2)
+        norm = self.combined * np.where(self.strong, ratio(1.0, psi * g), psi * g * self._factor**2)
         return FactoredMoments(
             self.support,
             truth.peers,
@@ -159,7 +161,7 @@ class NullingCombiner(Combiner):
         weak = ~self.strong[l, served]
         columns = np.where(weak, len(nulled) + np.cumsum(weak) - 1, self.place[l, served])
         ues = np.concatenate([nulled, served[weak]])
-        mixing = np.eye(len(ues))[:, columns]
+        mixing = np.eye(len(ues))[:, columns] * self.combined[l, served]
         return Part(*self.from_pilot.at_ap(l, ues), mixing=mixing, nulled=len(nulled), protective=self.protective)
 
     def multiplications(self) -> int:
