@@ -98,3 +98,14 @@ def test_traced_setups_half_precision_and_the_gradient_at_zero(link):
         raised[place] = 1e-8
         slope = (se(raised) - se(powers)).sum() / 1e-8
         assert gradient[place] == pytest.approx(slope, rel=0.02, abs=1e-6)
+
+
+def test_a_traced_mask_is_refused_and_its_indices_are_right():
+    import jax
+
+    f = cf.rate_function([cf.deploy(aps=5, ues=3, seed=seed) for seed in range(3)], "gmr")
+    mask, powers = np.array([False, True, True]), np.full((2, 3), 50.0)
+    for wrong in mask, np.array([1.0, 2.0]):
+        with pytest.raises(ValueError, match="flatnonzero"):
+            jax.jit(f)(powers, wrong)
+    np.testing.assert_allclose(jax.jit(f)(powers, np.flatnonzero(mask)), f(powers, mask), rtol=1e-5)

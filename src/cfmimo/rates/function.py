@@ -183,6 +183,11 @@ class RateFunction:
         try:
             chosen = np.asarray(setups.tolist() if is_array_api_obj(setups) else setups)
         except (TypeError, RuntimeError):
+            if not array_namespace(setups).isdtype(setups.dtype, "integral"):
+                raise ValueError(
+                    f"a traced setups must hold indices, not {setups.dtype} values: the number of setups must be known "
+                    "beforehand. For a mask, pass np.flatnonzero(mask) into the traced function."
+                ) from None
             return self._terms, True
         try:
             return [part[chosen] for part in self._terms], False
