@@ -59,3 +59,10 @@ def test_log1p_keeps_its_digits_from_tiny_to_huge():
     values, sums = np.append(0, np.geomspace(1e-300, 1e300, 1999)), np.zeros((1, 2, 2000))
     add_powers(np.repeat(values, 8), np.eye(8)[0].copy(), np.zeros(1, int), True, sums)
     np.testing.assert_allclose(sums[0, 0], np.log1p(values), rtol=1e-15)
+
+
+def test_two_dimensions_hardly_ever_have_the_same_order():
+    """With 32 permutations, 53 of these pairs would."""
+    values, cube = drawn(random.uniforms, 32 * 296, 1000)
+    strata = (values[cube == cube[0]] * 296).astype(int)
+    assert 1000 - np.unique(strata, axis=1).shape[1] <= 5

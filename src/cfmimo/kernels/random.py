@@ -5,7 +5,7 @@ one value in each of n equal strata, in an order of its own:
 
     u_j = (π(j) + s) / n  where π(j) is even,        u_j = (π(j) + 1 − s) / n  where it is odd
 
-π is one of a few fixed permutations, started at a random place, and s is uniform. So each realization alone is exactly
+π is one of 2,048 fixed permutations, started at a random place, and s is uniform. So each realization alone is exactly
 an independent draw, and the mirrored strata cancel the slope of whatever is averaged. The start and s are a hash
 (SplitMix64) of the hypercube and the dimension, so nothing is stored, and no draw depends on what else was drawn.
 """
@@ -23,35 +23,42 @@ from cfmimo.kernels.elementary import log, turn
 from cfmimo.kernels.lanes import VECTOR, WIDTH, Array, Emitter, Lanes, item, load, real, sqrt, store
 
 _AT_A_TIME = 128  # items that stay in the first-level cache
-_ORDER_BITS, _START_BITS = 5, 27  # of the hash; its other 32 bits are s
+# Of the hash; its other 32 bits are s. Two dimensions with the same order and start are one, which spoils their cube.
+_ORDER_BITS, _START_BITS = 11, 21
 _GOLDEN, _FIRST, _SECOND = map(np.uint64, (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB))
 
 
 class Cubes(NamedTuple):
-    """For each chunk: a `key` for its hypercube, that cube's `size` n, and where its lanes `start` in `table`."""
+    """For each chunk: a `key` for its hypercube, that cube's `size` n, the `place` of its first lane in the cube, and
+    where the permutations of that size `start` in `table`."""
 
     key: Array
     size: Array
+    place: Array
     start: Array
     table: Array
 
     @classmethod
     def of(cls, key: Array, size: Array, place: Array) -> "Cubes":
-        """`place` is that of each chunk's first lane in its hypercube."""
-        sizes = sorted(set(size.tolist()))
-        tables = list(map(_permutations, sizes))
-        firsts = np.cumsum([0, *map(len, tables)])
-        return cls(key, size, firsts[np.searchsorted(sizes, size)] + place, np.concatenate(tables))
+        sizes = tuple(sorted(set(size.tolist())))
+        firsts = np.cumsum([0, *(2**_ORDER_BITS * (n + WIDTH) for n in sizes)])
+        return cls(key, size, place, firsts[np.searchsorted(sizes, size)], _tables(sizes))
 
     def part(self, chunks: slice) -> "Cubes":
-        return Cubes(self.key[chunks], self.size[chunks], self.start[chunks], self.table)
+        return Cubes(self.key[chunks], self.size[chunks], self.place[chunks], self.start[chunks], self.table)
 
 
-@functools.lru_cache(64)
+@functools.lru_cache(8)
+def _tables(sizes: tuple[int, ...]) -> Array:
+    return np.concatenate([_permutations(n) for n in sizes])
+
+
+@functools.lru_cache(8)
 def _permutations(n: int) -> Array:
-    """Each goes round twice and a chunk more, so that it can start anywhere. An odd stratum π is stored as −(π + 1)."""
-    strata = np.random.default_rng(n).random((2**_ORDER_BITS, n)).argsort(axis=1)
-    return np.where(strata % 2, -strata - 1, strata)[:, np.arange(2 * n + WIDTH) % n].astype(np.int16).reshape(-1)
+    """Each goes round and a chunk more, so that it can start anywhere. An odd stratum π is stored as −(π + 1)."""
+    strata = np.where(np.arange(n) % 2, -np.arange(n) - 1, np.arange(n))
+    shuffled = np.random.default_rng(n).permuted(np.tile(strata, (2**_ORDER_BITS, 1)), axis=1)
+    return shuffled.astype(np.int16)[:, np.arange(n + WIDTH) % n].reshape(-1)
 
 
 @intrinsic
@@ -80,17 +87,18 @@ def _hash(key: Any, number: int) -> Any:
 def cube_of(cubes: Cubes, chunk: int, kind: int) -> Any:
     """What `uniform` takes. Each `kind` has dimensions of its own."""
     size = item(cubes.size, chunk)
-    return _hash(_hash(item(cubes.key, chunk), 0), kind), size, item(cubes.start, chunk), 1 / size, cubes.table
+    key = _hash(_hash(item(cubes.key, chunk), 0), kind)
+    return key, size, item(cubes.place, chunk), item(cubes.start, chunk), 1 / size, cubes.table
 
 
 @inline
 def uniform(cube: Any, dimension: int) -> Any:
     """Strictly between 0 and 1."""
-    key, size, start, width, table = cube
+    key, size, place, start, width, table = cube
     bits = _hash(key, dimension)
     high, shift = np.int64(bits >> np.uint64(32)), (np.int64(np.uint32(bits)) + 0.5) * 2.0**-32
-    order, turned = high >> _START_BITS, (high & (2**_START_BITS - 1)) * size >> _START_BITS
-    return _in_strata(table, start + order * (2 * size + WIDTH) + turned, shift) * width
+    order, turned = high >> _START_BITS, place + ((high & (2**_START_BITS - 1)) * size >> _START_BITS)
+    return _in_strata(table, start + order * (size + WIDTH) + turned - size * (turned >= size), shift) * width
 
 
 @inline
