@@ -41,7 +41,7 @@ def test_every_form_of_a_trace_gives_the_same_network(tmp_path):
     like_paths = SimpleNamespace(cir=lambda normalize_delays, out_type: (A, TAU), sources=np.ones((3, 3)))
     for other in (
         cf.from_sionna(((A.real, A.imag), TAU)),
-        cf.from_sionna((A.transpose(2, 3, 0, 1, 4, 5), TAU.swapaxes(0, 1))),
+        cf.from_sionna((A.transpose(2, 3, 0, 1, 4, 5), TAU.swapaxes(0, 1)), ap_side="rx"),
         cf.from_sionna((np.where(A == 0, np.nan, A), np.broadcast_to(TAU[:, None, :, None], A.shape[:5]))),
         cf.from_sionna(like_paths),
         cf.load(RAYS / "canyon_paths.npz"),
@@ -153,3 +153,52 @@ def test_deepmimos_lists_orders_and_scenes(tmp_path):
     with pytest.raises(ValueError, match=r"dynamic.*scene_0"):
         cf.from_deepmimo(tmp_path)
     np.testing.assert_array_equal(cf.load(tmp_path / "scene_0").gain, whole.gain)
+
+
+def canyon():
+    with np.load(RAYS / "canyon_paths.npz") as saved:
+        return saved["a"], saved["tau"]
+
+
+def test_receivers_that_are_taken_for_aps_get_a_warning(recwarn):
+    a, tau = canyon()
+    turned = a.transpose(2, 3, 0, 1, 4, 5), tau.swapaxes(0, 1)
+    assert cf.from_sionna(turned, ap_side="rx").aps == 3
+    assert not recwarn
+    with pytest.warns(UserWarning, match=r"receiver.*taken as the APs.*ap_side='rx'"):
+        cf.from_sionna(turned)
+
+
+def test_a_doppler_in_hertz_is_doubted_through_a_tracer():
+    for read, source in (cf.from_sionna, canyon()), (cf.from_deepmimo, RAYS / "deepmimo_canyon"):
+        with pytest.warns(UserWarning, match="doppler = 340 is implausible"):
+            read(source, doppler=340)
+
+
+def test_a_traces_own_motion_is_said_to_be_unused(recwarn):
+    a, tau = canyon()
+    moving = SimpleNamespace(cir=lambda **_: (a, tau), doppler=np.array([0, -120.0]))
+    cf.from_sionna(moving, doppler=120 * 5e-6)
+    assert not recwarn
+    for paths, what in (moving, "120 Hz"), ((a * [1, 1j], tau), "time steps"):
+        with pytest.warns(UserWarning, match=f"{what} is not used"):
+            cf.from_sionna(paths)
+
+
+def test_deepmimos_own_arrays_are_refused_or_said_to_be_unused(tmp_path):
+    folder = shutil.copytree(RAYS / "deepmimo_canyon", tmp_path / "canyon")
+    text = (folder / "params.json").read_text()
+    for number, owners in enumerate(["APs", "UEs"]):
+        parameters = json.loads(text)
+        parameters["txrx_sets"][f"txrx_set_{number}"]["num_ant"] = 2
+        (folder / "params.json").write_text(json.dumps(parameters))
+        with pytest.raises(ValueError, match=f"2 antennas of its {owners} as a point"):
+            cf.from_deepmimo(folder)
+    part = {p.name.split("_t0")[0]: next(iter(np.load(p).values())) for p in folder.glob("*tx000*")}
+    for more, words in (
+        ({"ch_params": {"bs_antenna": {"shape": np.array([2, 2])}}}, "shape in the dataset's ch_params.bs_antenna"),
+        ({"rt_params": {"raw_params": {"tx_array_num_ant": 8}}}, "array of 8"),
+        ({"doppler": np.full(part["power"].shape, 50.0)}, "50 Hz"),
+    ):
+        with pytest.warns(UserWarning, match=words):
+            cf.from_deepmimo([part | more], antennas=4)

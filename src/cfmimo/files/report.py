@@ -11,7 +11,7 @@ from cfmimo.derived import fading_of
 from cfmimo.files.networks import NetworkFile
 from cfmimo.files.options import Overrides, Unused
 from cfmimo.files.quantities import PLAUSIBLE_DB, in_db
-from cfmimo.files.rays.trace import Trace, wants_band
+from cfmimo.files.rays.trace import Trace
 from cfmimo.network import Network
 from cfmimo.support import plausibility
 from cfmimo.support.checks import Array
@@ -48,8 +48,8 @@ def tell(
     ]
     warnings = [*contents.warnings, *_settings(file, net, overrides)]
     warnings += list(overrides.doubts_about_impairments()) or impairments.doubts(net._impairments)
-    if isinstance(contents.channels, Trace) and wants_band(overrides):
-        warnings += contents.channels.band_warnings
+    if isinstance(contents.channels, Trace):
+        warnings += contents.channels.doubts(net, overrides)
     if doubt := plausibility.implausible_snr(best, *PLAUSIBLE_DB):
         also = "" if noise is None else "the noise (--noise-dbm) and "
         warnings.append(f"{doubt} Check that the values are '{file.quantity}' (--quantity), and {also}the powers.")

@@ -4,6 +4,7 @@ import json
 import os
 import re
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from cfmimo.channels.paths import PathList
 from cfmimo.files import containers
+from cfmimo.files.rays.deepmimo_settings import chosen_arrays, motion, traced_arrays
 from cfmimo.files.rays.trace import Trace, traced_network
 from cfmimo.network import Network
 from cfmimo.support import checks, limits
@@ -68,12 +70,12 @@ def scenario_files(folder: Path) -> list[Path]:
 
 def deepmimo_trace(scenario: Any, antennas: int) -> Trace:
     if not isinstance(scenario, str | os.PathLike):
-        return _trace(*_of_dataset(scenario), antennas)
+        return _of_dataset(scenario, antennas)
     with containers.reading_errors(Path(scenario)):
-        return _trace(*_of_folder(Path(scenario).expanduser()), antennas)
+        return _of_folder(Path(scenario).expanduser(), antennas)
 
 
-def _of_folder(folder: Path) -> tuple[Pairs, str]:
+def _of_folder(folder: Path, antennas: int) -> Trace:
     if not is_scenario(folder):
         raise ValueError("this is not the folder of a DeepMIMO 4 scenario, which has a params.json.")
     try:
@@ -96,7 +98,9 @@ def _of_folder(folder: Path) -> tuple[Pairs, str]:
     pairs = {((int(m[2]), int(m[3])), int(m[4])): reader(m[1]) for m in names if m}
     if not pairs and (snapshots := sorted(path.parent for path in folder.glob("*/power_t*"))):
         raise ValueError(f"this scenario is dynamic. Give the folder of one snapshot, such as {snapshots[0]}.")
-    return dict(sorted(pairs.items())), str(parameters.get("rt_params", {}).get("raytracer_name", ""))
+    shifts = (reader(path.name.removeprefix("doppler"))("doppler") for path in folder.glob("doppler_t*"))
+    moving = (motion({"doppler": each}) for each in shifts)
+    return replace(_trace(dict(sorted(pairs.items())), parameters, antennas), motion=next(filter(None, moving), ""))
 
 
 def _parts(dataset: Any) -> list[Any]:
@@ -108,9 +112,9 @@ def _parts(dataset: Any) -> list[Any]:
     return [dataset] if inner is None else [part for each in inner for part in _parts(each)]
 
 
-def _of_dataset(dataset: Any) -> tuple[Pairs, str]:
+def _of_dataset(dataset: Any, antennas: int) -> Trace:
     pairs: Pairs = {}
-    tracer = ""
+    parameters, unused, moving = {}, list[str](), ""
     for number, part in enumerate(_parts(dataset)):
         if not hasattr(part, "keys") or "power" not in part.keys():  # noqa: SIM118  (not every dataset has `in`)
             raise ValueError(f"scenario must be a DeepMIMO folder or dataset, not {type(part).__name__}.")
@@ -122,12 +126,17 @@ def _of_dataset(dataset: Any) -> tuple[Pairs, str]:
                 "does. Give one scene, as in dataset[0]."
             )
         pairs[pair] = part.__getitem__
-        tracer = str((part.get("rt_params") or {}).get("raytracer_name", ""))
-    return pairs, tracer
+        held = getattr(part, "__dict__", {}).get("_data", part) | getattr(part, "__dict__", {})  # nothing is computed
+        parameters, moving = {"rt_params": part.get("rt_params")}, moving or motion(held)
+        unused += chosen_arrays(held, antennas)
+    trace = _trace(pairs, parameters, antennas)
+    return replace(trace, warnings=(*trace.warnings, *dict.fromkeys(unused)), motion=moving)
 
 
-def _trace(pairs: Pairs, tracer: str, antennas: int) -> Trace:
+def _trace(pairs: Pairs, parameters: dict[str, Any], antennas: int) -> Trace:
     """The UEs are the receivers of all sets that are no transmitters, set after set."""
+    unused = tuple(traced_arrays(parameters))
+    tracer = str((parameters.get("rt_params") or {}).get("raytracer_name", ""))
     stations, sets = list(dict.fromkeys(s for s, _ in pairs)), list(dict.fromkeys(users for _, users in pairs))
     sets = [users for users in sets if users not in {station[0] for station in stations}] or sets
     if not pairs or any((station, users) not in pairs for station in stations for users in sets):
@@ -158,4 +167,6 @@ def _trace(pairs: Pairs, tracer: str, antennas: int) -> Trace:
     no_carrier = (
         "a scenario converted from Sionna lacks the carrier's phase, so the band's response is not the traced one."
     )
-    return Trace(paths, np.concatenate(delays)[:, None], positions, (), (no_carrier,) * ("sionna" in tracer.lower()))
+    return Trace(
+        paths, np.concatenate(delays)[:, None], positions, unused, (no_carrier,) * ("sionna" in tracer.lower())
+    )

@@ -1,12 +1,13 @@
 """Sionna RT's paths: its `Paths`, the pair (a, tau) of `Paths.cir`, or a file that holds that pair."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from cfmimo.channels.paths import PathList
 from cfmimo.files.rays.matching import match_by_delay
-from cfmimo.files.rays.trace import Trace, traced_network
+from cfmimo.files.rays.trace import Trace, own_doppler, traced_network
 from cfmimo.network import Network
 from cfmimo.support import checks, limits
 from cfmimo.support.checks import Array
@@ -36,12 +37,14 @@ def from_sionna(
 
     Args:
         noise_dbm: default: that of the bandwidth with a noise figure of 7 dB, which is −93.99 for 20 MHz.
-        ap_side: "tx" or "rx". Default: the side with several antennas, or else the transmitters, with a warning.
+        ap_side: "tx" or "rx". Default: the side with several antennas, or else the transmitters. A warning says which,
+            unless only the transmitters have several.
         settings: other arguments of `Network`, such as `pilots`.
     """
-    ends = None
+    ends, shift_hz = None, 0.0
     if hasattr(paths, "cir"):
         ends = [_positions(paths, name) for name in ("targets", "sources")]
+        shift_hz = float(np.abs(np.asarray(getattr(paths, "doppler", 0.0))).max(initial=0))
         paths = paths.cir(normalize_delays=False, out_type="numpy")
     if not isinstance(paths, tuple | list) or len(paths) != 2:
         raise ValueError(
@@ -49,6 +52,7 @@ def from_sionna(
         )
     side = None if ap_side is None else checks.choice("ap_side", ap_side, ["tx", "rx"])
     trace = sionna_trace(paths[0], paths[1], side, "ap_side='{side}'", ends)
+    trace = replace(trace, motion=own_doppler(shift_hz) or trace.motion)
     net, warnings = traced_network(trace, None, noise_dbm, bandwidth_mhz, subcarriers, settings)
     checks.warn(warnings)
     return net
@@ -64,6 +68,7 @@ def sionna_trace(a: Any, tau: Any, side: str | None, flag: str, ends: list[Any] 
     in_parts = isinstance(a, tuple | list) and len(a) == 2
     a, tau = np.asarray(a[0]) + 1j * np.asarray(a[1]) if in_parts else np.asarray(a), np.asarray(tau)
     limits.require_memory("this trace", 24 * a.size, "Keep only the strongest paths.")
+    changes = a.ndim == 6 and a.shape[5] > 1 and not np.array_equal(a[..., 0], a[..., -1], equal_nan=True)
     timeless, a = a.ndim == 5, a[..., 0] if a.ndim == 6 and a.shape[5] else a
     if a.ndim != 5 or a.dtype.kind != "c":
         raise ValueError(f"a is {a.dtype.name} of shape {a.shape}: it must be complex, {_AXES}, as Paths.cir gives it.")
@@ -95,7 +100,7 @@ def sionna_trace(a: Any, tau: Any, side: str | None, flag: str, ends: list[Any] 
     places = dict(zip(("ue_xy_m", "ap_xy_m")[:: 1 if side == "tx" else -1], ends or (), strict=False))
     sizes = {"ap_xy_m": (a.shape[0], 3), "ue_xy_m": (a.shape[1], 3)}
     settings = {key: value for key, value in places.items() if np.shape(value) == sizes[key]}
-    return Trace(found, delays, settings, warnings, of_band)
+    return Trace(found, delays, settings, warnings, of_band, "change over its time steps" * changes)
 
 
 def _ap_side(shape: tuple[int, ...], side: str | None, flag: str) -> tuple[str, tuple[str, ...]]:
@@ -109,10 +114,14 @@ def _ap_side(shape: tuple[int, ...], side: str | None, flag: str) -> tuple[str, 
             "each transmitter (two polarizations count twice). Trace with one at the UEs, or keep one, as in "
             f"a[{':, :1' if other == 'rx' else ':, :, :, :1'}]."
         )
-    if side is None and antennas[chosen] == 1:
+    if side is None and (chosen == "rx" or antennas[chosen] == 1):
+        tx, rx = flag.format(side="tx", axes="ue,ap"), flag.format(side="rx", axes="ap,ue")
         return chosen, (
             f"the trace has one antenna at both ends, so its {shape[2]} transmitter(s) were taken as the APs. "
-            f"Confirm that with {flag.format(side='tx', axes='ue,ap')}, or give "
-            f"{flag.format(side='rx', axes='ap,ue')}.",
+            f"Confirm that with {tx}, or give {rx}."
+            if chosen == "tx"
+            else f"only the trace's {shape[0]} receiver(s) have several antennas, so they were taken as the APs, and "
+            f"its {shape[2]} transmitter(s) as the UEs. Confirm that with {rx}. If the transmitters are the APs, give "
+            f"{tx} and keep one antenna of each UE, as in a[:, :1].",
         )
     return chosen, ()

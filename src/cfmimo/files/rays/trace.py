@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from cfmimo.channels import impairments
 from cfmimo.channels.paths import PathList, batches
 from cfmimo.deployment.propagation import noise_dbm as thermal_noise_dbm
 from cfmimo.files.options import Overrides
@@ -20,6 +21,7 @@ class Trace:
     delays: (paths, 1) or (paths, N) in seconds, or None if they are not known.
     settings: other arguments of `Network`, such as positions.
     band_warnings: what must be said if the band's response is formed.
+    motion: what the tracer says of motion, which a network does not take from it.
     """
 
     paths: PathList
@@ -27,6 +29,16 @@ class Trace:
     settings: dict[str, Any] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
     band_warnings: tuple[str, ...] = ()
+    motion: str = ""
+
+    def doubts(self, net: Network, overrides: Overrides) -> list[str]:
+        """About what `net` makes of the trace."""
+        unused = (
+            f"the trace's own {self.motion} is not used, so the UEs stand still. To let them move, give "
+            "doppler: the largest Doppler shift in hertz times a sample's duration in seconds."
+        )
+        still = self.motion and net.doppler is None and net.ageing is None
+        return [*(self.band_warnings if wants_band(overrides) else ()), *([unused] if still else [])]
 
     def gain(self) -> Array:
         """(1, L, K)."""
@@ -52,6 +64,10 @@ class Trace:
                 paths, self.delays[kept], overrides.bandwidth_mhz or 20.0, overrides.subcarriers or 256
             )
         }
+
+
+def own_doppler(largest_hz: float) -> str:
+    return f"Doppler shift of up to {largest_hz:.3g} Hz" if largest_hz > 0 else ""
 
 
 def wants_band(overrides: Overrides) -> bool:
@@ -88,7 +104,8 @@ def traced_network(
         checks.choice("argument", key, ["covariance", *SETTINGS])
     with vetted():
         net = Network(**trace.arguments(0, ues, 10 ** (-noise / 20), overrides), **positions | settings)
-    warnings = [*trace.warnings, *(trace.band_warnings if wants_band(overrides) else ())]
+    warnings = [*trace.warnings, *trace.doubts(net, overrides)]
+    warnings += impairments.doubts(net._impairments)
     if doubt(net):
         warnings.append(
             f"{str(doubt(net)).partition('implausible.')[0]}implausible. A trace's amplitudes are absolute: check "
