@@ -60,6 +60,11 @@ class Timeline:
     def turns(self) -> bool:
         return bool(self.drift or self.calibration)
 
+    @property
+    def changes(self) -> bool:
+        """Whether the samples differ from one another."""
+        return bool(self.drift or (self.ages and (self.ageing is None or self.ageing.shape[1] > 1)))
+
     def rho(self, d: Array) -> Array:
         """(..., K) for the samples d (...)."""
         if self.doppler is not None:
@@ -98,7 +103,7 @@ class Timeline:
 
     def pieces(self) -> Iterator[Samples]:
         """All samples, a few at a time. Where nothing changes, one stands for all."""
-        changes = self.drift or (self.ages and (self.ageing is None or self.ageing.shape[1] > 1))
+        changes = self.changes
         span, step = self.span()[: None if changes else 1], max(1, min(_PIECE_SAMPLES, _PIECE_VALUES // self.ues))
         for first in span[::step]:
             d = np.arange(first, min(first + step, span.stop))

@@ -73,7 +73,6 @@ def print_results(by_method: list[tuple[Result, ...]], costs: list[dict[str, int
             print(f"{found[0].scheme}: {found[0].optimum}")
         elif found[0].optimum:
             gaps = [r.optimum.gap for r in found if r.optimum and r.optimum.gap is not None]
-            print(
-                f"{found[0].scheme}: "
-                + (f"max-min within {max(gaps):.4%} of its upper bound" if gaps else "sum-se is a local optimum")
-            )
+            line = f"max-min within {max(gaps):.4%} of its upper bound" if gaps else "sum-se is a local optimum"
+            caveats = dict.fromkeys(words for r in found if r.optimum for words in r.optimum.caveats)
+            print("; ".join([f"{found[0].scheme}: {line}", *caveats]))

@@ -1,7 +1,7 @@
 """Max-min fairness: the highest SINR_k / weight_k that every UE can have at once, with a bound that proves it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Generic, TypeVar
 
 import numpy as np
@@ -121,3 +121,27 @@ def joint_downlink(family: Family[T], budget: Array, weights: Array) -> Solution
         combiners, moments = family(powers, noise)
         bound = min(bound, float((moments.uplink_sinr(powers, noise)[active] / w).max()))
     return Solution(best.combiners, best.powers, best.value, max(bound, best.value))
+
+
+def aimed(
+    solve: Callable[[Array], Solution[T]], sinr: Callable[[Solution[T]], Array], weights: Array, gap: float, rounds: int
+) -> Solution[T]:
+    """Level another `sinr` than the one that `solve` levels, by giving it other weights: less for a UE that is ahead.
+
+    That SINR must rise with a UE's own power and with a common factor on all, and fall with the others' powers. On the
+    edge of the budgets, its largest level then bounds the optimum of those combiners.
+    """
+    aims, pace, spread, found = weights, 1.0, np.inf, []
+    for _ in range(rounds):
+        solution = solve(aims)
+        levels, sending = sinr(solution) / weights, solution.powers > 0
+        if not sending.any():
+            return solution
+        low, high = float(levels[sending].min()), float(levels[sending].max())
+        found.append(replace(solution, value=low, upper_bound=high))
+        if high <= low * (1 + gap) or not low:
+            break
+        pace, spread = (pace / 2 if high / low > spread else min(1.2 * pace, 1.0)), high / low
+        aims = aims * (low / np.where(sending, levels, low)) ** pace
+    level = [each for each in found if each.upper_bound <= each.value * (1 + gap)]
+    return max(level or found, key=lambda each: each.value)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cfmimo.derived import is_heard, link_share, with_data_powers, with_independent_links
+from cfmimo.derived import conditions_of, is_heard, link_share, with_data_powers, with_independent_links
 from cfmimo.design import heuristics
 from cfmimo.design.method import Method
 from cfmimo.design.problem import Optimum
@@ -17,7 +17,7 @@ from cfmimo.schemes.lsfd import lsfd_weights
 from cfmimo.schemes.moments import LinkMoments, Moments, Source
 from cfmimo.schemes.weights import Weights
 from cfmimo.support.checks import Array
-from cfmimo.support.linalg import abs2
+from cfmimo.support.linalg import abs2, ratio
 
 
 @dataclass(frozen=True)
@@ -109,8 +109,9 @@ def plan_moments(sampler: Sampler, plan: Plan, truth: Network, stream: int) -> E
     return sampler.weighted_moments(sampler.placed(plan.combiner, truth), plan.weights, stream)
 
 
-def sinr_of(link: str, plan: Plan, moments: Moments) -> Array:
-    return moments.uplink_sinr(plan.power) if link == "uplink" else moments.downlink_sinr()
+def nats_of(link: str, plan: Plan, moments: Moments) -> Array:
+    """log(1 + SINR) in the mean over the payload, before any cap."""
+    return moments.nats(plan.power if link == "uplink" else None)
 
 
 def radiated(sampler: Sampler, plan: Plan, truth: Network, stream: int) -> Estimate[Array]:
@@ -122,3 +123,19 @@ def radiated(sampler: Sampler, plan: Plan, truth: Network, stream: int) -> Estim
 def prelog(link: str, net: Network) -> float:
     """SE in bit/s/Hz over log(1 + SINR) in nats."""
     return float(link_share(net, link) * (1 - net.pilot_length / net.coherence_length) / np.log(2))
+
+
+def carried_shares(nats: Array, net: Network) -> Array:
+    """(L,) the share of its UEs' bits that each AP's cable can bring it. Only a distributed downlink needs them."""
+    conditions = conditions_of(net)
+    if not conditions or conditions.capacity is None:
+        return np.ones(net.aps)
+    needed = net.serving @ nats / np.log(2)
+    return np.where(needed > conditions.capacity, ratio(np.minimum(conditions.capacity, needed), needed), 1.0)
+
+
+def capped(nats: Array, net: Network) -> Array:
+    """Each UE gets the share of its rate that the tightest AP of its cluster carries."""
+    if not conditions_of(net):
+        return nats
+    return np.maximum(nats, 0) * np.where(net.serving, carried_shares(nats, net)[:, None], 1.0).min(axis=0)

@@ -1,6 +1,6 @@
 """Power control with fixed combiners, which is the same problem on both links."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -20,6 +20,7 @@ class Optimum:
             "sum-se", which is a local optimum.
         converged: whether the iteration met its tolerance. If not, the result is its best feasible point.
         variables: what was optimized: "powers", "powers and LSFD weights" or "powers and statistical weights".
+        caveats: how that problem differs from the one whose rates are reported, such as "before the fronthaul's cap".
     """
 
     objective: str
@@ -27,6 +28,10 @@ class Optimum:
     upper_bound: float | None
     converged: bool
     variables: str
+    caveats: tuple[str, ...] = ()
+
+    def with_caveats(self, *more: str) -> "Optimum":
+        return replace(self, caveats=(*self.caveats, *more))
 
     @property
     def gap(self) -> float | None:
@@ -36,7 +41,7 @@ class Optimum:
         return max(self.upper_bound / self.value - 1, 0.0) if self.value else 0.0
 
     def __str__(self) -> str:
-        state = "" if self.converged else "; did not converge"
+        state = "".join(f"; {words}" for words in (*self.caveats, *["did not converge"] * (not self.converged)))
         if self.gap is None:
             return f"sum-se over {self.variables}: {self.value:.6g} bit/s/Hz, a local optimum{state}"
         return (

@@ -5,17 +5,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from cfmimo.derived import estimation, with_data_powers
+from cfmimo.derived import conditions_of, estimation, with_data_powers
 from cfmimo.design import max_min
 from cfmimo.design.heuristics import POWER_RULES
 from cfmimo.design.method import Method
 from cfmimo.design.plan import (
     Plan,
+    capped,
     heuristic_plan,
+    nats_of,
     plan_moments,
     prelog,
     radiated,
-    sinr_of,
     unheard_left_out,
 )
 from cfmimo.design.problem import Optimum, PowerProblem
@@ -45,8 +46,8 @@ def make_plan(sampler: Sampler, method: Method, net: Network, built: Network | N
     if method.power not in OPTIMIZED:
         plan = heuristic_plan(sampler, method, net, EVALUATION, built)
         return _as_planned(sampler, plan, net, built) if built and method.power == "duality" else plan
-    tuned = _refit(sampler, method, (_max_min if method.power == "max-min" else _sum_se)(sampler, method, net), net)
-    plan = _best_candidate(sampler, method, tuned, net)
+    tuned = [_max_min(sampler, method, net)] if method.power == "max-min" else _sum_se(sampler, method, net)
+    plan = _best_candidate(sampler, method, [_refit(sampler, method, each, net) for each in tuned], net)
     return _refit(sampler, method, _as_planned(sampler, plan, net, built), built) if built else plan
 
 
@@ -123,19 +124,46 @@ def _max_min(sampler: Sampler, method: Method, net: Network) -> Plan:
             break
     converged = solution.upper_bound <= solution.value * (1 + max_min.PROMISED_GAP)
     optimum = Optimum("max-min", solution.value, solution.upper_bound, converged, variables)
+    if _changes(net) and variables != "powers":
+        optimum = optimum.with_caveats("the bound is for these weights, which are the best for the mean sample")
     return _with_powers(method, net, solution.combiners, solution.powers, optimum)
 
 
 def _level(sampler: Sampler, method: Method, net: Network, start: Plan) -> tuple[max_min.Solution[Choice], str]:
-    priorities = method.weights_for(net.ues)
+    priorities, uplink = method.weights_for(net.ues), method.link == "uplink"
     family, variables = _family(sampler, method, net, start.combiner)
+
+    def with_moments(power: Array, noise: Array) -> tuple[tuple[Choice, Moments], Moments]:
+        assert family
+        found = family(power, noise)
+        return found, found[1]
+
+    def jointly(aims: Array) -> max_min.Solution[tuple[Choice, Moments]]:
+        if uplink:
+            return max_min.joint_uplink(with_moments, net.ue_power_mw, net.aps, aims)
+        return max_min.joint_downlink(with_moments, net.ap_power_mw, aims)
+
+    def by_powers(aims: Array) -> max_min.Solution[tuple[Choice, Moments]]:
+        found = max_min.fixed(_problem(method, net, kept[1]), aims)
+        return max_min.Solution(kept, found.powers, found.value, found.upper_bound)
+
+    def reported(found: max_min.Solution[tuple[Choice, Moments]]) -> Array:
+        moments = found.combiners[1]
+        return np.expm1(moments.nats(found.powers) if uplink else moments.scaled(np.sqrt(found.powers)).nats(None))
+
     if family is None:
-        found = max_min.fixed(_problem(method, net, _moments(sampler, start, net, TUNING)), priorities)
-        choice = start.combiner, start.weights.value
-        return max_min.Solution(choice, found.powers, found.value, found.upper_bound), variables
-    if method.link == "uplink":
-        return max_min.joint_uplink(family, net.ue_power_mw, net.aps, priorities), variables
-    return max_min.joint_downlink(family, net.ap_power_mw, priorities), variables
+        kept = (start.combiner, start.weights.value), _moments(sampler, start, net, TUNING)
+    if _changes(net):  # those problems are the mean sample's, and the rates are means over the samples
+        if family:
+            kept = max_min.aimed(jointly, reported, priorities, 0.02, _MAX_REDESIGNS).combiners
+        best = max_min.aimed(by_powers, reported, priorities, max_min.PROMISED_GAP / 10, _MAX_ALTERNATIONS)
+    else:
+        best = jointly(priorities) if family else by_powers(priorities)
+    return max_min.Solution(best.combiners[0], best.powers, best.value, best.upper_bound), variables
+
+
+def _changes(net: Network) -> bool:
+    return bool((conditions := conditions_of(net)) and conditions.timeline.changes)
 
 
 def _moments(sampler: Sampler, plan: Plan, net: Network, stream: int) -> Moments:
@@ -148,8 +176,12 @@ def _heuristics(method: Method) -> list[Method]:
     return [replace(method, power=rule, lsfd="none" if rule == "per-ap" else method.lsfd) for rule in rules]
 
 
-def _sum_se(sampler: Sampler, method: Method, net: Network) -> Plan:
-    """Climb from every other rule, each with its own combiners, and keep the highest."""
+def _sum_se(sampler: Sampler, method: Method, net: Network) -> list[Plan]:
+    """Climb from every other rule, each with its own combiners, and keep the highest.
+
+    The climb knows neither the fronthaul's cap nor any sample but the mean one. So where those count, the highest is by
+    the rates that are reported, and the start from `max-min` is offered too.
+    """
     from cfmimo.design.sum_se import maximize  # it loads SciPy's optimizers, which are slow to load
 
     priorities, uplink = method.weights_for(net.ues), method.link == "uplink"
@@ -176,8 +208,16 @@ def _sum_se(sampler: Sampler, method: Method, net: Network) -> Plan:
                 converged = stationary and value <= before * (1 + 1e-8)
             value = float(priorities @ np.log1p(moments.uplink_sinr(powers)))
         optimum = Optimum("sum-se", value * prelog(method.link, net), None, converged, variables)
-        climbed.append((value, _with_powers(method, net, choice, powers, optimum)))
-    return max(climbed, key=lambda pair: pair[0])[1]
+        optimum = optimum.with_caveats(*["for the payload's mean sample"] * _changes(net))
+        nats = moments.nats(powers) if uplink else moments.scaled(np.sqrt(powers)).nats(None)
+        climbed.append((priorities @ capped(nats, net), _with_powers(method, net, choice, powers, optimum)))
+    best = max(climbed, key=lambda pair: pair[0])[1]
+    return [best, _in_place_of(best, starts[-1], "max-min")] if conditions_of(net) else [best]
+
+
+def _in_place_of(tuned: Plan, other: Plan, rule: str) -> Plan:
+    assert tuned.optimum
+    return replace(other, optimum=tuned.optimum.with_caveats(f"the rates are those of '{rule}', which does better"))
 
 
 def _refit(sampler: Sampler, method: Method, plan: Plan, net: Network) -> Plan:
@@ -192,43 +232,45 @@ def _refit(sampler: Sampler, method: Method, plan: Plan, net: Network) -> Plan:
     return replace(plan, weights=plan.weights.pair(power).map(fitted))
 
 
-def _best_candidate(sampler: Sampler, method: Method, tuned: Plan, net: Network) -> Plan:
-    """The best of the tuned plan, the heuristics and the optimum without LSFD, on the draws that are reported.
+def _best_candidate(sampler: Sampler, method: Method, offered: list[Plan], net: Network) -> Plan:
+    """The best of the tuned plans, the heuristics and the optimum without LSFD, by the SE that is reported.
 
     Another can come out ahead where the optimum is local, was tuned on other draws, or holds for one set of weights.
     """
-    is_max_min, priorities = method.power == "max-min", method.weights_for(net.ues)
+    (tuned, *candidates), is_max_min, priorities = offered, method.power == "max-min", method.weights_for(net.ues)
     own = plan_moments(sampler, tuned, net, EVALUATION)
-    counted = sinr_of(method.link, tuned, own.value) > 0
+    counted = nats_of(method.link, tuned, own.value) > 0
 
-    def score(sinr: Array) -> float:
-        return float((sinr / priorities)[counted].min() if is_max_min else priorities @ np.log1p(sinr))
+    def score(nats: Array) -> float:
+        nats = capped(nats, net)
+        return float((np.expm1(nats) / priorities)[counted].min() if is_max_min else priorities @ nats)
 
     def value(plan: Plan, to_beat: float = 0.0) -> float:
-        """As it is reported, without the bias of few draws. That takes time, so a clear loser keeps its bias."""
+        """Without the bias of few draws. That takes time, so a clear loser keeps its bias."""
         if method.link == "downlink":
             power = radiated(sampler, plan, net, EVALUATION).value.sum(axis=1)
             if (power > net.ap_power_mw * BUDGET_SLACK).any():
                 return 0.0
-        raw = score(
-            sinr_of(method.link, plan, own.value if plan is tuned else _moments(sampler, plan, net, EVALUATION))
-        )
+        moments = own.value if plan is tuned else _moments(sampler, plan, net, EVALUATION)
+        raw = score(nats_of(method.link, plan, moments))
         if own.sizes is None or raw < 0.8 * to_beat:
             return raw
-        moments = own if plan is tuned else plan_moments(sampler, plan, net, EVALUATION)
-        nats = moments.map(lambda each: np.log1p(sinr_of(method.link, plan, each)))
-        return score(np.expm1(Replicates.of(nats).unbiased))
+        sampled = own if plan is tuned else plan_moments(sampler, plan, net, EVALUATION)
+        return score(Replicates.of(sampled.map(lambda each: nats_of(method.link, plan, each))).unbiased)
 
     if not counted.any():
         return tuned
-    candidates = [heuristic_plan(sampler, other, net, EVALUATION) for other in _heuristics(method)]
+    for other in _heuristics(method):
+        candidates.append(_in_place_of(tuned, heuristic_plan(sampler, other, net, EVALUATION), other.power))
     if method.lsfd != "none" and not (is_max_min and (_tunes_lsfd(method, net) or _joint(method, net))):
         candidates.append(make_plan(sampler, replace(method, lsfd="none"), net))
     best, highest = tuned, value(tuned)
     for plan in candidates:
         if (reached := value(plan, highest)) > highest * (1 + 1e-12):
-            optimum = plan.optimum or tuned.optimum
-            if is_max_min and optimum and own.sizes is None and reached <= (optimum.upper_bound or 0):
-                optimum = replace(optimum, value=reached)
-            best, highest = replace(plan, optimum=optimum), reached
-    return best if best is tuned else _refit(sampler, method, best, net)
+            best, highest = plan, reached
+    if best is tuned:
+        return tuned
+    assert tuned.optimum
+    if is_max_min and own.sizes is None and tuned.optimum.value <= highest <= (tuned.optimum.upper_bound or 0):
+        best = replace(best, optimum=replace(tuned.optimum, value=highest))
+    return _refit(sampler, method, best, net)

@@ -8,16 +8,13 @@ genie       the same with h for ĥ and I for Z; on the downlink |h_kᴴw_k|² / 
 With impairments, each is a mean over the payload's samples, and `schemes.impaired` says what the moments become.
 """
 
-import numpy as np
-
-from cfmimo.derived import conditions_of, fading_of
+from cfmimo.derived import fading_of
 from cfmimo.design.method import Method
 from cfmimo.design.plan import Plan
 from cfmimo.network import Network
 from cfmimo.sampling.jackknife import Estimate
 from cfmimo.sampling.sampler import Sampler
 from cfmimo.support.checks import Array
-from cfmimo.support.linalg import ratio
 
 OF_THE_MEANS = ("uatf", "hardening")  # the bounds that are functions of the moments
 
@@ -39,19 +36,3 @@ def bound(sampler: Sampler, method: Method, plan: Plan, truth: Network) -> Estim
     if method.bound in OF_THE_MEANS:
         return sampler.log_of_means(combiner, plan.weights, sent)
     return sampler.mean_log(combiner, plan.weights, sent, method.bound == "genie")
-
-
-def carried_shares(nats: Array, net: Network) -> Array:
-    """(L,) the share of its UEs' bits that each AP's cable can bring it. Only a distributed downlink needs them."""
-    conditions = conditions_of(net)
-    if not conditions or conditions.capacity is None:
-        return np.ones(net.aps)
-    needed = net.serving @ nats / np.log(2)
-    return np.where(needed > conditions.capacity, ratio(np.minimum(conditions.capacity, needed), needed), 1.0)
-
-
-def capped(nats: Array, net: Network) -> Array:
-    """Each UE gets the share of its rate that the tightest AP of its cluster carries."""
-    if not conditions_of(net):
-        return nats
-    return np.maximum(nats, 0) * np.where(net.serving, carried_shares(nats, net)[:, None], 1.0).min(axis=0)

@@ -10,13 +10,13 @@ from numpy.typing import ArrayLike
 
 from cfmimo.channels import impairments
 from cfmimo.design.method import Method, make_method
-from cfmimo.design.plan import Plan, prelog, radiated
+from cfmimo.design.plan import Plan, capped, prelog, radiated
 from cfmimo.design.tuning import make_plan
 from cfmimo.network import Network
 from cfmimo.operation import is_impaired
-from cfmimo.rates.bounds import OF_THE_MEANS, bound, capped, check_bound
+from cfmimo.rates.bounds import OF_THE_MEANS, bound, check_bound
 from cfmimo.rates.case import Case, checked_design
-from cfmimo.rates.notes import about_the_cap, about_the_tails, notes
+from cfmimo.rates.notes import about_the_cap, about_the_tails, caveats, notes
 from cfmimo.rates.result import Result
 from cfmimo.sampling.effort import Effort
 from cfmimo.sampling.jackknife import Estimate, Replicates
@@ -189,7 +189,7 @@ def result_of(
         lsfd=method.lsfd,
         operation=method.operation,
         realizations=0 if nats.sizes is None else sampler.realizations,
-        optimum=plan.optimum,
+        optimum=plan.optimum and plan.optimum.with_caveats(*caveats(method, plan, net, uncapped)),
         notes=(*notes(method, plan, net, link_power), *about_the_cap(net, uncapped), *tails),
         _budget_mw=float((net.ap_power_mw if downlink else net.ue_power_mw).sum()),
         _impairments=tuple(impairments.spans(net._impairments).items()),

@@ -4,17 +4,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cfmimo.derived import can_estimate, conditions_of, fading_of, with_data_powers
+from cfmimo.derived import can_estimate, conditions_of, fading_of, with_data_powers, world_of
 from cfmimo.design.method import Method
-from cfmimo.design.plan import Plan, prelog
+from cfmimo.design.plan import Plan, carried_shares, prelog
 from cfmimo.design.tuning import BUDGET_SLACK
 from cfmimo.network import Network
-from cfmimo.rates.bounds import OF_THE_MEANS, carried_shares
+from cfmimo.rates.bounds import OF_THE_MEANS
 from cfmimo.rates.tails import heavy_tailed
 from cfmimo.schemes.base import UserCombiner, name_of
 from cfmimo.support.checks import Array
 from cfmimo.support.display import describe
-from cfmimo.support.names import GIVEN, OPTIMIZED
+from cfmimo.support.names import BOUNDS, GIVEN, OPTIMIZED
 
 _TOO_SMALL = "The standard error is then too small, and the SE may be too high. More realizations bring both closer."
 _FEW_BITS = "Give it more bits, or 0 bits to take it out of every cluster."
@@ -37,6 +37,16 @@ def notes(method: Method, plan: Plan, net: Network, link_power: Array | None) ->
     yield from _without_lsfd(method, plan, net)
     yield from _rounding(net)
     yield from _impaired(method, plan, net)
+
+
+def caveats(method: Method, plan: Plan, net: Network, nats: Array) -> Iterator[str]:
+    """How the problem that was optimized differs from the one whose rates are reported."""
+    if world_of(plan.combiner.net) != world_of(net):
+        yield "in the design network"
+    if method.bound not in OF_THE_MEANS:
+        yield f"under '{next(iter(BOUNDS[method.link]))}', not '{method.bound}'"
+    if (carried_shares(nats, net)[net.serving.any(axis=1)] < 1).any():
+        yield "before the fronthaul's cap"
 
 
 def about_the_cap(net: Network, nats: Array) -> Iterator[str]:
