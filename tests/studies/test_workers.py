@@ -16,6 +16,27 @@ from cfmimo.studies import workers
 
 STUDY = {"setups": 12, "realizations": 40, "deployment": {"aps": 8, "ues": 4}, "methods": [{"scheme": "mmse"}]}
 
+SCRIPT = """
+import collections, dataclasses, enum, typing
+import cfmimo as cf
+
+Pair, Kind = collections.namedtuple("Pair", "a b"), enum.Enum("Kind", "one two")
+
+class Typed(typing.NamedTuple):
+    c: float = 3.0
+
+@dataclasses.dataclass
+class Mine(cf.Scheme):
+    name = "mine"
+    more: list = dataclasses.field(default_factory=list)
+
+    def scale(self):
+        return Pair(1, 2).b * Typed().c * Kind.one.value
+
+    def combiners(self, net, estimates):
+        return estimates * self.scale()
+"""
+
 
 @pytest.fixture(autouse=True)
 def helpers_start_at_once_and_are_waited_for(monkeypatch):
@@ -45,10 +66,40 @@ def test_a_closure_reaches_the_helpers():
     assert set(np.unique(result["ue_power_mw"])) == {1, 2}
 
 
-def test_an_error_in_a_helper_names_its_setup():
+def test_what_fails_only_in_a_helper_runs_in_the_caller(caplog):
     caller = os.getpid()
-    with pytest.raises(ValueError, match=r"setup \d+: .*ZeroDivisionError"):
-        cf.run(with_power(lambda net: np.full(4, 1 / (os.getpid() == caller))), workers=2)
+
+    class OnlyHere(cf.Scheme):
+        def combiners(self, net, estimates):
+            return estimates * (1 / (os.getpid() == caller))
+
+    for study in with_power(lambda net: np.full(4, 1 / (os.getpid() == caller))), STUDY | {"methods": [OnlyHere()]}:
+        caplog.clear()
+        xr.testing.assert_identical(cf.run(study, workers=2), cf.run(study, workers=1))
+        assert "failed in a worker" in caplog.text
+
+
+def test_an_error_everywhere_names_its_setup():
+    late = cf.network_of(STUDY, 9).gain
+    with pytest.raises(ValueError, match=r"setup 9: .*ZeroDivisionError"):
+        cf.run(with_power(lambda net: np.full(4, 1 / (not np.array_equal(net.gain, late)))), workers=2)
+
+
+def test_a_scheme_that_fails_only_in_another_thread_runs_in_the_callers():
+    class OnlyHere(cf.Scheme):
+        def combiners(self, net, estimates):
+            return estimates * (1 / (threading.current_thread() is threading.main_thread()))
+
+    net = cf.deploy(pilot_length=2)
+    np.testing.assert_array_equal(*(cf.uplink(net, OnlyHere, "csi", realizations=4000, threads=n).se for n in (1, 2)))
+
+
+def test_a_scheme_from_a_script_keeps_its_helpers(caplog):
+    scope = {"__name__": "__main__"}
+    exec(SCRIPT, scope)
+    study = STUDY | {"methods": [scope["Mine"]()]}
+    xr.testing.assert_identical(cf.run(study, workers=2), cf.run(study, workers=1))
+    assert "one process" not in caplog.text
 
 
 def test_a_closure_that_cannot_be_sent_runs_in_the_caller(caplog):

@@ -7,6 +7,7 @@ import numpy as np
 from cfmimo.kernels.space import Scratch
 from cfmimo.sampling.draws import Block, blocks, key_of, one_cube
 from cfmimo.sampling.sums import Sums
+from cfmimo.schemes.base import UserCombiner
 from cfmimo.support import limits
 from cfmimo.support.threads import side_by_side
 
@@ -50,6 +51,15 @@ def run_pass(
     allowed = max(_SCRATCH_BYTES, limits.machine_memory() // 64)
     affordable = max(1, allowed // max(sums.thread_memory() for sums in all_sums))
     scratches += [Scratch() for _ in range(min(threads, affordable, len(layout.tasks)) - 1)]
-    side_by_side(add_task, len(layout.tasks), len(scratches))
+    try:
+        side_by_side(add_task, len(layout.tasks), len(scratches))
+    except Exception:
+        if len(scratches) == 1 or not any(isinstance(sums.combiner, UserCombiner) for sums in all_sums):
+            raise
+        # A user's scheme may need a state that only the caller's thread has, as under `torch.no_grad()`.
+        for sums in all_sums:
+            sums.restart()
+        done[:] = [0] * len(done)
+        side_by_side(add_task, len(layout.tasks), 1)
     if progress:
         progress(layout.realizations, layout.realizations)

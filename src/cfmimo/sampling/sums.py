@@ -51,6 +51,10 @@ class Sums(ABC):
     def center(self, block: Block) -> None:  # noqa: B027
         """Take a shift near the mean, which keeps the digits of small variances, from a chunk outside the run."""
 
+    def restart(self) -> None:
+        for sums in self._sums:
+            sums[...] = 0
+
     @abstractmethod
     def add(self, block: Block, combiners: Array | None) -> None: ...
 

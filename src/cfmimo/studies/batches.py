@@ -1,7 +1,7 @@
 """A worker's share of a study: a batch of setups, long against its overhead and short against a restart."""
 
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from cfmimo._version import __version__
 from cfmimo.studies.study import Study, Unit
@@ -18,17 +18,14 @@ class Batch:
     units: list[Unit]
     seconds: float
     failure: RuleError | None = None
+    elsewhere: bool = False  # whether a worker failed, where the caller may not
 
     def next_size(self, size: int) -> int:
         """How many setups to hand out next, after batches of `size`."""
         return max(1, min(2 * size, int(_SECONDS * len(self.units) / max(self.seconds, 1e-6))))
 
 
-def compute(study: Study, work: Work, threads: int = 1, version: str = __version__) -> Batch:
-    if version != __version__:
-        raise ValueError(
-            f"a worker has cfmimo {__version__}, but the study runs on {version}. Install the same on all."
-        )
+def compute(study: Study, work: Work, threads: int = 1) -> Batch:
     start, units = time.perf_counter(), []
     for point, setup in work:
         try:
@@ -36,3 +33,17 @@ def compute(study: Study, work: Work, threads: int = 1, version: str = __version
         except RuleError as error:
             return Batch(units, time.perf_counter() - start, error)
     return Batch(units, time.perf_counter() - start)
+
+
+def compute_elsewhere(study: Study, work: Work, threads: int = 1, version: str = __version__) -> Batch:
+    """In a worker. A user's code may fail there for a state that only the caller has, as under `torch.no_grad()`."""
+    if version != __version__:
+        raise ValueError(
+            f"a worker has cfmimo {__version__}, but the study runs on {version}. Install the same on all."
+        )
+    try:
+        return replace(compute(study, work, threads), elsewhere=True)
+    except Exception as error:
+        if not study.own_code:
+            raise
+        return Batch([], 0.0, RuleError(f"{type(error).__name__}: {error}"), elsewhere=True)

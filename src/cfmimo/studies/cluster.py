@@ -9,7 +9,7 @@ from concurrent.futures import CancelledError
 from typing import Any
 
 from cfmimo._version import __version__
-from cfmimo.studies.batches import Batch, compute
+from cfmimo.studies.batches import Batch, compute_elsewhere
 from cfmimo.studies.study import Study
 
 _CONNECT_SECONDS = 4
@@ -45,7 +45,7 @@ def on_cluster(study: Study, work: Iterator[tuple[int, int]], client: Any) -> Ge
         while True:
             slots = max(1, sum(client.nthreads().values()))
             while len(running) < 2 * slots and (setups := list(itertools.islice(work, size))):
-                running.add(client.submit(compute, shared, setups, 1, __version__, pure=False))
+                running.add(client.submit(compute_elsewhere, shared, setups, 1, __version__, pure=False))
             if not running:
                 return
             for future in _first_done(running, client):

@@ -12,7 +12,7 @@ import site
 import sys
 import sysconfig
 import types
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path, PurePath
 from typing import Any
 
@@ -37,8 +37,24 @@ class Unidentifiable(Exception):
 
 def fingerprint(value: Any) -> str:
     """Of code, and of the attributes, closures, defaults and globals that it reaches. Libraries count by name."""
+    return _walked(value)[0]
+
+
+def imported_parts(value: Any) -> dict[tuple[str, str], str]:
+    """The fingerprint of each member of the user's importable modules that the code reaches, by module and name.
+
+    Another process imports those anew, and so may get other ones. All the rest is sent to it as it is.
+    """
+    return {place: fingerprint(member(*place)) for place in sorted(_walked(value)[1].imported)}
+
+
+def member(module: str, name: str) -> Any:
+    return vars(importlib.import_module(module)).get(name)
+
+
+def _walked(value: Any) -> "tuple[str, _Walk]":
     try:
-        return _Walk().digest(value).hex()[:24]
+        return (walk := _Walk()).digest(value).hex()[:24], walk
     except RecursionError:
         raise Unidentifiable("objects that are nested too deeply") from None
 
@@ -61,6 +77,12 @@ def _names(code: types.CodeType, *operations: str) -> Iterator[str]:
 class _Walk:
     def __init__(self) -> None:
         self._seen: dict[int, tuple[bytes, Any]] = {}  # holding each value keeps its id its own
+        self.imported: set[tuple[str, str]] = set()
+
+    def _note(self, module: Any, name: str) -> None:
+        importable = getattr(module, "__file__", None) and sys.modules.get(module.__name__) is module
+        if importable and module.__name__ != "__main__":
+            self.imported.add((module.__name__, name))
 
     def digest(self, value: Any) -> bytes:
         if value is None or value is ... or type(value) in (bool, int, float, complex, str, bytes):
@@ -83,8 +105,12 @@ class _Walk:
             return [value.__name__]
         if inspect.iscode(value):
             return [value.co_code, value.co_consts, value.co_names, value.co_varnames, value.co_exceptiontable]
+        if inspect.isfunction(value) or inspect.isclass(value):
+            module, name = sys.modules.get(value.__module__), value.__qualname__.partition(".")[0]
+            if "<" not in value.__qualname__ and (_is_own_scheme(value) or not _is_library(module)):
+                self._note(module, name)
         if inspect.isfunction(value):
-            return _function(value)
+            return _function(value, self._note)
         if inspect.isclass(value):
             return _class(value)
         if inspect.ismethod(value):
@@ -106,7 +132,7 @@ class _Walk:
         return _state(value)
 
 
-def _function(function: types.FunctionType) -> list[Any]:
+def _function(function: types.FunctionType, note: Callable[[Any, str], None]) -> list[Any]:
     code = function.__code__
     held: list[Any] = []
     for cell in function.__closure__ or ():
@@ -124,9 +150,10 @@ def _function(function: types.FunctionType) -> list[Any]:
     modules = {id(item): item for item in held if inspect.ismodule(item) and not _is_library(item)}
     reached, waiting = [], list(modules.values())
     while waiting:  # of the user's own modules, what the code names
-        members = vars(waiting.pop())
-        for item in (members[name] for name in attributes if name in members):
-            reached.append(item)
+        members = vars(module := waiting.pop())
+        for name in filter(members.__contains__, attributes):
+            reached.append(item := members[name])
+            note(module, name)
             if inspect.ismodule(item) and not _is_library(item) and id(item) not in modules:
                 waiting.append(modules.setdefault(id(item), item))
     values = [item for item in held + reached if not inspect.ismodule(item)]
@@ -148,9 +175,13 @@ def _is_exported(definition: Any) -> bool:
     return _is_library(module) and getattr(module, definition.__qualname__, None) is definition
 
 
+def _is_own_scheme(kind: Any) -> bool:
+    """Also where its author has installed it."""
+    return inspect.isclass(kind) and kind is not Scheme and issubclass(kind, Scheme)
+
+
 def _class(kind: type) -> list[Any]:
-    own_scheme = kind is not Scheme and issubclass(kind, Scheme)  # also where its author has installed it
-    in_library = _is_library(sys.modules.get(kind.__module__)) and not own_scheme
+    in_library = _is_library(sys.modules.get(kind.__module__)) and not _is_own_scheme(kind)
     if in_library and (_is_exported(kind) or kind.__flags__ & 1 << 8):
         return [kind.__module__.partition(".")[0], kind.__qualname__]  # bit 8 marks a type written in C
     return [kind.__name__, kind.__bases__, {key: item for key, item in vars(kind).items() if key not in _BOOKKEEPING}]

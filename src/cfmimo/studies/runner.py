@@ -4,7 +4,7 @@ import contextlib
 import json
 import re
 import sys
-from collections.abc import Mapping
+from collections.abc import Generator, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -14,12 +14,14 @@ import xarray as xr
 from cfmimo.files.exports import check_size
 from cfmimo.files.results import check_target, make_dataset, save_result
 from cfmimo.sampling.sampler import Progress
+from cfmimo.studies.batches import Batch
 from cfmimo.studies.checkpoint import Checkpoint
 from cfmimo.studies.cluster import connect, on_cluster
 from cfmimo.studies.methods import named
 from cfmimo.studies.study import Study, Unit, open_study
-from cfmimo.studies.workers import on_this_machine
+from cfmimo.studies.workers import do_without, on_this_machine
 from cfmimo.support import checks, limits, threads
+from cfmimo.support.checks import Array
 
 _NEW_DRAWS = (
     " They keep their values. The other setups keep their drops too, but use this release's stratified draws and, in a "
@@ -89,20 +91,12 @@ def run_study(
                 + _NEW_DRAWS * (checkpoint.release.startswith(("0.1.", "0.2.")) and collected.count < total),
                 file=sys.stderr,
             )
-        work = ((p, s) for s in range(study.setups) for p in range(len(study.points)) if not collected.done[p, s])
-        affordable = (limits.machine_memory() - 4 * study.result_memory) // (study.unit_memory + 2**28)
-        left = total - collected.count
-        processes = max(1, min(cores, left - 1, affordable))
-        if client is None:
-            batches = on_this_machine(study, work, left, cores, processes)
-        else:
-            batches = on_cluster(study, work, client)
-        for batch in stack.enter_context(contextlib.closing(batches)):
+        for batch in stack.enter_context(contextlib.closing(_batches(study, collected.done, cores, client))):
             if checkpoint:
                 checkpoint.add(batch.units)
             for unit in batch.units:
                 collected.add(unit)
-            if batch.failure:
+            if batch.failure and not batch.elsewhere:
                 raise batch.failure
             if progress:
                 progress(collected.count, total)
@@ -113,6 +107,29 @@ def run_study(
             check_target(out, study.ids, study.setups, force, study.keeper.names)
             save_result(result, out, force=True)
         return result
+
+
+def _batches(study: Study, done: Array, cores: int, client: Any) -> Generator[Batch, None, None]:
+    """The setups that are not `done`. If the user's code fails in a worker, the caller goes on alone."""
+
+    def work() -> Iterator[tuple[int, int]]:
+        return ((p, s) for s in range(study.setups) for p in range(len(study.points)) if not done[p, s])
+
+    affordable = (limits.machine_memory() - 4 * study.result_memory) // (study.unit_memory + 2**28)
+    left = int((~done).sum())
+    if client is None:
+        batches = on_this_machine(study, work(), left, cores, max(1, min(cores, left - 1, affordable)))
+    else:
+        batches = on_cluster(study, work(), client)
+    with contextlib.closing(batches):
+        for batch in batches:
+            yield batch
+            if batch.failure:
+                break
+        else:
+            return
+    do_without(f"your code failed in a worker ({batch.failure})")
+    yield from on_this_machine(study, work(), int((~done).sum()), cores, 1)
 
 
 class _Collected:

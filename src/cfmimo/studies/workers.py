@@ -22,8 +22,8 @@ import loky
 import numpy as np
 import psutil
 
-from cfmimo.studies.batches import Batch, Work, compute
-from cfmimo.studies.fingerprint import fingerprint
+from cfmimo.studies.batches import Batch, Work, compute, compute_elsewhere
+from cfmimo.studies.fingerprint import fingerprint, imported_parts, member
 from cfmimo.studies.study import Study
 from cfmimo.support import limits
 
@@ -48,7 +48,7 @@ def on_this_machine(
                 if not (obstacle := helpers[1].result()):
                     yield from _together(study, work, left, helpers[0], processes, cores // processes)
                     return
-                _do_without(obstacle)
+                do_without(obstacle)
                 helpers = None
 
 
@@ -82,7 +82,7 @@ def _helpers(study: Study, count: int) -> Iterator[tuple[Any, futures.Future[str
     try:
         parcel = _packed(study, limits.machine_memory() // (4 * count))
     except Exception as error:  # users' objects can raise anything
-        _do_without(f"it cannot be sent to others ({error})")
+        do_without(f"it cannot be sent to others ({error})")
         yield None
         return
     # Loky would replace a process whose memory grows by 300 MB, as one large setup can make it.
@@ -101,12 +101,12 @@ def _helpers(study: Study, count: int) -> Iterator[tuple[Any, futures.Future[str
         pool.shutdown(kill_workers=True)
 
 
-def _do_without(obstacle: str) -> None:
+def do_without(obstacle: str) -> None:
     logging.getLogger("cfmimo").warning("cfmimo: this study runs in one process, because %s.", obstacle)
 
 
 def _packed(study: Study, most_bytes: int) -> bytes:
-    """The study with the fingerprints of the user's code, by which a helper sees that it has the same."""
+    """The study with the fingerprints of the user's modules, by which a helper sees that it has the same."""
 
     class Packer(cloudpickle.Pickler):
         array_bytes = 0
@@ -118,7 +118,11 @@ def _packed(study: Study, most_bytes: int) -> bytes:
             return super().reducer_override(value)
 
     parcel = io.BytesIO()
-    Packer(parcel).dump((study, [fingerprint(code) for code in study.own_code]))
+    whole = tuple(f"{name}." for name in cloudpickle.list_registry_pickle_by_value())
+    prints = {
+        place: own for place, own in imported_parts(study.own_code).items() if not f"{place[0]}.".startswith(whole)
+    }
+    Packer(parcel).dump((study, prints))
     return parcel.getvalue()
 
 
@@ -142,8 +146,8 @@ def _receive(parcel: bytes, caller: int) -> None:
     threading.Thread(target=_end_with, args=[caller], daemon=True).start()
     try:
         study, prints = pickle.loads(parcel)
-        same = prints == [fingerprint(code) for code in study.own_code]
-        _received = study if same else "a module of your own has changed since it was imported"
+        changed = [".".join(place) for place, own in prints.items() if fingerprint(member(*place)) != own]
+        _received = f"your {changed[0]} has changed since it was imported" if changed else study
     except Exception as error:
         _received = f"others cannot load it ({error})"
 
@@ -163,4 +167,4 @@ def _obstacle() -> str:
 
 def _in_helper(work: Work, threads: int) -> Batch:
     assert isinstance(_received, Study)
-    return compute(_received, work, threads)
+    return compute_elsewhere(_received, work, threads)

@@ -27,7 +27,7 @@ def cores() -> int:
 def side_by_side(steps: Callable[[int, int], Iterable[None]], tasks: int, threads: int) -> None:
     """Take all `steps(task, thread)` of each task, on that many threads. The caller is thread 0.
 
-    On Ctrl-C or an error it returns at once, and the other threads end with their step.
+    On Ctrl-C it returns at once, and on an error when the other threads have ended their step.
     """
     waiting, failures = iter(range(tasks)), list[BaseException]()
 
@@ -46,7 +46,7 @@ def side_by_side(steps: Callable[[int, int], Iterable[None]], tasks: int, thread
             helper.start()
         work(0)
         for helper in helpers:
-            while helper.is_alive() and not failures:
+            while helper.is_alive() and all(isinstance(failure, Exception) for failure in failures):
                 helper.join(0.1)
     except BaseException as error:
         failures.append(error)
