@@ -47,13 +47,7 @@ def read_arrays(variables: dict[str, Variable], kind: str, reading: Reading, one
     own_name = chosen.last_name == "channels" and (kind == "npz" or any(key in beside for key in SETTINGS))
     if reading.quantity is None and own_name:
         reading = reading.model_copy(update={"quantity": "channel-over-noise"})
-    values, name = chosen.read_or_map() if reading.of_channels else chosen.read(), chosen.last_name
-    if one_ap and values.size == max(values.shape, default=0) and not reading.axes:
-        values, chosen = values.reshape(1, -1), replace(chosen, axes=("ap", max(chosen.labels, default="ue")))
-    if values.dtype.kind not in "biufc" or values.ndim < (1 if reading.axes else 2) or not values.size:
-        raise ValueError(
-            f"'{chosen.name}' is {values.dtype.name} of shape {values.shape}: it must be numbers, APs × UEs."
-        )
+    (values, chosen), name = _values_of(chosen, reading, one_ap), chosen.last_name
 
     book = name in BOOK_GAINS or (name == "R" and any(key in beside for key in BOOK_SIGNS))
     ours = name == "covariance" or (name == "gain" and (kind == "npz" or any(key in beside for key in SETTINGS)))
@@ -67,12 +61,32 @@ def read_arrays(variables: dict[str, Variable], kind: str, reading: Reading, one
         )
     if ours and reading.quantity is None and not named:
         checks.numeric(name, values, complex_allowed=True)
+    _arrange(contents, chosen, others, book, ours, reading)
+    return _with_settings(contents, others, above, book, ours, reading)
+
+
+def _values_of(chosen: Variable, reading: Reading, one_ap: bool) -> tuple[Array, Variable]:
+    """And the variable, with the axes that they have."""
+    values = chosen.read_or_map() if reading.of_channels else chosen.read()
+    if one_ap and values.size == max(values.shape, default=0) and not reading.axes:
+        values, chosen = values.reshape(1, -1), replace(chosen, axes=("ap", max(chosen.labels, default="ue")))
+    if values.dtype.kind not in "biufc" or values.ndim < (1 if reading.axes else 2) or not values.size:
+        raise ValueError(
+            f"'{chosen.name}' is {values.dtype.name} of shape {values.shape}: it must be numbers, APs × UEs."
+        )
+    return values, chosen
+
+
+def _arrange(
+    contents: Contents, chosen: Variable, beside: dict[str, Variable], book: bool, ours: bool, reading: Reading
+) -> None:
+    """`book` and `ours` say whether the file has the layout of the book's package, or cfmimo's own."""
+    values, name = contents.values, chosen.last_name
     if roles := given_roles(reading) or _told_roles(chosen, reading):
         arrange(contents, roles, [chosen.labels.get(axis) for axis in chosen.axes], reading)
-        return _with_settings(contents, others, above, book, ours, reading)
-
+        return
     sizes = values if not contents.has_phase or np.iscomplexobj(values) else np.broadcast_to(1j, values.shape)
-    contents.layouts = [] if book or ours else layouts(sizes, chosen.axes, counts_among(list(others.values())))
+    contents.layouts = [] if book or ours else layouts(sizes, chosen.axes, counts_among(list(beside.values())))
     if reading.of_channels and values.ndim > 2:
         raise _untold(contents, chosen, reading)
     if name == "R" or values.ndim > 3:
@@ -81,7 +95,6 @@ def read_arrays(variables: dict[str, Variable], kind: str, reading: Reading, one
         raise ValueError(f"covariance has shape {values.shape}: it must be (L, K, N, N).")
     else:
         _arrange_gains(contents, chosen, beside, book, ours, reading)
-    return _with_settings(contents, others, above, book, ours, reading)
 
 
 def _told_roles(variable: Variable, reading: Reading) -> list[str] | None:

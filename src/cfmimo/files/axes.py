@@ -58,17 +58,23 @@ def arrange(contents: Contents, roles: list[str], labels: Labels, reading: Readi
     values = values.transpose(sorted(range(len(roles)), key=lambda axis: ROLES.index(roles[axis])))
     setups, contents.blocks, aps, ues, antennas = sizes
     contents.has_phase |= np.iscomplexobj(values)
+    arrays = [size for size in values.shape[values.ndim - roles.count("antenna") :] if size > 1]
     if reading.of_channels and contents.blocks > 1:
         values = in_amplitudes(contents, values)
         contents.channels = Recorded.of(values, roles.count("setup"), roles.count("block"), tuple(sizes[1:]))
         contents.values, contents.named = contents.channels.gain(), reading.quantity
         contents.source += f", {contents.blocks:,} recorded blocks"
     elif not reading.of_channels and roles.count("antenna") == 2 and contents.blocks == 1 and is_hermitian(values):
-        contents.values = values.reshape(setups, aps, ues, *values.shape[-2:])
+        contents.values, arrays = values.reshape(setups, aps, ues, *values.shape[-2:]), []
     else:
         values = np.moveaxis(values.reshape(sizes), 1, 3).reshape(setups, aps, ues, -1)
         contents.values = values if values.shape[3] > 1 else values[..., 0]
         contents.settings |= {"antennas": antennas} if antennas > 1 else {}
+    if len(arrays) > 1:
+        contents.warnings.append(
+            f"--axes names antenna more than once, so each AP has {' × '.join(map(str, arrays))} antennas. If one of "
+            "those axes counts the UEs' antennas, name it ue, which makes each of them a UE."
+        )
 
 
 def in_amplitudes(contents: Contents, values: Array) -> Array:

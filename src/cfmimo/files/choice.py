@@ -1,11 +1,12 @@
 """Which of a file's arrays holds the gains."""
 
 import math
+import re
 
 from cfmimo.files import words
 from cfmimo.files.containers.variable import Variable
 from cfmimo.files.options import Reading
-from cfmimo.files.refusal import Mend, Offer, Refusal
+from cfmimo.files.refusal import Offer, Refusal, among_variables
 from cfmimo.network import SETTINGS
 from cfmimo.support import checks
 
@@ -13,6 +14,9 @@ OURS = (*SETTINGS, "antennas", "rician_factor", "los_phase")
 # Names in the MATLAB package of Demir, Björnson and Sanguinetti.
 BOOK_GAINS = ("gainOverNoisedB", "gainOverNoise")
 BOOK_SIGNS = (*BOOK_GAINS, "pilotIndex", "tau_p")
+_TABLES = (
+    " A MATLAB table cannot be read from a .mat file. Save it with writetable(T, 'gains.csv'), and give that file."
+)
 
 
 def named_quantity(variable: Variable) -> str | None:
@@ -25,6 +29,28 @@ def choose(variables: dict[str, Variable], reading: Reading) -> Variable:
     arrays = [v for v in arrays if math.prod(v.shape) > 1] or arrays
     if reading.variable is not None:
         return _by_name(variables, reading.variable, arrays)
+    if chosen := _by_convention(variables):
+        return chosen
+    named = [v for v in arrays if named_quantity(v)]
+    if len(named) == 1 and all(min(v.shape) == 1 for v in arrays if v is not named[0]):
+        return named[0]
+    unread = _unread_rivals(variables, arrays)
+    if unread and not any(words.likelihood(v.last_name) > 0 for v in arrays):
+        arrays = [v for v in arrays if math.prod(v.shape) > 1] if len(arrays) > 1 else []
+    if len(arrays) == 1:
+        return arrays[0]
+    if len(variables) == 1 and not unread and not words.other_than_gain(variables[min(variables)].last_name):
+        return variables[min(variables)]
+    tables = _TABLES * any("table" in v.kind for v in unread)
+    if arrays:
+        also = f" It also holds {words.listed([_described(v) for v in unread])}." * bool(unread)
+        raise Refusal(f"which variable holds the gains?{also}{tables}", _offer(arrays, not unread))
+    held = words.listed([_described(v) for v in _likely_first(list(variables.values()))]) or "nothing"
+    raise ValueError(f"it has no array of gains with APs and UEs as axes. It holds {held}.{tables}")
+
+
+def _by_convention(variables: dict[str, Variable]) -> Variable | None:
+    """The one with a name that cfmimo or the book's package gives the channels."""
     if {"gain", "covariance"} <= variables.keys():
         raise Refusal("it has both 'gain' and 'covariance'.", _offer([variables["gain"], variables["covariance"]]))
     for name, variable in variables.items():
@@ -36,18 +62,14 @@ def choose(variables: dict[str, Variable], reading: Reading) -> Variable:
         rivals = [key for key in variables if key != name and key not in BOOK_GAINS and words.quantity_of(key)]
         if name in variables and not rivals and (name != "channels" or len(variables[name].shape) > 2):
             return variables[name]
-    named = [v for v in arrays if named_quantity(v)]
-    if len(named) == 1 and all(min(v.shape) == 1 for v in arrays if v is not named[0]):
-        return named[0]
-    unread = [v for v in variables.values() if "cell array" in v.kind and words.likelihood(v.last_name) > 0]
-    if len(arrays) == 1 and not (unread and words.likelihood(arrays[0].last_name) < 1):
-        return arrays[0]
-    if len(variables) == 1 and not words.other_than_gain((only := next(iter(variables.values()))).last_name):
-        return only
-    if len(arrays) > 1:
-        raise Refusal(f"which variable holds the gains?{_unread(unread)}", _offer(arrays))
-    held = words.listed([_described(v) for v in _likely_first(list(variables.values()))]) or "nothing"
-    raise ValueError(f"it has no array of gains with APs and UEs as axes. It holds {held}.")
+    return None
+
+
+def _unread_rivals(variables: dict[str, Variable], arrays: list[Variable]) -> list[Variable]:
+    """The cell arrays, tables and objects that may hold the gains: by their names, or as no matrix does."""
+    no_matrix = all(sorted(v.shape)[-2] == 1 for v in arrays)
+    unread = [v for v in variables.values() if re.search("cell array|table|object", v.kind)]
+    return [v for v in unread if words.likelihood(v.last_name) > 0 or (no_matrix and "cell" not in v.kind)]
 
 
 def _by_name(variables: dict[str, Variable], name: str, arrays: list[Variable]) -> Variable:
@@ -71,11 +93,5 @@ def _described(variable: Variable) -> str:
     return f"{words.typed(variable.name)} {what}"
 
 
-def _offer(arrays: list[Variable]) -> Offer:
-    mends = [Mend({"variable": v.name}, _described(v)) for v in _likely_first(arrays)]
-    none = f"None of {words.listed([mend.text for mend in mends])} can be read as gains as it stands." if arrays else ""
-    return Offer("Choose with --variable NAME among MENDS.", mends, ", ", none)
-
-
-def _unread(cells: list[Variable]) -> str:
-    return f" It also holds {words.listed([_described(v) for v in cells])}." if cells else ""
+def _offer(arrays: list[Variable], may_settle: bool = False) -> Offer:
+    return among_variables({v.name: _described(v) for v in _likely_first(arrays)}, may_settle)

@@ -21,7 +21,7 @@ from cfmimo.files.options import Contents, Overrides, Reading
 from cfmimo.files.quantities import settle
 from cfmimo.files.rays.deepmimo import deepmimo_trace, is_scenario, scenario_files
 from cfmimo.files.rays.trace import Trace, wants_band
-from cfmimo.files.refusal import Flags, Refusal, advised, at, give, joined
+from cfmimo.files.refusal import Flags, Refusal, Settled, advised, at, give, joined
 from cfmimo.files.tables import cells
 from cfmimo.files.tables.reader import read_table
 from cfmimo.files.transmitters import join_aps
@@ -62,8 +62,11 @@ class NetworkFile:
     @classmethod
     def read(cls, paths: list[Path], reading: Reading, overrides: Overrides) -> "NetworkFile":
         """`overrides` make the advice fit, and give a DeepMIMO scenario its antennas."""
-        with _advised(paths, reading, overrides):
-            return cls._read(paths, reading, overrides)
+        try:
+            with _advised(paths, reading, overrides):
+                return cls._read(paths, reading, overrides)
+        except Settled as settled:
+            return cls._read(paths, reading.model_copy(update=settled.flags), overrides)
 
     @classmethod
     def _read(cls, paths: list[Path], reading: Reading, overrides: Overrides) -> "NetworkFile":

@@ -2,7 +2,7 @@
 
 import contextlib
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from cfmimo.files import words
@@ -14,25 +14,30 @@ _MOST_STEPS = 4  # of one flag that leads to the next
 
 @dataclass(frozen=True)
 class Mend:
-    """Flags that may settle a refusal, and the `text` that shows them where it says FLAGS, if it is to be shown."""
+    """Flags that may settle a refusal, and the `text` that shows them where it says FLAGS, if it is to be shown.
+    One that is `likely` is taken without asking, if no other works."""
 
     flags: Flags
     text: str = "FLAGS"
+    likely: bool = False
 
 
 @dataclass(frozen=True)
 class Offer:
-    """A sentence in which MENDS stands for the mends that work. If none does, `otherwise` is said."""
+    """A sentence in which MENDS stands for the mends that work. If none does, `otherwise` is said, and if only one
+    does, `alone`."""
 
     sentence: str
     mends: Sequence[Mend]
     between: str = " or "
     otherwise: str = ""
+    alone: str = ""
 
     def said(self, working: Sequence[Mend]) -> str:
         texts = [mend.text.replace("FLAGS", spelled(mend.flags)) for mend in working if mend.text]
         listed = words.listed(texts, 20) if self.between == ", " else self.between.join(texts)
-        return self.sentence.replace("MENDS", listed) if texts else self.otherwise
+        sentence = self.alone if self.alone and len(texts) == 1 else self.sentence
+        return sentence.replace("MENDS", listed) if texts else self.otherwise
 
 
 def give(sentence: str, otherwise: str = "", **flags: Any) -> Offer:
@@ -43,6 +48,25 @@ def give(sentence: str, otherwise: str = "", **flags: Any) -> Offer:
 def one_of(sentence: str, key: str, values: Sequence[str], otherwise: str = "") -> Offer:
     """An offer of one flag with each of several values."""
     return Offer(sentence, [Mend({key: value}) for value in values], otherwise=otherwise)
+
+
+def among_variables(shown: dict[str, str], may_settle: bool) -> Offer:
+    """An offer of each variable or column, by its name."""
+    mends = [
+        Mend({"variable": name}, text, may_settle and words.likelihood(name.rpartition(".")[2]) > 0)
+        for name, text in shown.items()
+    ]
+    none = f"None of {words.listed(list(shown.values()))} can be read as gains as it stands." if shown else ""
+    alone = "Only MENDS can be read as gains. If it holds them, give its name with --variable."
+    return Offer("Choose with --variable NAME among MENDS.", mends, ", ", none, alone)
+
+
+class Settled(ValueError):
+    """A refusal that has just one answer, which is likely: these `flags`."""
+
+    def __init__(self, message: str, flags: Flags) -> None:
+        super().__init__(message)
+        self.flags = flags
 
 
 class Refusal(ValueError):
@@ -84,7 +108,10 @@ def advised(read_with: Callable[[Flags], object], most_trials: int) -> Iterator[
         sentences = [offer.said(mends) for offer, mends in zip(refusal.offers, working, strict=True)]
         if trials.faults and not any(working) and len(set(trials.faults)) == 1:
             sentences.append(f"After that there is another fault. {trials.faults[0]}")
-        raise ValueError(" ".join(filter(None, [str(refusal), *sentences]))) from None
+        message, found = " ".join(filter(None, [str(refusal), *sentences])), [m for each in working for m in each]
+        if len(found) == 1 and found[0].likely and len(found[0].flags) == 1:
+            raise Settled(message, found[0].flags) from None
+        raise ValueError(message) from None
 
 
 class _Trials:
@@ -93,7 +120,7 @@ class _Trials:
 
     def tried(self, mend: Mend) -> Mend | None:
         flags = self._completed(mend.flags, _MOST_STEPS)
-        return None if flags is None else Mend(flags, mend.text)
+        return None if flags is None else replace(mend, flags=flags)
 
     def _completed(self, flags: Flags, steps: int) -> Flags | None:
         """`flags` and those that must follow them, up to the next choice. None if they lead nowhere."""

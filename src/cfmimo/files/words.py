@@ -109,7 +109,26 @@ def others_among(labels: Sequence[str]) -> dict[int, str]:
     """The places of the labels that plainly name no AP or UE, and what they name. In a series A, B, … X is a name."""
     found = {i: kind for i, label in enumerate(labels) if not label[-1:].isdigit() and (kind := other_than_gain(label))}
     letters = {label.casefold() for label in labels if len(label) == 1} if found else set()
-    return {i: kind for i, kind in found.items() if len(labels[i]) > 1 or not letters & set("uvw")}
+    found = {i: kind for i, kind in found.items() if len(labels[i]) > 1 or not letters & set("uvw")}
+    return dict(sorted((_of_stations(labels) | found).items())) if len(labels) <= 2000 else found
+
+
+def _of_stations(labels: Sequence[str]) -> dict[int, str]:
+    """The same for labels that join a station's name to a quantity, as 'van_x' does beside 'van_gain'."""
+    parts = [re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[^\W_A-Z]+", label) for label in labels]
+    found: dict[int, tuple[str, str, str]] = {}
+    for i, own in enumerate(parts):
+        for cut in range(1, len(own)):
+            left, right = squeeze("".join(own[:cut])), squeeze("".join(own[cut:]))
+            for station, word in (left, right), (right, left):
+                if kind := other_than_gain(word):
+                    found.setdefault(i, (station, word, kind))
+    rest = [squeeze(label) for i, label in enumerate(labels) if i not in found] if found else []
+    stations = {station for station, _, _ in found.values()}
+    # Hall_W, Hall_X and Hall_Y are a series, in which X is a name.
+    real = {s for s in stations if any(s in other and len(other) != len(s) + 1 for other in rest)}
+    counts = Counter(station for station, _, _ in found.values())
+    return {i: kind for i, (s, _, kind) in found.items() if s in real and (len(real) > 1 or counts[s] > 1)}
 
 
 def natural(label: str) -> tuple[tuple[int, str], ...]:

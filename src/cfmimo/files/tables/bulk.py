@@ -45,7 +45,7 @@ def read_rest(
 
     assert sheet.rest is not None
     (data, cut), width, spaced = sheet.rest, len(sheet.rows[-1]), sheet.separator == " "
-    if sheet.offset or layout.body[-1] != len(sheet.rows) - 1:
+    if sheet.dropped or layout.body[-1] != len(sheet.rows) - 1:
         raise NotPlain
     stream = io.BytesIO(data)
     blanks = {spelling for word in NO_LINK for spelling in (word, word.upper())} | {"NaN", "None", *reading.missing}

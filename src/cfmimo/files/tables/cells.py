@@ -27,7 +27,7 @@ class Sheet:
     rows: list[list[str]]
     lines: list[int]
     name: str | None = None
-    offset: int = 0  # empty columns taken off the left
+    dropped: list[int] = field(default_factory=list)  # the file's columns that were taken out, from 1 and in order
     comments: list[str] = field(default_factory=list)  # those above the first row
     notices: list[str] = field(default_factory=list)
     separator: str = ""
@@ -35,7 +35,15 @@ class Sheet:
 
     def place(self, row: int, column: int | None = None) -> str:
         where = f"line {self.lines[row]}" if self.name is None else f"sheet '{self.name}', row {self.lines[row]}"
-        return where if column is None else f"{where}, column {column + self.offset + 1}"
+        return where if column is None else f"{where}, column {self.number(column)}"
+
+    def number(self, column: int) -> int:
+        """The number that a column has in the file, from 1."""
+        return functools.reduce(lambda number, gone: number + (gone <= number), self.dropped, column + 1)
+
+    def drop(self, columns: Sequence[int]) -> None:
+        self.dropped = sorted([*self.dropped, *map(self.number, columns)])
+        self.rows[:] = [[cell for c, cell in enumerate(row) if c not in columns] or [""] for row in self.rows]
 
 
 def tidy(cell: str) -> str:

@@ -4,7 +4,7 @@ import numpy as np
 
 from cfmimo.files import parts, words
 from cfmimo.files.options import Contents, Reading
-from cfmimo.files.refusal import Mend, Offer, Refusal
+from cfmimo.files.refusal import Refusal, among_variables
 from cfmimo.files.tables.body import read_body
 from cfmimo.files.tables.cells import Sheet, is_number
 from cfmimo.files.tables.layout import Layout
@@ -19,7 +19,7 @@ def read_chosen_column(
     units = dict.fromkeys(columns, "")
     pairs = {pair.whole: pair for pair in parts.pairs(units, reading.of_channels)}
     columns |= {whole: columns[pair.first] + columns[pair.second] for whole, pair in pairs.items()}
-    passed_over = {*reading.ignore, *(half for pair in pairs.values() for half in (pair.first, pair.second))}
+    passed_over = {half for pair in pairs.values() for half in (pair.first, pair.second)}
     likely = [
         name for name in columns if not (name in passed_over or words.other_than_gain(name) or words.is_counter(name))
     ]
@@ -39,9 +39,7 @@ def read_chosen_column(
 
 
 def _chosen(columns: dict[str, list[int]], likely: list[str], wanted: str | None) -> str:
-    mends = [Mend({"variable": name}, words.typed(name)) for name in likely]
-    none = f"None of {words.listed([mend.text for mend in mends])} can be read as gains as it stands."
-    offer = Offer("Choose with --variable NAME among MENDS.", mends, ", ", none)
+    offer = among_variables({name: words.typed(name) for name in likely}, may_settle=False)
     if wanted is None:
         choices = [name for name in likely if words.quantity_of(name)] or likely
     else:

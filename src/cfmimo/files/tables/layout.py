@@ -43,12 +43,25 @@ def find_layout(sheet: Sheet, reading: Reading) -> Layout:
         if _extent(header) == len(header) == width - 1 and header[0]:  # as R writes it: no heading over the labels
             header = ["", *header]
         header = (header + [""] * width)[:width]
+    ignored = set(map(words.natural, reading.ignore))
+    columns = [c for c, heading in enumerate(header or []) if words.natural(heading) in ignored]
+    return without_columns(sheet, Layout(header, body, width, False), columns, reading)
+
+
+def without_columns(sheet: Sheet, layout: Layout, columns: list[int], reading: Reading) -> Layout:
+    """Take these columns out of the sheet, and judge anew whether the first one holds labels."""
+    header, body, width = layout.header, layout.body, layout.width - len(columns)
+    if not width:
+        raise ValueError("--ignore leaves no column. Name fewer.")
+    if header and columns:
+        sheet.drop(columns)
+        header = [heading for c, heading in enumerate(header) if c not in columns]
     if reading.labels is not None:
         labelled = reading.labels in ("rows", "both")
-    elif not labelled and width > 1:
-        labelled = _first_column_is_labels(sheet, body, header, width)
-    elif header is not None and 0 in words.others_among(header):  # times of day, which are words
-        labelled = False
+    elif _has_words([sheet.rows[r][0] for r in body[:500]], reading):
+        labelled = header is None or 0 not in words.others_among(header)  # times of day are words too
+    else:
+        labelled = width > 1 and _first_column_is_labels(sheet, body, header, width)
     return Layout(header, body, width, labelled)
 
 
@@ -69,14 +82,18 @@ def _shift_left(sheet: Sheet, inside: int) -> None:
     if not indent(sheet.rows[inside]):
         return
     table = [row for row in sheet.rows if sum(bool(tidy(cell)) for cell in row) > 1 or any(map(is_number, row))]
-    sheet.offset = min(map(indent, table))
-    if sheet.offset:
-        sheet.rows[:] = [row[sheet.offset :] or [""] for row in sheet.rows]
-        sheet.notices.append(f"{sheet.offset} empty column(s) on the left were skipped.")
+    if empty := min(map(indent, table)):
+        sheet.drop(range(empty))
+        sheet.notices.append(f"{empty} empty column(s) on the left were skipped.")
 
 
 def _has_words(cells: list[str], reading: Reading) -> bool:
     return 2 * sum(is_word(cell, reading) for cell in cells[:500]) > len(cells[:500])
+
+
+def _columns_of_words(sheet: Sheet, numeric: list[int], filled: int, reading: Reading) -> set[int]:
+    """Judged by a row in the middle of the table."""
+    return {c for c, cell in enumerate(sheet.rows[numeric[len(numeric) // 2]][:filled]) if is_word(cell, reading)}
 
 
 def _is_member(label: str, others: list[str]) -> bool:
@@ -88,6 +105,7 @@ def _header(sheet: Sheet, numeric: list[int], filled: int, reading: Reading) -> 
     """The first row of the body, and the row of words above it, if any."""
     rows, labels = sheet.rows, [sheet.rows[r][0] for r in numeric[:500]]
     labelled, header, top = _has_words(labels, reading), None, 0
+    of_words = _columns_of_words(sheet, numeric, filled, reading)
     for r, row in enumerate(rows[:_HEAD]):
         cells = [tidy(cell) for cell in row]
         named = sum(is_word(cell, reading) for cell in cells)
@@ -97,10 +115,10 @@ def _header(sheet: Sheet, numeric: list[int], filled: int, reading: Reading) -> 
             if header is not None or _extent(row) >= filled or not is_word(cells[0], reading):
                 break  # else it may be a line of a preamble, such as 'Frequency, 2.4'
         elif header is not None and units.is_row_of_units(cells, header):
-            header, top = (
-                [units.with_unit(a, b) for a, b in zip(header, cells + [""] * len(header), strict=False)],
-                r + 1,
-            )
+            header = [units.with_unit(a, b) for a, b in zip(header, cells + [""] * len(header), strict=False)]
+            top = r + 1
+        elif _lacks_only_its_values(cells, of_words, filled, header is not None, reading):
+            break
         elif _reads_as_header(cells, named, filled, labelled, reading):
             header, top = cells, r + 1
     short = header is not None and not labelled and _extent(header) < filled
@@ -137,6 +155,13 @@ def _header_in_comments(sheet: Sheet, first_column: list[str], width: int) -> li
     return None
 
 
+def _lacks_only_its_values(cells: list[str], of_words: set[int], filled: int, headed: bool, reading: Reading) -> bool:
+    """Whether a row without numbers is data, as 'Atrium,cart,NaN' is: it has its words where the body has them."""
+    own = {c for c, cell in enumerate(cells) if is_word(cell, reading)}
+    marked = any(cell for c, cell in enumerate(cells) if c not in own)
+    return own == of_words and 1 < len(own) < filled <= len(cells) and (headed or marked)
+
+
 def _reads_as_header(cells: list[str], named: int, filled: int, labelled: bool, reading: Reading) -> bool:
     """For a row with `named` words and no numbers, above rows of `filled` cells."""
     if named > 1:
@@ -149,6 +174,7 @@ def _body(sheet: Sheet, top: int, numeric: list[int], headed: bool, filled: int,
     rows, with_numbers = sheet.rows, set(numeric)
     labels = [rows[r][0] for r in numeric[-500:]]
     labelled, series = _has_words(labels, reading), words.common_stem(labels)
+    of_words = _columns_of_words(sheet, numeric, filled, reading)
 
     def is_data(r: int, leading: bool) -> bool:
         row = rows[r]
@@ -158,7 +184,8 @@ def _body(sheet: Sheet, top: int, numeric: list[int], headed: bool, filled: int,
             in_preamble = leading and not headed and is_word(row[0], reading) and _extent(row) < filled
             return not (in_preamble and (len(row) < filled or bool(series) or not labelled))
         if any(is_word(cell, reading) for cell in row[1:]):
-            return headed and _extent(row) >= filled and (not labelled or bool(tidy(row[0])))
+            linkless = _lacks_only_its_values([tidy(cell) for cell in row], of_words, filled, headed, reading)
+            return linkless or (headed and _extent(row) >= filled and (not labelled or bool(tidy(row[0]))))
         if labelled:
             return not series and headed and len(row) >= filled and bool(tidy(row[0]))
         return not is_word(row[0], reading) or (filled == 1 and not leading)

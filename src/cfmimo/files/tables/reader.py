@@ -10,11 +10,12 @@ from cfmimo.files.options import Contents, Reading
 from cfmimo.files.refusal import Refusal, give
 from cfmimo.files.tables import bulk
 from cfmimo.files.tables.cells import Sheet
+from cfmimo.files.tables.keys import check_keys, key_columns, without_repeated_label
 from cfmimo.files.tables.layout import Layout, find_layout
 from cfmimo.files.tables.long import read_long
 from cfmimo.files.tables.text import from_text
 from cfmimo.files.tables.transmitter import is_one_transmitter, read_transmitter
-from cfmimo.files.tables.wide import read_wide
+from cfmimo.files.tables.wide import read_wide, wide_columns
 from cfmimo.files.tables.workbook import from_workbook, sheet_names
 from cfmimo.support import limits
 
@@ -40,17 +41,21 @@ def read_table(path: Path, kind: str, reading: Reading, one_ap: bool = False) ->
 def _interpret(sheet: Sheet, reading: Reading, one_ap: bool) -> Contents:
     layout = find_layout(sheet, reading)
     axes = _axis_columns(sheet, layout)
-    if index := _index_columns(layout, axes, reading):
+    if index := _index_columns(sheet, layout, axes, reading):
         contents = read_long(sheet, layout, index, reading)
-    elif not reading.axes and is_one_transmitter(sheet, layout, axes, reading, one_ap):
-        contents = read_transmitter(sheet, layout, axes, reading)
     else:
-        contents = read_wide(sheet, layout, axes, reading)
+        warnings = [] if reading.axes else check_keys(sheet, layout, axes, reading)
+        if "setup" not in axes:
+            layout = without_repeated_label(sheet, layout, wide_columns(sheet, layout, axes, reading)[0], reading)
+            axes = _axis_columns(sheet, layout)
+        alone = not reading.axes and is_one_transmitter(sheet, layout, axes, reading, one_ap)
+        contents = (read_transmitter if alone else read_wide)(sheet, layout, axes, reading)
+        contents.warnings += warnings
     contents.notices[:0] = sheet.notices
     return contents
 
 
-def _index_columns(layout: Layout, axes: dict[str, int], reading: Reading) -> dict[int, str]:
+def _index_columns(sheet: Sheet, layout: Layout, axes: dict[str, int], reading: Reading) -> dict[int, str]:
     """Of a long table, the role of each column that says what a row is about. Of any other, nothing."""
     header, roles = layout.header or [], given_roles(reading) or []
     if {"ap", "ue"} <= axes.keys():
@@ -61,6 +66,8 @@ def _index_columns(layout: Layout, axes: dict[str, int], reading: Reading) -> di
             if sampled and (role := words.channel_axis(heading)) in ("block", "antenna"):
                 index[c] = str(role)
         return dict(sorted(index.items()))
+    if roles and len(keys := key_columns(sheet, layout, axes, reading)) == len(roles) and "part" not in roles:
+        return dict(zip(keys, roles, strict=True))
     measured = any(parts.pairs(dict.fromkeys(header, ""), True)) or any(map(words.is_measure, header[len(roles) :]))
     counters = len(list(itertools.takewhile(words.is_counter, header)))
     if not roles and counters == 2 == layout.width - 1 and not words.is_measure(header[2]):

@@ -13,9 +13,7 @@ from cfmimo.files.tables.wide import by_setup, refuse_strangers, wide_columns
 
 def is_one_transmitter(sheet: Sheet, layout: Layout, axes: dict[str, int], reading: Reading, one_ap: bool) -> bool:
     """Whether the columns are quantities, and not APs or UEs."""
-    notices, header = list(sheet.notices), layout.header
-    _, columns = wide_columns(sheet, layout, axes, reading)
-    sheet.notices[:] = notices
+    header, columns = layout.header, wide_columns(sheet, layout, axes, reading)[1]
     if header is None:
         return one_ap and len(columns) == 1
     headings = [header[c] for c in columns]
@@ -32,9 +30,8 @@ def is_one_transmitter(sheet: Sheet, layout: Layout, axes: dict[str, int], readi
 
 def read_transmitter(sheet: Sheet, layout: Layout, axes: dict[str, int], reading: Reading) -> Contents:
     """The rows are UEs, unless their labels say that they are APs."""
-    header, notices = layout.header or [f"column {c + 1}" for c in range(layout.width)], list(sheet.notices)
-    label_column, _ = wide_columns(sheet, layout, axes, reading)
-    sheet.notices[:] = notices
+    header = layout.header or [f"column {c + 1}" for c in range(layout.width)]
+    label_column = wide_columns(sheet, layout, axes, reading)[0]
     setup_column = axes.get("setup") if layout.header else None
     texts = [c for c in (label_column, setup_column) if c is not None]
     others = [c for c in range(layout.width) if c not in texts and not words.is_index_heading(header[c])]

@@ -20,12 +20,13 @@ def read_wide(sheet: Sheet, layout: Layout, axes: dict[str, int], reading: Readi
     if reading.variable is not None:
         raise ValueError("--variable names a column, but this table has no headings. Leave it out, or add them.")
     header, stacked = layout.header, "setup" in axes and layout.header is not None
-    label_column, columns = wide_columns(sheet, layout, axes, reading)
+    label_column, columns, notices = wide_columns(sheet, layout, axes, reading)
+    sheet.notices += notices
     if not columns:
         raise ValueError(no_gains([heading for c, heading in enumerate(header or []) if c != label_column]))
     corner = header[label_column] if header and label_column is not None else ""
     across = [header[c] for c in columns] if header else None
-    refuse_strangers(across, "column", lambda i: f"column {columns[i] + sheet.offset + 1}")
+    refuse_strangers(across, "column", lambda i: f"column {sheet.number(columns[i])}")
     if header is None and reading.labels is None:
         _refuse_unheaded_list(sheet, layout)
     named = words.quantity_of(corner)
@@ -50,7 +51,8 @@ def read_wide(sheet: Sheet, layout: Layout, axes: dict[str, int], reading: Readi
         index, names = distinct(across, ordered=False)
 
         def twice(first: int, second: int) -> str:
-            return f"'{names[index[first]]}' heads both column {columns[first] + 1} and column {columns[second] + 1}"
+            one, other = sheet.number(columns[first]), sheet.number(columns[second])
+            return f"'{names[index[first]]}' heads both column {one} and column {other}"
 
         values, across = merge(values.T, index, len(names), reading, twice).T, names
     values, down = by_setup(sheet, layout, values, down, setups, reading)
@@ -72,27 +74,21 @@ def read_wide(sheet: Sheet, layout: Layout, axes: dict[str, int], reading: Readi
     return contents
 
 
-def wide_columns(sheet: Sheet, layout: Layout, axes: dict[str, int], reading: Reading) -> tuple[int | None, list[int]]:
-    """The column of labels, if there is one, and the columns of values."""
-    header, ignored = layout.header, set(map(words.natural, reading.ignore))
+def wide_columns(
+    sheet: Sheet, layout: Layout, axes: dict[str, int], reading: Reading
+) -> tuple[int | None, list[int], list[str]]:
+    """The column of labels, if there is one, the columns of values, and what to say about the others."""
+    header = layout.header
     labels = axes.get("ap", axes.get("ue", 0 if layout.labelled and axes.get("setup") != 0 else None))
     labels = None if reading.labels in ("none", "columns") else labels
     skipped = {labels, axes.get("setup") if header else None, 0 if layout.labelled else None}
-    columns = [
-        c for c in range(layout.width) if c not in skipped and not (header and words.natural(header[c]) in ignored)
-    ]
-    others = words.others_among([header[c] for c in columns]) if header else {}
-    if header and others:
-        names = words.listed([repr(header[columns[i]]) for i in others])
-        sheet.notices.append(f"The column(s) {names} are no gains and were skipped.")
-        columns = [c for i, c in enumerate(columns) if i not in others]
-    if header and not words.axis_of_labels([header[c] for c in columns]):
-        columns = [
-            c for c in columns if not (header[c] and (words.is_index_heading(header[c]) or words.is_counter(header[c])))
-        ]
-    series = words.common_stem([header[c] for c in columns]) if header else None
-    for c in [c for c in columns if header and (series is None or words.stem(header[c]) != series)]:
-        if header is None or any(is_number(sheet.rows[r][c]) for r in layout.body):
+    columns = [c for c in range(layout.width) if c not in skipped]
+    if not header:
+        return labels, columns, []
+    columns, notices = _by_their_headings(header, columns)
+    series = words.common_stem([header[c] for c in columns])
+    for c in [c for c in columns if series is None or words.stem(header[c]) != series]:
+        if any(is_number(sheet.rows[r][c]) for r in layout.body):
             continue
         cells = column_cells(sheet, layout, c)
         if labels is None and words.axis_of_labels(cells):
@@ -100,9 +96,20 @@ def wide_columns(sheet: Sheet, layout: Layout, axes: dict[str, int], reading: Re
         elif header[c] and series is None and not any(is_word(cell, reading) for cell in cells):
             continue  # a UE that nobody hears
         elif any(cells) or header[c]:
-            sheet.notices.append(f"Column {c + sheet.offset + 1} ('{header[c]}') holds no numbers and was skipped.")
+            notices.append(f"Column {sheet.number(c)} ('{header[c]}') holds no numbers and was skipped.")
         columns.remove(c)
-    return labels, columns
+    return labels, columns, notices
+
+
+def _by_their_headings(header: list[str], columns: list[int]) -> tuple[list[int], list[str]]:
+    """Those of the columns that are not headed as positions, times or row numbers, and a notice of the rest."""
+    others = words.others_among([header[c] for c in columns])
+    names = words.listed([repr(header[columns[i]]) for i in others])
+    columns = [c for i, c in enumerate(columns) if i not in others]
+    if not words.axis_of_labels([header[c] for c in columns]):
+        numbering = [c for c in columns if words.is_index_heading(header[c]) or words.is_counter(header[c])]
+        columns = [c for c in columns if not (header[c] and c in numbering)]
+    return columns, [f"The column(s) {names} are no gains and were skipped."] * bool(others)
 
 
 def by_setup(
