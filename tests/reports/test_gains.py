@@ -10,6 +10,7 @@ from cfmimo.reports.gains import gain
 from cfmimo.reports.intervals import interval
 
 RULES = [{"scheme": scheme, "pilot_assignment": rule} for scheme in ("gmr", "mr") for rule in ("random", "greedy")]
+pytestmark = pytest.mark.filterwarnings("ignore:the gain in p5 has no interval")
 STUDY = {"setups": 30, "deployment": {"aps": [10, 20], "ues": 6, "pilot_length": 2}}
 
 
@@ -33,6 +34,29 @@ def test_the_interval_covers_the_true_gain(statistic):
     # The bootstrap of a percentile errs on the wide side.
     assert stderr.mean() / value.std() < (1.3 if statistic in ("median", "p5") else 1.1)
     assert stderr.mean() < np.mean(apart)
+
+
+@pytest.fixture(scope="module")
+def pool():
+    study = {"setups": 1500, "deployment": {"aps": 20, "ues": 6, "pilot_length": 2}, "methods": ["gmr", "mr"]}
+    return cf.run(study, workers=1)["se"].to_numpy()
+
+
+@pytest.mark.parametrize(("statistic", "setups"), [("p5", 34), ("median", 4), ("min", 4), ("min", 20)])
+def test_the_fewest_setups_that_get_an_interval_cover_the_true_gain(pool, statistic, setups):
+    """MR's worst rates are near 0, so the ratio is very skewed."""
+    rng, true = np.random.default_rng(0), gain(statistic, *((values, 0 * values) for values in pool)).value
+    drawn = [pool[:, rng.choice(1500, setups)] for _ in range(300)]
+    _, _, low, high = np.array([gain(statistic, (own, 0 * own), (base, 0 * base)) for own, base in drawn]).T
+    assert np.mean((low <= true) & (true <= high)) >= 0.9
+
+
+def test_too_few_setups_get_no_interval(result):
+    few = result.sel(aps=10)
+    with pytest.warns(UserWarning, match="gain in p5 has no interval, which needs at least 34 setups"):
+        text = cf.table(few, metric="p5", against="mr random") + repr(cf.summarize(few, "p5", against="mr random"))
+    assert "% (no interval)" in text
+    assert "nan" not in text.lower()
 
 
 def test_summarize_pairs_each_sweep_point(result):

@@ -4,6 +4,8 @@ The methods of a study share their drops, so most of their spread is common. The
 many times narrower than those of the two methods.
 """
 
+import math
+
 import numpy as np
 import xarray as xr
 
@@ -48,24 +50,51 @@ def gains(result: xr.Dataset, metric: Metric, against: str) -> dict[tuple[int, .
         checks.warn(
             [f"the {metric.metric} of '{against}' is 0 or too near it, so there is no gain over it: it is left out."]
         )
+    unsure = [samples[index][0] for index, each in found.items() if each is not UNDEFINED and np.isnan(each.stderr)]
+    if unsure:
+        needed = max(max(setups_needed(metric.statistic, values), len(values) + 1) for values in unsure)
+        checks.warn([f"the gain in {metric.metric} has no interval, which needs at least {needed} setups here."])
     return found
 
 
+def setups_needed(statistic: str, values: Array) -> int:
+    """With fewer than ten values beyond it, the bootstrap of a percentile covers well under 90%. So does the worst UE's
+    jackknife with fewer than twenty in all."""
+    p = PERCENTILES.get(statistic, 0.5)
+    return math.ceil(round(10 / min(p, 1 - p) / np.isfinite(values).sum(axis=1).mean(), 9))
+
+
 def gain(statistic: str, own: tuple[Array, Array], base: tuple[Array, Array]) -> Interval:
-    """Each is its values (setups, UEs) and their Monte Carlo errors."""
+    """Each is its values (setups, UEs) and their Monte Carlo errors. Without an interval, it has only its value."""
     top, bottom, setups = interval(statistic, *own), interval(statistic, *base), len(own[0])
     if bottom.value <= 0:
         return UNDEFINED
     ratio, quantile = top.value / bottom.value, student(setups) if setups > 1 else 1.96
     if setups == 1:  # how the two errors are correlated is not stored, so this is a bound
         error = (top.stderr + ratio * bottom.stderr) / bottom.value
-    elif statistic in PERCENTILES:
-        tops, bottoms = _resampled(PERCENTILES[statistic], own[0], base[0])
-        error = float((tops - ratio * bottoms).std() / bottom.value)
+    elif statistic in PERCENTILES or statistic == "min":  # these are skewed, and their logarithms are not
+        spread = _spread_of_the_logarithm(statistic, own[0], base[0])
+        low, high = ratio * np.exp(quantile * spread * np.array([-1, 1]))
+        return Interval(ratio - 1, ratio * spread, float(low - 1), float(high - 1))
     else:  # the delta method
         differences = IN_A_SETUP[statistic](own[0]) - ratio * IN_A_SETUP[statistic](base[0])
         error = float(differences.std(ddof=1) / np.sqrt(setups) / bottom.value)
     return Interval(ratio - 1, error, ratio - 1 - quantile * error, ratio - 1 + quantile * error)
+
+
+def _spread_of_the_logarithm(statistic: str, own: Array, base: Array) -> float:
+    """The standard error of log(own's statistic / base's), or NaN if the setups are too few to tell."""
+    setups = len(own)
+    if np.array_equal(own, base, equal_nan=True):
+        return 0.0
+    if statistic in PERCENTILES:
+        (tops, bottoms), factor = _resampled(PERCENTILES[statistic], own, base), setups / (setups - 1)
+    else:  # the jackknife
+        worst = [IN_A_SETUP[statistic](values) for values in (own, base)]
+        (tops, bottoms), factor = [each.sum() - each for each in worst], setups - 1
+    if setups < setups_needed(statistic, own) or min(tops.min(), bottoms.min()) <= 0:
+        return math.nan
+    return math.sqrt(factor * np.log(tops / bottoms).var())
 
 
 def _resampled(p: float, *methods: Array) -> list[Array]:

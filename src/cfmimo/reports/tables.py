@@ -80,6 +80,8 @@ def percent(gain: Interval) -> str:
     """As in "+5.2% ± 0.4%"."""
     if gain is UNDEFINED:
         return "n/a"
+    if math.isnan(gain.stderr):
+        return f"{gain.value:+.0%} (no interval)"
     text = " ± ".join(f"{part}%" for part in rounded(Interval(*(100 * number for number in gain))).split(" ± "))
     return text if text.startswith("-") else f"+{text}"
 
