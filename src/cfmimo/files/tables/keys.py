@@ -3,6 +3,7 @@
 In a table of links, each AP's ID and each UE's comes several times, and no column names the rows alone.
 """
 
+import itertools
 import re
 
 from cfmimo.files import words
@@ -56,16 +57,17 @@ def check_keys(sheet: Sheet, layout: Layout, axes: dict[str, int], reading: Read
     surely = len(links) == len(layout.body) or any(c in known or words.is_counter(header[c]) for c in keys)
     if reading.duplicates or not surely:
         return [f"the IDs in {names} repeat. If they are APs and UEs, the table was misread: name them with --axes."]
-    free, missing = [c for c in keys if c not in known], [role for role in ("ap", "ue") if role not in axes]
     mends = []
-    for order in missing, missing[::-1]:
-        roles = known | dict(zip(free, [order[0]] * (len(free) - 1) + [order[-1]], strict=True))
+    for cut, (first, second) in itertools.product(range(len(keys) - 1, 0, -1), itertools.permutations(("ap", "ue"))):
+        roles = {c: known.get(c, first if i < cut else second) for i, c in enumerate(keys)}
         aps = " and ".join(repr(header[c]) for c in keys if roles[c] == "ap")
-        mends.append(Mend({"axes": ",".join(roles[c] for c in keys)}, f"FLAGS if the APs are in {aps}"))
+        mend = Mend({"axes": ",".join(roles.values())}, f"FLAGS if the APs are in {aps}")
+        if {"ap", "ue"} <= set(roles.values()) and mend not in mends:
+            mends.append(mend)
     raise Refusal(
         f"it has a row for each link, as the IDs in {names} repeat, but nothing says which are the APs and which the "
         "UEs. Name those columns in their order with --axes.",
-        Offer("Give MENDS.", mends[: len(missing)], ", or "),
+        Offer("Give MENDS.", mends, ", or "),
     )
 
 
