@@ -1,5 +1,7 @@
 """What stratified draws gain, and that their standard errors and means stay honest."""
 
+import re
+
 import numpy as np
 import pytest
 from fading_twin import World
@@ -59,3 +61,12 @@ def test_a_result_says_where_heavy_tails_spoil_its_errors(net, scheme, heavy):
     for link in "uplink", "downlink":
         assert any("heavy tail" in note for note in rate(link, net, scheme).notes) == heavy
     assert not cf.uplink(net, scheme, "genie").notes
+
+
+def test_a_study_names_the_method_with_a_heavy_tail_and_enough_realizations():
+    net, methods = cf.Network([[300.0]], antennas=2), [{"scheme": "mmse", "label": f"no. {i}"} for i in (1, 2)]
+    with pytest.warns(UserWarning, match="heavy tail"):
+        notes = cf.run({"setups": 1, "deployment": net, "methods": methods, "realizations": 100}).attrs["notes"]
+    assert re.findall("the method '(.*?)'", notes) == ["no. 1", "no. 2"]
+    count = int(re.findall(r"Try ([\d,]+) realizations", notes)[0].replace(",", ""))
+    assert not cf.uplink(net, "mmse", realizations=count).notes

@@ -1,5 +1,6 @@
 """What a user must be told about a result that is valid but not what it may seem."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -10,13 +11,14 @@ from cfmimo.design.plan import Plan, carried_shares, prelog
 from cfmimo.design.tuning import BUDGET_SLACK
 from cfmimo.network import Network
 from cfmimo.rates.bounds import OF_THE_MEANS
-from cfmimo.rates.tails import heavy_tailed
+from cfmimo.rates.tails import realizations_needed
 from cfmimo.schemes.base import UserCombiner, name_of
 from cfmimo.support.checks import Array
 from cfmimo.support.display import describe
+from cfmimo.support.limits import MAX_REALIZATIONS
 from cfmimo.support.names import BOUNDS, GIVEN, OPTIMIZED
 
-_TOO_SMALL = "The standard error is then too small, and the SE may be too high. More realizations bring both closer."
+TOO_SMALL = "The standard error is then too small, and the SE may be too high."
 _FEW_BITS = "Give it more bits, or 0 bits to take it out of every cluster."
 
 
@@ -63,15 +65,18 @@ def about_the_tails(method: Method, plan: Plan, net: Network, realizations: int,
     """For a result that was sampled. Only `by_ue` does it look for UEs that are too strong."""
     combiner = plan.combiner
     if combiner.heavy_tails and (method.bound in OF_THE_MEANS or plan.weights.sizes is not None):
-        yield f"{combiner.heavy_tails} {_TOO_SMALL}"
+        yield f"{combiner.heavy_tails} {TOO_SMALL} More realizations, such as {10 * realizations:,}, bring both closer."
     elif by_ue and method.bound in OF_THE_MEANS and not isinstance(combiner, UserCombiner):
-        heavy = np.flatnonzero(
-            heavy_tailed(with_data_powers(net, combiner.net.ue_power_mw), combiner.local, realizations)
-        )
-        if len(heavy):
+        needed = realizations_needed(with_data_powers(net, combiner.net.ue_power_mw), combiner.local, realizations)
+        if needed.any():
+            unit = 10 ** int(math.log10(needed.max()))
+            count = unit * math.ceil(needed.max() / unit)
+            remedy = f"Try {count:,} realizations."
+            if count > MAX_REALIZATIONS:
+                remedy = "No number of realizations that can be drawn is enough. The bound 'genie' has no such tail."
             yield (
-                f"the rate of {describe('UE', heavy, net.ue_labels)}, very strong on few antennas, hangs on rare fades "
-                f"(a heavy tail). {_TOO_SMALL}"
+                f"under '{name_of(method.scheme)}', the rate of {describe('UE', np.flatnonzero(needed), net.ue_labels)}"
+                f", very strong on few antennas, hangs on rare fades (a heavy tail). {TOO_SMALL} {remedy}"
             )
 
 

@@ -22,11 +22,12 @@ _DRAWS = 16  # of the other UEs
 _RATES = np.exp(np.arange(4.0, -45, -0.5))  # the trapezoid rule in log w
 
 
-def heavy_tailed(net: Network, local: bool, realizations: int) -> Array:
-    """(K,) bool, the UEs whose f is so skewed that ±1.96 standard errors cover the truth well under 90% of the time."""
-    fading, heavy = fading_of(net), np.zeros(net.ues, bool)
+def realizations_needed(net: Network, local: bool, realizations: int) -> Array:
+    """(K,) for the UEs whose f is so skewed that ±1.96 standard errors of these `realizations` cover the truth well
+    under 90% of the time. For the others it is 0."""
+    fading, needed = fading_of(net), np.zeros(net.ues)
     if isinstance(fading, Recording) and len(fading.blocks) <= realizations:  # then the draws have all its fades
-        return heavy
+        return needed
     whitener, power = noise_of(net).power(aged_error(net), net.ue_power_mw, -0.5), kept_power(net)
     snr = power * np.einsum("lab,lkba->lk", whitener @ whitener, net.total_covariance).real
     served = snr * net.serving
@@ -35,7 +36,8 @@ def heavy_tailed(net: Network, local: bool, realizations: int) -> Array:
     outside = np.maximum(served.sum(axis=0) - inside, 0)
     # The most squared skewness at which the error bars held in trials. It takes at least that SINR. A local scheme
     # bears more, as its other APs and its LSFD add errors that have no tail. So do paths, which fade less deeply.
-    most = (100 + realizations / 3) * (5 if local or not fading.gaussian_given_phases else 1)
+    bearing = 5 if local or not fading.gaussian_given_phases else 1
+    most = (100 + realizations / 3) * bearing
     for k in np.flatnonzero(inside > (most + 2 * outside if local else most * (outside + 1))).tolist():
         aps = window[k][net.serving[window[k], k]]
         # What the rest of the cluster hears of another UE need not be nulled in the window.
@@ -44,8 +46,9 @@ def heavy_tailed(net: Network, local: bool, realizations: int) -> Array:
         spread, means = _given_the_others(net, aps, k, whitener[aps], others)
         floor = (1 + (0 if local else outside[k])) / power[k]
         mean, skewness = _mean_and_skewness(spread / floor, means / floor)
-        heavy[k] = skewness**2 > most and not (local and mean * outside[k] > 1)  # there, other APs would hide it
-    return heavy
+        if skewness**2 > most and not (local and mean * outside[k] > 1):  # there, other APs would hide it
+            needed[k] = 3 * (skewness**2 / bearing - 100)
+    return np.minimum(needed, len(fading.blocks)) if isinstance(fading, Recording) else needed
 
 
 def _given_the_others(net: Network, aps: Array, k: int, whitener: Array, others: Array) -> tuple[Array, Array]:

@@ -27,6 +27,8 @@ _NEW_DRAWS = (
     " They keep their values. The other setups keep their drops too, but use this release's stratified draws and, in a "
     "preset, its number of realizations."
 )
+# Notes that differ only in their numbers, apart from a method's label, are of one kind. The first stands for all.
+_PARTICULARS = re.compile(r"(^for the method '.*?': )|\b(?:UE|AP)s? .*?\)|[\d.,]+(?:e[-+]\d+)?")
 _BESIDE_AN_AXIS = {"ue_power_mw": "sent_ue_power_mw", "realizations": "drawn_realizations"}
 
 
@@ -145,10 +147,7 @@ class _Collected:
         self.study.keeper.store(self.kept, unit.point, unit.setup, unit.record)
         self.done[unit.point, unit.setup] = True
         self.count += 1
-        # Notes that differ only in their numbers are of one kind. The first stands for all.
-        for kind, note in {
-            re.sub(r"\b(UE|AP)s? .*?\)|[\d.]+(e[-+]\d+)?", "", note): note for note in unit.notes
-        }.items():
+        for kind, note in {_PARTICULARS.sub(r"\1", note): note for note in unit.notes}.items():
             count, first = self._notes.get(kind, (0, (unit.setup, unit.point, note)))
             self._notes[kind] = count + 1, min(first, (unit.setup, unit.point, note))
 

@@ -23,6 +23,7 @@ from cfmimo.network import Network, vetted
 from cfmimo.operation import unimpaired
 from cfmimo.rates.case import Case, fronthaul_refusal
 from cfmimo.rates.evaluate import evaluate_cases
+from cfmimo.rates.notes import TOO_SMALL
 from cfmimo.sampling.effort import Effort
 from cfmimo.schemes.base import Scheme, name_of
 from cfmimo.studies import presets
@@ -218,7 +219,9 @@ class Study:
             # With several setups, the errors that are reported come from the spread between them.
             results = evaluate_cases(cases, effort, in_a_study=True, by_ue=self.setups == 1 or bool(run.tolerance))
         values = np.array([[result.se for result in results], [result.stderr for result in results]])
-        notes = [*self.source.doubts(self.points[point][1], true), *(note for r in results for note in r.notes)]
+        notes = list(self.source.doubts(self.points[point][1], true))
+        for label, result in zip(self.labels, results, strict=True):  # most notes hold for every method
+            notes += [f"for the method '{label['label']}': " * (TOO_SMALL in note) + note for note in result.notes]
         record = self.keeper.record(true, [case.net for case in cases], results) if self.keeper.names else b""
         return Unit(point, setup, values, list(dict.fromkeys(notes)), record)
 
