@@ -199,3 +199,28 @@ def test_figures_under_a_notebooks_backend(tmp_path):
     plot = [sys.executable, "-m", "cfmimo", "plot", "letter-uplink", "--kind", "map", "--out", tmp_path / "map.png"]
     subprocess.run(plot, env=os.environ | {"MPLBACKEND": "module://matplotlib_inline.backend_inline"}, check=True)
     assert (tmp_path / "map.png").exists()
+
+
+@pytest.mark.parametrize("wrapped", [False, True])
+def test_ctrl_c_during_the_imports_ends_quietly(command, monkeypatch, wrapped):
+    def interrupted(name):
+        try:
+            raise KeyboardInterrupt
+        except KeyboardInterrupt as interrupt:
+            raise (ImportError(name) if wrapped else KeyboardInterrupt()) from interrupt
+
+    monkeypatch.setattr("cfmimo.cli.app.importlib.import_module", interrupted)
+    assert not command("evaluate", "munich", status=130).err
+
+
+@pytest.mark.parametrize(
+    ("changes", "advice"),
+    [
+        ({"deployment": {"ue_noise_figure_db": 9}}, "share one noise_figure_db"),
+        ({"deployment": {"model": "umi"}}, "If in doubt, give 'unknown'"),
+        ({"keep": ["sinr"]}, "follows from se"),
+    ],
+)
+def test_advice_fits_what_was_asked(changes, advice):
+    with pytest.raises(ValueError, match=advice):
+        cf.run({"setups": 1, "methods": ["mr"]} | changes)

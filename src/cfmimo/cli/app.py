@@ -1,4 +1,4 @@
-"""The `cfmimo` command. Only the module of the subcommand that is asked for is loaded, so that `--help` is instant."""
+"""The subcommands. Only the module of the subcommand that is asked for is loaded, so that `--help` is instant."""
 
 import errno
 import importlib
@@ -55,7 +55,7 @@ def _show_warning(message: Any, *_: Any, **__: Any) -> None:
     warn([str(message)])
 
 
-def main(arguments: list[str] | None = None) -> None:
+def run(arguments: list[str] | None) -> None:
     """Bad input exits with 2, and a failing disk, worker or cluster with 1, each with one message."""
     for stream in sys.stdout, sys.stderr:
         if hasattr(stream, "reconfigure"):

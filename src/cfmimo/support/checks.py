@@ -27,7 +27,18 @@ _OTHER_WORDS = (
         "hardening",
         " On the downlink the UEs know only statistics: give 'hardening'.",
     ),
+    (
+        "si?nr(?:db)?",
+        "link_power_mw",
+        " The SINR follows from se, which is always kept: it is 2^(se / f) − 1, with f the link's share of the block.",
+    ),
     ("si?nr(?:db)?", "ue_power_mw", " The SNR follows from the gains, the noise and the powers: set ue_power_mw."),
+    (
+        "(?:ue|user|ms|dl|downlink|ap|bs|ul|uplink)(?:noisefigure|nf)(?:db)?|noisefigure(?:ue|ap)(?:db)?",
+        "noise_figure_db",
+        " The APs and the UEs share one noise_figure_db. Give the APs' there. For UEs that are x dB noisier, lower "
+        "ap_power_mw by x dB, which gives the same downlink rates.",
+    ),
     ("mrc|mrt|matchedfilter|conjugate(?:beamforming)?|cb", "mr", ""),
     ("(?:n|num)?users?|k", "ues", ""),
     ("(?:n|num)?(?:accesspoints|aps)|l", "aps", ""),
@@ -52,6 +63,8 @@ def suggestion(name: object, known: Iterable[str]) -> str:
     near = near or [
         option for option in lowered if len(word) > 2 and (word in option or option in re.split(r"[\W_]", word))
     ]
+    if near and (side := re.match("(ue|ap)_", word)) and not near[0].startswith(side[0]):
+        return f" The nearest key is '{lowered[near[0]]}', but it is not the {side[1].upper()}s' own."
     return f" Did you mean '{lowered[near[0]]}'?" if near else ""
 
 

@@ -38,7 +38,8 @@ LOS_PHASES = {
     "unknown": "it has a new phase in each block, which the AP does not know",
 }
 NEEDS_LOS_PHASE = (
-    "a line of sight needs los_phase: 'fixed', 'known' or 'unknown'. It has no default, as it can double a rate."
+    "a line of sight needs los_phase, which has no default, as it can double a rate. If in doubt, give 'unknown', "
+    "which fits UEs that move. Give 'known' if the APs track its phase, and 'fixed' if nothing moves."
 )
 STRIPE_ORDERS = {
     "index": "the cable passes the APs as they are numbered",
