@@ -53,6 +53,14 @@ def test_mat(result, tmp_path):
     assert {stored[name].dtype for name in ("ues", "setup", "ue")} == {np.dtype(float)}
 
 
+def test_mat_holds_text_as_matlab_does(result, tmp_path):
+    """Octave takes the bytes of UTF-8 for characters, and so cuts such a label short."""
+    labels = ["ρ = 0.9", "𝛒 = 0.5"]
+    cf.save_result(result.assign_coords(method=labels), tmp_path / "r.mat")
+    assert loadmat(tmp_path / "r.mat", simplify_cells=True)["method"].tolist() == labels
+    assert labels[0].encode("utf-16")[2:] in (tmp_path / "r.mat").read_bytes()
+
+
 @pytest.mark.parametrize("suffix", [".nc", ".csv", ".mat"])
 def test_only_a_smaller_result_of_the_same_study_is_replaced(result, suffix, tmp_path):
     path = tmp_path / f"r{suffix}"

@@ -12,6 +12,7 @@ import pandas as pd
 import xarray as xr
 from scipy.io import savemat
 
+from cfmimo.files.mat_text import text_variable
 from cfmimo.support.checks import Array
 from cfmimo.support.names import FOR_ENERGY, KEEP, METHOD_KEYS
 
@@ -28,16 +29,16 @@ def check_size(path: Path, arrays: Iterable[Array]) -> None:
 
 def write_mat(result: xr.Dataset, stream: IO[bytes]) -> None:
     """Numbers are doubles, since MATLAB rounds whatever is computed from an integer."""
-
     values: dict[str, Any] = {str(name): array.to_numpy() for name, array in result.variables.items()}
     values |= {**result.attrs, "dims": np.array(result["se"].dims), "format_version": np.array(MAT_FORMAT_VERSION)}
     values |= {f"{name}_dims": np.array(result[name].dims) for name in kept_names(result)}
-    kinds = {"U": object, "T": object, "i": float, "u": float}
-    for name, value in values.items():
-        if isinstance(value, np.ndarray):
-            values[name] = value.astype(kinds.get(value.dtype.kind, value.dtype), copy=False)
+    values = {_MAT_NAMES.get(name, name): value for name, value in values.items()}
+    texts = {name: value for name, value in values.items() if np.asarray(value).dtype.kind in "UTO"}
+    numbers = {name: value for name, value in values.items() if name not in texts}
+    numbers |= {name: np.asarray(v, float) for name, v in numbers.items() if np.asarray(v).dtype.kind in "iu"}
     # Compression would hold three copies of a kept array, to save little on random numbers.
-    savemat(stream, {_MAT_NAMES.get(key, key): v for key, v in values.items()}, do_compression=not kept_names(result))
+    savemat(stream, numbers, do_compression=not kept_names(result))
+    stream.writelines(text_variable(name, value) for name, value in texts.items())
 
 
 def kept_names(result: xr.Dataset) -> list[str]:
@@ -70,7 +71,6 @@ def _pieces(result: xr.Dataset) -> Iterator[xr.Dataset]:
 
 
 def _rows(result: xr.Dataset) -> pd.DataFrame:
-
     se, kept = result["se"], kept_names(result)
     frame = result[["se", "stderr"]].to_dataframe(list(se.dims)).reset_index()
     axes = [dim for dim in se.dims if dim not in ("method", "setup", "ue")]
