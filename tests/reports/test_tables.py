@@ -67,6 +67,7 @@ def test_the_advice_for_energy_efficiency_leads_to_it(command):
     ("label", "source"),
     [
         ("$4×5 µ 3°$", r"$4\times 5 \mu  3{}^\circ $"),
+        (r"$10\degree \mathdefault{a} \leftbrace$", r"$10{}^\circ  \mathrm{a} \{$"),
         ("x₁₂ ≠ √2", r"x$_{12}$ $\neq$ $\surd$2"),
         ("$k∈ϵ²$", r"$k\in \epsilon {}^{2}$"),
         ("Björnson ⅓", r"Bj{\"o}rnson 1/3"),

@@ -7,6 +7,7 @@ import unicodedata
 from pylatexenc.latexencode import get_builtin_uni2latex_dict
 
 from cfmimo.reports.markup import rewritten
+from cfmimo.reports.mathtext import as_characters
 from cfmimo.support import checks
 
 _ESCAPED = {
@@ -33,7 +34,7 @@ _BEYOND_OT1 = re.compile(r"\\(?:k|dh|dj|th|ng|guil\w+|quote\w+base)\b", re.IGNOR
 
 def for_latex(label: str) -> str:
     def math(part: str) -> str:
-        return _spelled(re.sub(r"(?<!\\)[%&#]", r"\\\g<0>", part), in_math=True)
+        return _spelled(re.sub(r"(?<!\\)[%&#]", r"\\\g<0>", as_characters(part)), in_math=True)
 
     return rewritten(unicodedata.normalize("NFC", label), lambda part: _spelled(part, in_math=False), math)
 
