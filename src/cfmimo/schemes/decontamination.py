@@ -3,8 +3,15 @@
 Each AP has a *feature* F_li for each UE, such as X_l⁻¹ ĥ_li. Over the UEs i, j whose estimates are correlated with k's,
 
     v_lk = Σ_i a_i F_li        a = (T + diag(1/p))⁻¹ e_k        T_ji = Σ_{l∈M_k} E{F_ljᴴ h_li}
+
+Where only the share c² of a signal adds up over the APs, or each AP's output gets δ times its power as noise, an AP
+must also cancel on its own. With T_l, AP l's term of T:
+
+    S_l = ((1 + δ_l) I + (1 − c² + δ_l) P T_l)⁻¹
+    a = (c² Σ_l T_l S_l + P⁻¹)⁻¹ e_k        v_lk = Σ_i (S_l a)_i F_li
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -15,6 +22,9 @@ from cfmimo.network import Network
 from cfmimo.schemes.links import links
 from cfmimo.support import limits, linalg
 from cfmimo.support.checks import Array
+
+_BATCH_ENTRIES = 2**21
+Mixing = Iterator[tuple[slice, Array, Array]]  # for some APs and a group: (..., i, k) the weight of F_li in v_lk
 
 
 def cancel_with_matrix(net: Network, x: Array, power: Array, floor: Array | float = 1.0) -> LinearMap:
@@ -40,68 +50,94 @@ def cancel_contamination(net: Network, features: LinearMap, power: Array) -> Lin
     """For any features."""
     own = estimation(net)
     factors, root = own.fading.mean_factors(features, own), np.sqrt(power)
-    mixing = np.zeros((net.ues, net.ues), complex)  # column k is its a
+    a = np.zeros((net.ues, net.ues), complex)  # column k is its a
     for aps, group, members, select in derived(net, _systems):
         t = factors.summed_means(np.ones((1, 1)), aps, group)
-        mixing[group[:, None], members] = root[group, None] * _solve(root[group, None] * t * root[group], select)
-    return _mixed(net, features, mixing * root).times(net.serving)
+        a[group[:, None], members] = root[group, None] * _solve(root[group, None] * t * root[group], select)
+    return _mixed(net, features, ((slice(None), group, a[np.ix_(group, group)] * root[group]) for group in own.groups))
+
+
+def cancel_at_each_ap_with_matrix(
+    net: Network, x: Array, power: Array, floor: Array | float, trust: float, delta: Array
+) -> LinearMap:
+    """For F_li = X_l⁻¹ ĥ_li, with c² = `trust`. Where ĥ = B u, P^(1/2) T_l P^(1/2) is G_lᴴ G_l, whose rank is at most
+    N². Then G_l S_l is a ridge solution, and S_l is never formed."""
+    n, root, estimate = net.antennas, np.sqrt(power), estimation(net).mmse
+    if estimate.plain is None:
+        return cancel_at_each_ap(net, estimate.left(linalg.power(x, -1.0, floor)), power, trust, delta)
+    whitener, delta = linalg.power(x, -0.5, floor)[:, None], delta[:, None, None]
+    g = (linalg.multiply(whitener, estimate.plain) * root[:, None, None]).reshape(net.aps, net.ues, -1).swapaxes(1, 2)
+    scale, gs = np.sqrt(np.maximum((1 - trust + delta) / (1 + delta), 1e-100)), np.zeros_like(g)
+    for group in estimation(net).groups:
+        gs[..., group] = linalg.ridge(g[..., group] * scale) / (scale * (1 + delta))
+    solution = np.zeros(net.covariance.shape, g.dtype)
+    for aps, group, members, select in derived(net, _systems):
+        left, right = (part[aps][..., group].reshape(-1, len(group)) for part in (g, gs))
+        solved = (right @ _solve(trust * linalg.adjoint(left) @ right, select)).reshape(-1, n, n, len(members))
+        solution[aps if isinstance(aps, slice) else aps[:, None], members] = np.moveaxis(solved, -1, 1)
+    return replace(estimate, table=(linalg.multiply(whitener, solution) * root[:, None, None])[:, :, None])
 
 
 def cancel_at_each_ap(net: Network, features: LinearMap, power: Array, trust: float, delta: Array) -> LinearMap:
-    """Where only the share c² = `trust` of a signal adds up over the APs, or each AP's output gets δ times its power
-    as noise, an AP must also cancel on its own. With T_l, AP l's term of T:
-
-        S_l = ((1 + δ_l) I + (1 − c² + δ_l) P T_l)⁻¹
-        a = (c² Σ_l T_l S_l + P⁻¹)⁻¹ e_k        v_lk = Σ_i (S_l a)_i F_li
-    """
+    """For any features. The S_l of all APs would not fit, so a few are formed at a time: for a, and again for v."""
     own, every = estimation(net), np.arange(net.aps)
-    limits.require_memory("the weights of gmr at each AP", 80 * net.aps * net.ues**2, "Use fewer APs or UEs.")
-    factors, root, delta = own.fading.mean_factors(features, own), np.sqrt(power), delta[:, None]
-    is_real = net.antennas == 1 and own.fading.is_rayleigh
-    mixing, at_the_aps = np.zeros((net.aps, net.ues, net.ues), float if is_real else complex), {}
-    for group in own.groups:
-        t = factors.means(np.tile(every, (len(group), 1)), group, np.tile(group, (len(group), 1))).swapaxes(0, 1)
-        values, vectors = np.linalg.eigh(root[group, None] * t * root[group])
-        s = 1 / (1 + delta + (1 - trust + delta) * np.maximum(values, 0))
-        at_the_aps[group[0]] = [
-            (vectors * f[:, None]) @ linalg.adjoint(vectors) for f in (s, s * np.maximum(values, 0))
-        ]
-    for aps, group, members, select in derived(net, _systems):
-        s, ts = at_the_aps[group[0]]
-        mixing[np.ix_(every[aps], group, members)] = (
-            root[group, None] * s[aps] @ _solve(trust * ts[aps].sum(axis=0), select)
-        )
-    return _mixed(net, features, mixing * root)
+    factors, root, delta = own.fading.mean_factors(features, own), np.sqrt(power), delta[:, None, None]
+
+    def at_the_aps(group: Array) -> Iterator[tuple[slice, Array, Array]]:
+        step, tiled = max(1, _BATCH_ENTRIES // (len(group) * net.antennas) ** 2), (len(group), 1)
+        for aps in (slice(first, first + step) for first in range(0, net.aps, step)):
+            t = factors.means(np.tile(every[aps], tiled), group, np.tile(group, tiled)).swapaxes(0, 1)
+            t = root[group, None] * t * root[group]
+            yield aps, t, _solve(t * (1 - trust + delta[aps]) / (1 + delta[aps]), None) / (1 + delta[aps])
+
+    def mixing() -> Mixing:
+        for group in own.groups:
+            systems = [system for system in derived(net, _systems) if system[1] is group]
+            clusters = net.serving[:, [members[0] for _, _, members, _ in systems]].T.astype(float)
+            size = 16 * len(systems) * len(group) ** 2
+            limits.require_memory("the weights of gmr at each AP", size, "Use more pilots, or fewer UEs.")
+            sums, a = np.zeros((len(systems), len(group), len(group)), complex), np.zeros((len(group),) * 2, complex)
+            for aps, t, s in at_the_aps(group):
+                ts = t @ s
+                for c in np.flatnonzero(clusters[:, aps].any(axis=1)):
+                    sums[c] += np.tensordot(clusters[c, aps], ts, 1)
+            for (_, _, members, select), total in zip(systems, sums, strict=True):
+                a[:, np.searchsorted(group, members)] = _solve(trust * total, select) * root[members]
+            yield from ((aps, group, root[group, None] * s @ a) for aps, _, s in at_the_aps(group))
+
+    return _mixed(net, features, mixing())
 
 
 def _solve(matrix: Array, select: Array | None) -> Array:
     """(I + matrix)⁻¹, times `select` if given."""
-    matrix = matrix + np.eye(len(matrix))
+    identity = np.eye(matrix.shape[-1])
+    matrix = matrix + identity
     # Scaled to a unit diagonal. The last term matters only where T is singular at an SNR beyond double precision.
-    scale = matrix.diagonal().real ** -0.5
-    matrix = scale[:, None] * matrix * scale + 1e-15 * np.eye(len(matrix))
-    return scale[:, None] * np.linalg.solve(matrix, np.diag(scale) if select is None else scale[:, None] * select)
+    scale = np.einsum("...aa->...a", matrix).real[..., None] ** -0.5
+    matrix = scale * matrix * scale.swapaxes(-1, -2) + 1e-15 * identity
+    return scale * np.linalg.solve(matrix, scale * (identity if select is None else select))
 
 
-def _mixed(net: Network, features: LinearMap, mixing: Array) -> LinearMap:
-    """Σ_i mixing[i, k] F_li, or the same with a `mixing` for each AP."""
-    mixing = mixing.swapaxes(-1, -2)
+def _mixed(net: Network, features: LinearMap, mixing: Mixing) -> LinearMap:
+    """The weighted sums of the features, on the served links."""
     own, (aps, ues, _, n, _) = estimation(net), features.table.shape
     span = len(own.used) if own.fading.couples_pilots else 1
-    offsets = own.sharer_table.shape[1] if features.sources is not None else 1
+    sources = None if features.sources is None else own.sharer_table
+    offsets = 1 if sources is None else sources.shape[1]
     what = f"the statistical weights for {own.fading.name}"
     limits.require_memory(what, 64 * aps * ues * n * (span * n + offsets), "Use fewer APs, UEs or antennas.")
-    flat = features.table.reshape(aps, ues, -1)
-    sums = [mixing[..., sharers] @ flat[:, sharers] for sharers in own.sharers] if span > 1 else [mixing @ flat]
+    flat, table = features.table.reshape(aps, ues, -1), np.zeros((aps, ues, span, n * n), complex)
+    offset = None if features.offset is None else np.zeros((aps, ues, offsets, n), complex)
+    for some, group, weights in mixing:
+        weights = weights.swapaxes(-1, -2)
+        for s, sharers in enumerate(own.sharers if span > 1 else [group]):
+            table[some, group, s] = weights[..., np.searchsorted(group, sharers)] @ flat[some, sharers]
+        if offset is not None and features.offset is not None and sources is None:
+            offset[some, group, 0] = weights @ features.offset[some, group, 0]
+        elif offset is not None and features.offset is not None:
+            offset[some, group, : len(group)] = weights[..., None] * features.offset[some, group, 0][:, None]
     slots = np.tile(np.arange(span), (ues, 1)) if span > 1 else features.slots
-    mixed = LinearMap(np.stack(sums, axis=2).reshape(aps, ues, span, n, n), slots)
-    if features.offset is None:
-        return mixed
-    if features.sources is None:
-        return replace(mixed, offset=(mixing @ features.offset[:, :, 0])[:, :, None])
-    sources = own.sharer_table
-    shares = mixing[..., np.arange(ues)[:, None], sources] * (sources >= 0)
-    return replace(mixed, offset=features.offset[:, sources, 0] * shares[..., None], sources=sources)
+    return LinearMap(table.reshape(aps, ues, span, n, n), slots, offset, sources).times(net.serving)
 
 
 def _systems(net: Network) -> list[tuple[Array | slice, Array, Array, Array | None]]:

@@ -8,9 +8,9 @@ import numpy as np
 from cfmimo.channels.linear import LinearMap
 from cfmimo.derived import aged_error, estimation
 from cfmimo.network import Network
+from cfmimo.schemes import decontamination
 from cfmimo.schemes.awareness import kept_power, noise_of, output_noise, phase_trust
 from cfmimo.schemes.base import Combiner, Part, Scheme
-from cfmimo.schemes.decontamination import cancel_at_each_ap, cancel_contamination, cancel_with_matrix
 from cfmimo.schemes.links import links
 from cfmimo.schemes.moments import FactoredMoments, Source
 from cfmimo.schemes.recorded import RecordedMoments
@@ -34,7 +34,7 @@ class ReducedComplexityMmse(Scheme):
     def _prepare(self, net: Network) -> Combiner:
         _refuse_least_squares(self.name, net)
         z = noise_of(net).plus(aged_error(net), net.ue_power_mw)
-        return LinearCombiner(net, cancel_with_matrix(net, z, kept_power(net)))
+        return LinearCombiner(net, decontamination.cancel_with_matrix(net, z, kept_power(net)))
 
 
 class GeneralizedMaximumRatio(Scheme):
@@ -53,12 +53,17 @@ class GeneralizedMaximumRatio(Scheme):
         own, kept, noise = estimation(net), kept_power(net, power), noise_of(net, power, level)
         features = own.fading.best_features(own, power, kept, noise)
         trust, delta = phase_trust(net), output_noise(net)
-        if trust < 1 or delta.any():
-            features = features or own.mmse.left(noise.power(net.total_covariance, power, -1.0))
-            return LinearCombiner(net, cancel_at_each_ap(net, features, kept, trust, delta))
-        if features is None:
-            return LinearCombiner(net, cancel_with_matrix(net, noise.plus(net.total_covariance, power), kept, level))
-        return LinearCombiner(net, cancel_contamination(net, features, kept))
+        alone = trust < 1 or delta.any()
+        if features is not None and alone:
+            linear = decontamination.cancel_at_each_ap(net, features, kept, trust, delta)
+        elif features is not None:
+            linear = decontamination.cancel_contamination(net, features, kept)
+        elif alone:
+            u = noise.plus(net.total_covariance, power)
+            linear = decontamination.cancel_at_each_ap_with_matrix(net, u, kept, level, trust, delta)
+        else:
+            linear = decontamination.cancel_with_matrix(net, noise.plus(net.total_covariance, power), kept, level)
+        return LinearCombiner(net, linear)
 
 
 MR, RC_MMSE, GMR = MaximumRatio(), ReducedComplexityMmse(), GeneralizedMaximumRatio()
