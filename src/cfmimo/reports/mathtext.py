@@ -4,6 +4,7 @@ import re
 
 _FONTS = {"mathdefault": r"\mathrm", "mathregular": r"\mathrm", "mathbfit": r"\boldsymbol"}
 _FONTS |= dict.fromkeys(["bb", "bfit", "default", "frak", "normal", "regular", "scr"], "")
+_FONTS |= dict.fromkeys(["H", "c", "t"], "")  # accents that LaTeX has only in text
 _SYMBOLS = """
 AA AE BbbC BbbN BbbP BbbQ BbbR BbbZ Colon DH Equiv L Ldsh Nearrow Nwarrow O OE QED Rdsh Searrow Swarrow Thorn aa ac
 acwopencirclearrow adots ae approxident arceq asterisk backcong bagmember barleftarrow barvee boxbar candra
