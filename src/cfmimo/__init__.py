@@ -10,7 +10,6 @@ from cfmimo._version import __version__
 
 if TYPE_CHECKING:
     from cfmimo.assignment.assign import assign
-    from cfmimo.derived import error_covariance
     from cfmimo.design.problem import Optimum
     from cfmimo.files.loading import load, load_all
     from cfmimo.files.rays.deepmimo import from_deepmimo
@@ -22,6 +21,7 @@ if TYPE_CHECKING:
     from cfmimo.link.simulation import LinkResult, simulate_link
     from cfmimo.link.sounding import estimate_network, simulate_sounding
     from cfmimo.link.transmitter import Transmitter
+    from cfmimo.model import error_covariance
     from cfmimo.network import Network
     from cfmimo.plots.canvas import save_figure
     from cfmimo.plots.constellation import plot_constellation
@@ -53,7 +53,7 @@ _HOMES = {
     "cost": "link.costs",
     "deploy": "studies.sources",
     "downlink": "rates.evaluate",
-    "error_covariance": "derived",
+    "error_covariance": "model",
     "estimate_network": "link.sounding",
     "from_deepmimo": "files.rays.deepmimo",
     "from_sionna": "files.rays.sionna",

@@ -12,7 +12,7 @@ import numpy as np
 from cfmimo.channels import impairments
 from cfmimo.channels.conditions import Conditions, adc_noise, fronthaul_noise, in_a_row
 from cfmimo.channels.timeline import Timeline
-from cfmimo.derived import derived, remembered, with_state
+from cfmimo.model import derived, remembered, with_state
 from cfmimo.network import Network, vetted
 from cfmimo.support.checks import Array
 

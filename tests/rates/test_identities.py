@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from support import SCHEMES, networks, normal, quiet, random_network
 
 import cfmimo as cf
-from cfmimo.derived import estimation
+from cfmimo.model import estimation
 from cfmimo.schemes import resolve
 from cfmimo.schemes.statistical import LinearCombiner
 

@@ -7,10 +7,10 @@ from support import LOCAL, UNFITTED, fading_network, quiet, random_network
 from twin import Twin, draw, precise
 
 import cfmimo as cf
-from cfmimo.derived import estimation
 from cfmimo.fast import ridge
 from cfmimo.kernels import gram, lanes
 from cfmimo.kernels.space import Scratch
+from cfmimo.model import estimation
 from cfmimo.sampling.draws import blocks, key_of
 from cfmimo.sampling.layout import Layout
 from cfmimo.schemes import resolve

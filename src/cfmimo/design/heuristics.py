@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from cfmimo.derived import is_heard
+from cfmimo.model import is_heard
 from cfmimo.network import Network
 from cfmimo.schemes.moments import Moments
 from cfmimo.support.checks import Array

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cfmimo.derived import conditions_of, is_heard, link_share, with_data_powers, with_independent_links
 from cfmimo.design import heuristics
 from cfmimo.design.method import Method
 from cfmimo.design.problem import Optimum
+from cfmimo.model import conditions_of, is_heard, link_share, with_data_powers, with_independent_links
 from cfmimo.network import Network
 from cfmimo.sampling.jackknife import Estimate, exact
 from cfmimo.sampling.sampler import Sampler

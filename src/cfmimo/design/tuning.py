@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from cfmimo.derived import conditions_of, estimation, with_data_powers
 from cfmimo.design import max_min
 from cfmimo.design.heuristics import POWER_RULES
 from cfmimo.design.method import Method
@@ -20,6 +19,7 @@ from cfmimo.design.plan import (
     unheard_left_out,
 )
 from cfmimo.design.problem import Optimum, PowerProblem
+from cfmimo.model import conditions_of, estimation, with_data_powers
 from cfmimo.network import Network
 from cfmimo.sampling.jackknife import Replicates, exact
 from cfmimo.sampling.sampler import EVALUATION, TUNING, Sampler

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from cfmimo.derived import estimation
 from cfmimo.fast.path import Draws, Path
 from cfmimo.fast.ridge import is_mmse
 from cfmimo.kernels import forms, ridge
 from cfmimo.kernels.lanes import flat
+from cfmimo.model import estimation
 from cfmimo.schemes.base import Combiner
 from cfmimo.support.checks import Array
 from cfmimo.support.linalg import starts

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from cfmimo.derived import derived, estimation, is_scalar
 from cfmimo.fast.inputs import KernelInput
 from cfmimo.fast.path import Draws, Path
 from cfmimo.kernels import inner_products, lanes, mixed_ratios
 from cfmimo.kernels.lanes import WIDTH, flat
 from cfmimo.kernels.ridge import TILE_ROWS
+from cfmimo.model import derived, estimation, is_scalar
 from cfmimo.network import Network
 from cfmimo.schemes.base import Combiner
 from cfmimo.schemes.sparse import SparseCombiner

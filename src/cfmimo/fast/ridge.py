@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from cfmimo.derived import conditions_of, is_scalar
 from cfmimo.fast.inputs import KernelInput
 from cfmimo.fast.partial_sums import partial_sums
 from cfmimo.fast.path import Draws, Path
 from cfmimo.kernels import ridge, shared_gram, temper
 from cfmimo.kernels.lanes import flat
 from cfmimo.kernels.problems import Problems
+from cfmimo.model import conditions_of, is_scalar
 from cfmimo.schemes.base import Combiner
 from cfmimo.schemes.local import LocalCombiner
 from cfmimo.schemes.mmse import CentralizedCombiner

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from cfmimo.derived import estimation, is_scalar
 from cfmimo.fast.path import Draws, Path
 from cfmimo.fast.ridge import is_mmse
 from cfmimo.kernels import forms
+from cfmimo.model import estimation, is_scalar
 from cfmimo.network import Network
 from cfmimo.schemes.awareness import noise_of
 from cfmimo.schemes.base import Combiner

@@ -4,15 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from cfmimo.derived import estimation
+from cfmimo.channels.links import links
 from cfmimo.fast.inputs import KernelInput
 from cfmimo.fast.path import Draws, Path
 from cfmimo.fast.ridge import is_steady
 from cfmimo.kernels import ridge, temper, two_stage
 from cfmimo.kernels.lanes import flat
+from cfmimo.model import estimation
 from cfmimo.schemes.awareness import noise_of
 from cfmimo.schemes.base import Combiner
-from cfmimo.schemes.links import links
 from cfmimo.schemes.mmse import CentralizedCombiner
 from cfmimo.schemes.sparse import SparseCombiner
 from cfmimo.schemes.zero_forcing import ZfCombiner

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cfmimo.derived import conditions_of, estimation, fading_of
+from cfmimo.model import conditions_of, estimation, fading_of
 from cfmimo.network import Network
 from cfmimo.schemes.awareness import noise_of
 from cfmimo.support.checks import Array

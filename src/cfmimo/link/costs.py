@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 from cfmimo import schemes
-from cfmimo.derived import link_share
 from cfmimo.design.method import Method, checked_operation
+from cfmimo.model import link_share
 from cfmimo.network import Network
 from cfmimo.operation import operated
 from cfmimo.rates.case import checked_design

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cfmimo.channels.linear import LinearMap
-from cfmimo.derived import estimation
 from cfmimo.design.method import make_method
 from cfmimo.link.samples import in_batches, recording
 from cfmimo.link.station import Station
+from cfmimo.model import estimation
 from cfmimo.network import Network
 from cfmimo.rates.case import Case
 from cfmimo.sampling.sampler import Sampler

@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cfmimo.channels.timeline import moves
-from cfmimo.derived import fading_of, link_share
 from cfmimo.design.method import make_method
 from cfmimo.link.measures import rate_interval
 from cfmimo.link.modulation import Qam
@@ -15,6 +14,7 @@ from cfmimo.link.receiver import Receiver
 from cfmimo.link.samples import recording, require_finite
 from cfmimo.link.transmitter import Transmitter
 from cfmimo.link.trial import Trial
+from cfmimo.model import fading_of, link_share
 from cfmimo.network import Network
 from cfmimo.operation import is_impaired
 from cfmimo.rates import bounds

@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from cfmimo.channels.arguments import present_antennas
-from cfmimo.derived import fading_of
 from cfmimo.link import samples
+from cfmimo.model import fading_of
 from cfmimo.network import Network, vetted
 from cfmimo.support import checks, limits, linalg, names
 from cfmimo.support.checks import Array

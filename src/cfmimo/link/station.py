@@ -6,11 +6,11 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cfmimo.derived import estimation
 from cfmimo.design.plan import Plan, plan_moments, radiated
 from cfmimo.design.tuning import make_plan
 from cfmimo.link import samples
 from cfmimo.link.access_point import AccessPoint
+from cfmimo.model import estimation
 from cfmimo.network import Network
 from cfmimo.operation import timeline_of
 from cfmimo.rates.case import Case, checked_design

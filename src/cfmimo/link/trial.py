@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from cfmimo.derived import conditions_of, estimation
 from cfmimo.design.plan import capped
 from cfmimo.link.air import Air
 from cfmimo.link.measures import Fit, FitBySample
 from cfmimo.link.receiver import Receiver
 from cfmimo.link.transmitter import Transmitter
+from cfmimo.model import conditions_of, estimation
 from cfmimo.support.checks import Array
 from cfmimo.support.linalg import abs2, ratio
 from cfmimo.support.seeds import complex_normal

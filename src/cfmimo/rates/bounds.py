@@ -8,9 +8,9 @@ genie       the same with h for ĥ and I for Z; on the downlink |h_kᴴw_k|² / 
 With impairments, each is a mean over the payload's samples, and `schemes.impaired` says what the moments become.
 """
 
-from cfmimo.derived import fading_of
 from cfmimo.design.method import Method
 from cfmimo.design.plan import Plan
+from cfmimo.model import fading_of
 from cfmimo.network import Network
 from cfmimo.sampling.jackknife import Estimate
 from cfmimo.sampling.sampler import Sampler

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cfmimo.derived import fading_of
 from cfmimo.design.method import Method
+from cfmimo.model import fading_of
 from cfmimo.network import Network
 from cfmimo.operation import cut_off, has_limited_fronthaul, is_impaired, operated, out_of_the_clusters, with_bits_of
 from cfmimo.schemes.base import name_of

@@ -8,9 +8,9 @@ import numpy as np
 from array_api_compat import array_namespace, device, is_array_api_obj
 
 from cfmimo.channels.timeline import Samples
-from cfmimo.derived import conditions_of, is_heard
 from cfmimo.design.method import Method, make_method
 from cfmimo.design.plan import heuristic_plan, plan_moments, prelog
+from cfmimo.model import conditions_of, is_heard
 from cfmimo.network import Network
 from cfmimo.operation import is_impaired
 from cfmimo.rates.case import Case, checked_design

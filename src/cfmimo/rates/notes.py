@@ -5,10 +5,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cfmimo.derived import can_estimate, conditions_of, fading_of, with_data_powers, world_of
 from cfmimo.design.method import Method
 from cfmimo.design.plan import Plan, carried_shares, prelog
 from cfmimo.design.tuning import BUDGET_SLACK
+from cfmimo.model import can_estimate, conditions_of, fading_of, with_data_powers, world_of
 from cfmimo.network import Network
 from cfmimo.rates.bounds import OF_THE_MEANS
 from cfmimo.rates.tails import realizations_needed

@@ -9,7 +9,7 @@ that misses the tail looks calm, so its draws cannot tell. The statistics can: g
 import numpy as np
 
 from cfmimo.channels.recording import Recording
-from cfmimo.derived import aged_error, fading_of
+from cfmimo.model import aged_error, fading_of
 from cfmimo.network import Network
 from cfmimo.schemes.awareness import kept_power, noise_of
 from cfmimo.support import linalg

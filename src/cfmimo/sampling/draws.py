@@ -12,17 +12,17 @@ import numpy as np
 from scipy import special
 
 from cfmimo.channels.linear import LinearMap
+from cfmimo.channels.links import links
 from cfmimo.channels.recording import Recording
 from cfmimo.channels.timeline import Timeline
-from cfmimo.derived import derived, estimation, fading_of, pilot_quantization
 from cfmimo.kernels import gaussian, random, vectors
 from cfmimo.kernels.lanes import WIDTH, flat, pack, unpack
 from cfmimo.kernels.random import Cubes
 from cfmimo.kernels.space import Scratch
+from cfmimo.model import derived, estimation, fading_of, pilot_quantization
 from cfmimo.network import Network
 from cfmimo.sampling.layout import Layout
 from cfmimo.schemes.base import Combiner
-from cfmimo.schemes.links import links
 from cfmimo.support import linalg
 from cfmimo.support.checks import Array
 from cfmimo.support.seeds import child

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from cfmimo.channels.timeline import Timeline
-from cfmimo.derived import conditions_of, estimation
 from cfmimo.kernels.lanes import WIDTH
+from cfmimo.model import conditions_of, estimation
 from cfmimo.network import Network
 from cfmimo.sampling.draws import Block
 from cfmimo.sampling.products import Nodes

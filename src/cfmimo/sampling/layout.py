@@ -10,11 +10,11 @@ import itertools
 
 import numpy as np
 
-from cfmimo.derived import estimation, fading_of, is_scalar
+from cfmimo.channels.links import links
 from cfmimo.kernels.lanes import WIDTH
 from cfmimo.kernels.random import Cubes
+from cfmimo.model import estimation, fading_of, is_scalar
 from cfmimo.network import Network
-from cfmimo.schemes.links import links
 from cfmimo.support.checks import Array
 
 # More groups give a surer standard error, and larger ones a smaller error. Short runs get half as many.

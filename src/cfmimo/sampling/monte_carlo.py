@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from cfmimo.derived import conditions_of, estimation
+from cfmimo.model import conditions_of, estimation
 from cfmimo.sampling.impaired_sums import AgedCsiSums, AgedGenieSums
 from cfmimo.sampling.jackknife import Estimate
 from cfmimo.sampling.layout import Layout

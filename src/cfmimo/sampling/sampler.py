@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from cfmimo.channels.linear import LinearMap
-from cfmimo.derived import conditions_of, world_of
+from cfmimo.model import conditions_of, world_of
 from cfmimo.network import Network
 from cfmimo.sampling.jackknife import Estimate, exact
 from cfmimo.schemes.base import Combiner, Mean, Scheme, has_independent_links

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from cfmimo.derived import conditions_of, estimation, fading_of
 from cfmimo.fast.table import find
 from cfmimo.kernels.lanes import WIDTH
+from cfmimo.model import conditions_of, estimation, fading_of
 from cfmimo.sampling.draws import Block
 from cfmimo.sampling.layout import Layout
 from cfmimo.sampling.products import Products

@@ -6,10 +6,10 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from cfmimo.channels.linear import LinearMap
-from cfmimo.derived import only_at, with_independent_links
 from cfmimo.fast.table import find
 from cfmimo.kernels.lanes import WIDTH, unpack
 from cfmimo.kernels.space import Scratch
+from cfmimo.model import only_at, with_independent_links
 from cfmimo.network import Network
 from cfmimo.sampling.draws import key_of, one_cube
 from cfmimo.schemes.base import Mean

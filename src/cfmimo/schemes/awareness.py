@@ -7,7 +7,7 @@ Without impairments these are ĥ, C and I.
 import numpy as np
 
 from cfmimo.channels.noise import Noise
-from cfmimo.derived import conditions_of
+from cfmimo.model import conditions_of
 from cfmimo.network import Network
 from cfmimo.support.checks import Array
 

@@ -9,9 +9,9 @@ from typing import Protocol
 import numpy as np
 
 from cfmimo.channels.linear import LinearMap
-from cfmimo.derived import conditions_of, estimation, world_of
+from cfmimo.channels.links import links
+from cfmimo.model import conditions_of, estimation, world_of
 from cfmimo.network import Network
-from cfmimo.schemes.links import links
 from cfmimo.schemes.moments import Source
 from cfmimo.support.checks import Array
 from cfmimo.support.linalg import in_precision

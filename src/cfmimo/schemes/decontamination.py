@@ -17,9 +17,9 @@ from dataclasses import replace
 import numpy as np
 
 from cfmimo.channels.linear import LinearMap
-from cfmimo.derived import derived, estimation
+from cfmimo.channels.links import links
+from cfmimo.model import derived, estimation
 from cfmimo.network import Network
-from cfmimo.schemes.links import links
 from cfmimo.support import limits, linalg
 from cfmimo.support.checks import Array
 

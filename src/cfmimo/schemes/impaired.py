@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cfmimo.channels.conditions import Conditions
-from cfmimo.derived import conditions_of, derived
+from cfmimo.model import conditions_of, derived
 from cfmimo.network import Network
 from cfmimo.schemes.moments import LinkMoments, Moments, OwnTerms, Source
 from cfmimo.support import linalg

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cfmimo.derived import estimation
+from cfmimo.model import estimation
 from cfmimo.network import Network
 from cfmimo.schemes.base import Mean
 from cfmimo.support import limits, linalg

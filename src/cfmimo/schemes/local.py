@@ -8,11 +8,11 @@ S is all UEs for L-MMSE, and those that AP l serves for LP-MMSE.
 import numpy as np
 
 from cfmimo.channels.factors import Factors
-from cfmimo.derived import aged_error, estimation
+from cfmimo.channels.links import links
+from cfmimo.model import aged_error, estimation
 from cfmimo.network import Network
 from cfmimo.schemes.awareness import kept_power, noise_of
 from cfmimo.schemes.base import Combiner, Part, Scheme
-from cfmimo.schemes.links import links
 from cfmimo.schemes.mmse import mmse_combiners, ridge_multiplications
 from cfmimo.schemes.moments import FactoredMoments
 from cfmimo.support import limits, linalg

@@ -17,7 +17,7 @@ from functools import cached_property
 
 import numpy as np
 
-from cfmimo.derived import aged_error, estimation
+from cfmimo.model import aged_error, estimation
 from cfmimo.network import Network
 from cfmimo.schemes.awareness import kept_power, noise_of, phase_trust
 from cfmimo.schemes.base import Combiner, Scheme

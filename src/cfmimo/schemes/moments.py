@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from cfmimo.channels.factors import Factors
-from cfmimo.schemes.links import Links
+from cfmimo.channels.links import Links
 from cfmimo.support.checks import Array
 from cfmimo.support.linalg import abs2, packed, ratio, trace
 

@@ -16,7 +16,7 @@ import numpy as np
 from cfmimo.channels.arguments import present_antennas
 from cfmimo.channels.factors import Factors
 from cfmimo.channels.linear import LinearMap
-from cfmimo.derived import estimation
+from cfmimo.model import estimation
 from cfmimo.network import Network
 from cfmimo.schemes.base import Combiner, Part, Scheme
 from cfmimo.schemes.moments import FactoredMoments

@@ -13,11 +13,11 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from cfmimo.derived import aged_error, estimation
+from cfmimo.channels.links import Links, links
+from cfmimo.model import aged_error, estimation
 from cfmimo.network import Network
 from cfmimo.schemes.awareness import kept_power, noise_of, phase_trust
 from cfmimo.schemes.base import Combiner, Scheme
-from cfmimo.schemes.links import Links, links
 from cfmimo.schemes.mmse import distrust_multiplications, mmse_combiners
 from cfmimo.support import linalg
 from cfmimo.support.checks import Array

@@ -6,12 +6,12 @@ from collections.abc import Callable
 import numpy as np
 
 from cfmimo.channels.linear import LinearMap
-from cfmimo.derived import aged_error, estimation
+from cfmimo.channels.links import links
+from cfmimo.model import aged_error, estimation
 from cfmimo.network import Network
 from cfmimo.schemes import decontamination
 from cfmimo.schemes.awareness import kept_power, noise_of, output_noise, phase_trust
 from cfmimo.schemes.base import Combiner, Part, Scheme
-from cfmimo.schemes.links import links
 from cfmimo.schemes.moments import FactoredMoments, Source
 from cfmimo.schemes.recorded import RecordedMoments
 from cfmimo.support.checks import Array

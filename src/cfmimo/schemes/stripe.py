@@ -11,7 +11,7 @@ UEs with the same cluster share their W. A *stop* is one such cluster at one of 
 import numpy as np
 
 from cfmimo.assignment.stripes import stripe_order
-from cfmimo.derived import aged_error, estimation
+from cfmimo.model import aged_error, estimation
 from cfmimo.network import Network
 from cfmimo.schemes.awareness import kept_power, noise_of
 from cfmimo.schemes.base import Combiner, Scheme, Training

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from cfmimo.derived import estimation
+from cfmimo.model import estimation
 from cfmimo.network import Network
 from cfmimo.schemes.base import Combiner, Part, Scheme, Training
 from cfmimo.schemes.leverage import TOO_STRONG, Groups

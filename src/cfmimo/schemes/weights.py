@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 
-from cfmimo.schemes.links import Links
+from cfmimo.channels.links import Links
 from cfmimo.schemes.moments import Moments, Source
 from cfmimo.support.checks import Array
 

@@ -7,7 +7,7 @@ independent, up to one less than the cluster's antennas. It depends on the stati
 
 import numpy as np
 
-from cfmimo.derived import estimation
+from cfmimo.model import estimation
 from cfmimo.network import Network
 from cfmimo.schemes.base import Combiner, Scheme
 from cfmimo.schemes.mmse import CentralizedCombiner

@@ -14,12 +14,12 @@ from cfmimo.deployment.doubts import doubts_about_drop, doubts_about_settings
 from cfmimo.deployment.drop import draw
 from cfmimo.deployment.settings import ONLY_WITH, Deployment, has_other_use
 from cfmimo.deployment.tr38901 import SCENARIOS
-from cfmimo.derived import fading_of
 from cfmimo.files.loading import locate, parse_reading
 from cfmimo.files.networks import NetworkFile
 from cfmimo.files.options import Overrides, Reading
 from cfmimo.files.positions import as_positions, read_positions
 from cfmimo.files.report import tell
+from cfmimo.model import fading_of
 from cfmimo.network import SETTINGS, Network
 from cfmimo.support import checks
 from cfmimo.support.schema import plain

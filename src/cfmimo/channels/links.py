@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from cfmimo.derived import derived
+from cfmimo.model import derived
 from cfmimo.network import Network
 from cfmimo.support.checks import Array
 from cfmimo.support.linalg import padded, starts
