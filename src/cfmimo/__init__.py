@@ -21,7 +21,6 @@ if TYPE_CHECKING:
     from cfmimo.link.simulation import LinkResult, simulate_link
     from cfmimo.link.sounding import estimate_network, simulate_sounding
     from cfmimo.link.transmitter import Transmitter
-    from cfmimo.model import error_covariance
     from cfmimo.network import Network
     from cfmimo.plots.canvas import save_figure
     from cfmimo.plots.constellation import plot_constellation
@@ -38,6 +37,7 @@ if TYPE_CHECKING:
     from cfmimo.studies.replay import network_of
     from cfmimo.studies.runner import run
     from cfmimo.studies.sources import deploy
+    from cfmimo.view import error_covariance
 
 _HOMES = {
     "AccessPoint": "link.access_point",
@@ -53,7 +53,7 @@ _HOMES = {
     "cost": "link.costs",
     "deploy": "studies.sources",
     "downlink": "rates.evaluate",
-    "error_covariance": "model",
+    "error_covariance": "view",
     "estimate_network": "link.sounding",
     "from_deepmimo": "files.rays.deepmimo",
     "from_sionna": "files.rays.sionna",

@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike
 from cfmimo.channels import impairments
 from cfmimo.channels.arguments import CHANNEL_ARGUMENTS, make_fading
 from cfmimo.channels.changes import changed_arguments
-from cfmimo.channels.conditions import Conditions
 from cfmimo.channels.fading import Fading
 from cfmimo.support import checks, linalg, names, plausibility
 from cfmimo.support import network_checks as checked
@@ -93,11 +92,8 @@ class Network(Shown):
     adc_bits: Array | None = None
     fronthaul_bits: Array | None = None
     _impairments: dict[str, Any] = impairments.OFF
-    _conditions: Conditions | None = None  # these two are set by `operation.operated`
-    _pilot_quantization: Array | None = None
     _fading: Fading
     _defaults: tuple[str, ...]
-    _derived: dict[Any, Any]
 
     def __init__(
         self,
@@ -136,7 +132,9 @@ class Network(Shown):
         fading, counts = make_fading({name: given[name] for name in CHANNEL_ARGUMENTS}, ap_antennas)
         self._configure(fading, counts, **{name: given[name] for name in SETTINGS if name != "ap_antennas"})
         if not _vetted.get():
-            checks.warn(filter(None, [doubt(self, as_typed=gain is not None), *impairments.doubts(self._impairments)]))
+            checks.warn(
+                filter(None, [implausibility(self, as_typed=gain is not None), *impairments.doubts(self._impairments)])
+            )
 
     def _configure(
         self,
@@ -206,7 +204,6 @@ class Network(Shown):
             ues=ues,
             antennas=antennas,
             _defaults=tuple(defaults),
-            _derived={},
         )
 
     @property
@@ -266,8 +263,8 @@ class Network(Shown):
             fading, counts = make_fading(arguments, None if follows else counts)
             checks.warn(notes)
         net._configure(fading, counts, **settings)
-        if (channel or "ue_power_mw" in changes) and not _vetted.get() and not doubt(self, "gain" in channel):
-            checks.warn(filter(None, [doubt(net, "gain" in channel)]))
+        if (channel or "ue_power_mw" in changes) and not _vetted.get() and not implausibility(self, "gain" in channel):
+            checks.warn(filter(None, [implausibility(net, "gain" in channel)]))
         if not _vetted.get():
             checks.warn(impairments.doubts({name: net._impairments.get(name) for name in changes}))
         return net
@@ -316,12 +313,14 @@ class Network(Shown):
         raise AttributeError(f"a Network cannot be changed: use net.replace({name}=...).")
 
     def __getstate__(self) -> dict[str, Any]:
+        """Earlier releases pickled an empty cache after `_defaults`, and their checkpoints hash that."""
         return self.__dict__ | {"_derived": {}}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         full = np.full(state["aps"], state["antennas"])  # what a network pickled by release 0.1 lacks
         later = {"ap_antennas": full, "estimator": "mmse", "stripe_order": "index"}
         self._set(**{"_fading": Fading(state["covariance"])} | later | state)
+        vars(self).pop("_derived", None)
 
     def _table(self) -> Table:
         sizes = f"aps={self.aps}, antennas={self.antennas}, ues={self.ues}, pilot_length={self.pilot_length}"
@@ -357,6 +356,10 @@ SETTINGS = (
 )
 
 
+def fading_of(net: Network) -> Fading:
+    return net._fading
+
+
 def by_ap(setting: str) -> bool:
     """Whether a setting's vector has an entry for each AP, and not for each UE."""
     return setting.startswith("ap_") or setting in ("stripe_order", "adc_bits", "fronthaul_bits")
@@ -372,7 +375,7 @@ def vetted() -> Iterator[None]:
         _vetted.reset(token)
 
 
-def doubt(net: Network, as_typed: bool = False) -> str | None:
+def implausibility(net: Network, as_typed: bool = False) -> str | None:
     """Only gains that were given as such (`as_typed`) can be dB. Those of complex channels may just lie near 100."""
     in_decibels = plausibility.doubt_about_decibels(net.gain) if as_typed else None
     return in_decibels or plausibility.doubt_about_snr(net.gain, np.maximum(net.ue_power_mw, net.pilot_power_mw))

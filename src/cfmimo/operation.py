@@ -1,4 +1,4 @@
-"""A network as one link meets it, in centralized or in distributed operation.
+"""From a network to the `Model` that one link meets, in centralized or in distributed operation.
 
 |                        | pilots          | uplink payload  | downlink payload        |
 |------------------------|-----------------|-----------------|-------------------------|
@@ -7,14 +7,53 @@
 | fronthaul, distributed |                 | at each output  | a cap on the UEs' rates |
 """
 
+import copy
+from dataclasses import dataclass, field
+from typing import Any
+from weakref import WeakKeyDictionary
+
 import numpy as np
 
 from cfmimo.channels import impairments
+from cfmimo.channels.arguments import present_antennas
 from cfmimo.channels.conditions import Conditions, adc_noise, fronthaul_noise, in_a_row
+from cfmimo.channels.estimation import Estimation
+from cfmimo.channels.links import Links
+from cfmimo.channels.noise import Noise
 from cfmimo.channels.timeline import Timeline
-from cfmimo.model import derived, remembered, with_state
-from cfmimo.network import Network, vetted
+from cfmimo.model import Direction, Model
+from cfmimo.network import Network, fading_of, vetted
 from cfmimo.support.checks import Array
+
+
+@dataclass
+class _Memo:
+    """What was made from one network, so that each is made once. None of it refers to that network."""
+
+    models: dict[Any, Model] = field(default_factory=dict)
+    estimations: dict[bool, Estimation] = field(default_factory=dict)
+    variants: dict[bytes | str, Network] = field(default_factory=dict)
+
+
+_memos: WeakKeyDictionary[Network, _Memo] = WeakKeyDictionary()
+
+
+def model_of(net: Network, link: str = "uplink", operation: str = "distributed") -> Model:
+    """The same object each time. An AP with 0 bits is first taken out of every cluster."""
+    impaired = is_impaired(net)
+    net = out_of_the_clusters(net, cut_off(net)) if impaired else net
+    memo, central = _memo(net), has_limited_fronthaul(net) and operation == "centralized"
+    if (key := (link, central) if impaired else None) not in memo.models:
+        if central not in memo.estimations:
+            memo.estimations[central] = _estimation(net, central)
+        direction, conditions = Direction(link, operation) if impaired else None, _conditions(net, link, central)
+        parts = Links(net.serving), memo.estimations[central], conditions, net.ue_power_mw
+        memo.models.setdefault(key, Model(copy.copy(net), direction, *parts))
+    return memo.models[key]
+
+
+def _memo(net: Network) -> _Memo:
+    return _memos.get(net) or _memos.setdefault(net, _Memo())
 
 
 def is_impaired(net: Network) -> bool:
@@ -23,6 +62,11 @@ def is_impaired(net: Network) -> bool:
 
 def has_limited_fronthaul(net: Network) -> bool:
     return impairments.is_on("fronthaul_bits", net.fronthaul_bits)
+
+
+def link_share(net: Network, link: str) -> float:
+    """The share of the payload that this link has."""
+    return net.uplink_share if link == "uplink" else 1 - net.uplink_share
 
 
 def cut_off(net: Network) -> Array:
@@ -34,12 +78,16 @@ def out_of_the_clusters(net: Network, aps: Array) -> Network:
     """With these APs (L,) bool serving nobody."""
     if not net.serving[aps].any():
         return net
-    return remembered(net, ("without", aps.tobytes()), lambda: net.replace(serving=net.serving & ~aps[:, None]))
+    if aps.tobytes() not in (variants := _memo(net).variants):
+        variants[aps.tobytes()] = net.replace(serving=net.serving & ~aps[:, None])
+    return variants[aps.tobytes()]
 
 
 def unimpaired(net: Network) -> Network:
     """`net.ideal()`, the same object each time."""
-    return derived(net, Network.ideal) if is_impaired(net) else net
+    if is_impaired(net) and "ideal" not in _memo(net).variants:
+        _memo(net).variants["ideal"] = net.ideal()
+    return _memo(net).variants.get("ideal", net)
 
 
 def with_bits_of(other: Network, net: Network) -> Network:
@@ -47,18 +95,14 @@ def with_bits_of(other: Network, net: Network) -> Network:
         return net.replace(adc_bits=other.adc_bits, fronthaul_bits=other.fronthaul_bits)
 
 
-def operated(net: Network, link: str, operation: str) -> Network:
-    """`net` with its `Conditions`. An AP with 0 bits is first taken out of every cluster."""
-    if not is_impaired(net):
-        return net
-    net, limited = out_of_the_clusters(net, cut_off(net)), has_limited_fronthaul(net)
-    central = limited and operation == "centralized"
-    conditions = remembered(net, (link, central), lambda: _conditions(net, link, central))
-    if not central:
-        return with_state(net, _conditions=conditions)
-    epsilon = in_a_row(adc_noise(_bits(net, net.adc_bits)), _at_the_antennas(net))
-    own: dict[object, object] = remembered(net, "with centralized pilots", dict)
-    return with_state(net, _conditions=conditions, _pilot_quantization=epsilon, _derived=own)
+def _estimation(net: Network, central: bool) -> Estimation:
+    """The pilots pass the ADCs and, if `central`, the fronthaul."""
+    present = present_antennas(net.ap_antennas * net.gain.any(axis=1), net.antennas)
+    energy = net.pilot_length * net.pilot_power_mw * net.gain.any(axis=0)  # or least squares would estimate nobody
+    epsilon = np.zeros(net.aps) if net.adc_bits is None else adc_noise(net.adc_bits)
+    epsilon = in_a_row(epsilon, _at_the_antennas(net)) if central else epsilon
+    noise = Noise.of(epsilon, net.total_covariance, net.pilot_power_mw)
+    return Estimation(fading_of(net), net.pilots, energy, net.estimator, present, noise)
 
 
 def _bits(net: Network, bits: Array | None) -> Array:
@@ -69,7 +113,9 @@ def _at_the_antennas(net: Network) -> Array:
     return fronthaul_noise(_bits(net, net.fronthaul_bits), net.ap_antennas)
 
 
-def _conditions(net: Network, link: str, central: bool) -> Conditions | None:
+def _conditions(net: Network, link: str, central: bool) -> Conditions:
+    if not is_impaired(net):
+        return Conditions(Timeline(0, 1, net.ues), np.zeros(net.aps), np.zeros(net.aps), None)
     timeline, nothing, bits = timeline_of(net, link), np.zeros(net.aps), _bits(net, net.fronthaul_bits)
     antennas, outputs, capacity = _at_the_antennas(net) if central else nothing, nothing, None
     hears = net.gain.any(axis=1)
@@ -79,8 +125,7 @@ def _conditions(net: Network, link: str, central: bool) -> Conditions | None:
         outputs = nothing if central else fronthaul_noise(bits, streams)
     elif has_limited_fronthaul(net) and not central:
         capacity = np.where(hears, bits, np.inf)
-    found = Conditions(timeline, antennas, outputs, capacity)
-    return None if found.is_steady and not antennas.any() and capacity is None else found
+    return Conditions(timeline, antennas, outputs, capacity)
 
 
 def timeline_of(net: Network, link: str) -> Timeline:
@@ -93,3 +138,8 @@ def timeline_of(net: Network, link: str) -> Timeline:
         start, stop, calibration = min(border, payload - (border == payload)), payload, net.calibration_error_deg
     drift, calibration = np.radians([net.phase_drift_deg, calibration]) ** 2
     return Timeline(start, stop, net.ues, net.doppler, net._impairments["ageing"], drift, calibration)
+
+
+def prelog(link: str, net: Network) -> float:
+    """SE in bit/s/Hz over log(1 + SINR) in nats."""
+    return float(link_share(net, link) * (1 - net.pilot_length / net.coherence_length) / np.log(2))

@@ -10,6 +10,7 @@ from twin import Twin, h_
 import cfmimo as cf
 from cfmimo.design import max_min
 from cfmimo.design.problem import PowerProblem
+from cfmimo.operation import model_of
 from cfmimo.schemes import resolve
 
 SMALL = {
@@ -50,7 +51,7 @@ def test_fixed_combiners_against_a_geometric_program(scheme, link):
         optimum = cone.fixed_powers(signal, interference, norm.sum(axis=0), np.diag(1 / net.ue_power_mw), weights)
     else:
         optimum = cone.fixed_powers(signal, interference.T, np.ones(4), norm / 200, weights)
-    moments = resolve(scheme)._prepare(net).exact_moments().combine()
+    moments = resolve(scheme)._prepare(model_of(net)).exact_moments().combine()
     problem = (
         PowerProblem.uplink(moments, net.ue_power_mw)
         if link == "uplink"

@@ -7,6 +7,7 @@ from support import HEURISTICS, SCHEMES, networks, quiet, random_network, rate
 import cfmimo as cf
 from cfmimo.design import sum_se
 from cfmimo.design.problem import PowerProblem
+from cfmimo.operation import model_of
 from cfmimo.schemes import resolve
 
 
@@ -38,7 +39,7 @@ def test_no_nearby_uplink_powers_are_better(scheme):
 
 def test_two_downlink_ues_against_a_grid():
     net = random_network(3, ues=2, aps=3)
-    problem = PowerProblem.downlink(resolve("mr")._prepare(net).exact_moments().combine(), net.ap_power_mw)
+    problem = PowerProblem.downlink(resolve("mr")._prepare(model_of(net)).exact_moments().combine(), net.ap_power_mw)
     weights = np.array([1.0, 1.5])
     grid = [
         weights @ np.log1p(problem.sinr(problem.fit(np.array([1, ratio])))) for ratio in np.geomspace(1e-6, 1e6, 5000)

@@ -10,7 +10,7 @@ from support import HEURISTICS, MODELS, SCHEMES, assert_agree, fading_network, n
 
 import cfmimo as cf
 from cfmimo.channels.timeline import Timeline
-from cfmimo.operation import operated
+from cfmimo.operation import model_of
 from cfmimo.rates.bounds import has_csi
 from cfmimo.schemes.impaired import impaired as impaired_moments
 from cfmimo.schemes.statistical import GMR, LinearCombiner
@@ -56,12 +56,12 @@ def test_impairments_that_are_too_small_to_matter_give_the_ideal_results(scheme)
 @pytest.mark.parametrize("model", ["rayleigh", *MODELS[:4]])
 @pytest.mark.parametrize("operation", ["distributed", "centralized"])
 def test_no_statistical_weights_beat_gmr(operation, model):
-    net = operated(constant(fading_network(model, 5)), "uplink", operation)
+    net = model_of(constant(fading_network(model, 5)), "uplink", operation)
     best, rng = GMR._prepare(net).linear, np.random.default_rng(0)
 
     def sinr(linear):
         moments = LinearCombiner(net, linear.times(net.serving)).exact_moments()
-        return impaired_moments(moments, net).combine().uplink_sinr(net.ue_power_mw)
+        return impaired_moments(moments, net).combine().uplink_sinr(net.power)
 
     def moved(part, size):
         step = None if part is None else normal(rng, *part.shape) * np.abs(part).mean()

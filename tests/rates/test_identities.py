@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from support import SCHEMES, networks, normal, quiet, random_network
 
 import cfmimo as cf
-from cfmimo.model import estimation
+from cfmimo.operation import model_of
 from cfmimo.schemes import resolve
 from cfmimo.schemes.statistical import LinearCombiner
 
@@ -25,12 +25,14 @@ def test_gmr_is_at_least_mr_with_optimal_lsfd_and_equal_for_one_antenna(net):
 
 @given(networks, st.sampled_from([1e-3, 0.1, 10]))
 def test_no_other_statistical_weights_beat_gmr(net, size):
-    best = resolve("gmr")._prepare(net).linear
+    best = resolve("gmr")._prepare(model_of(net)).linear
     step = normal(np.random.default_rng(0), *best.table.shape) * np.abs(best.table).max(
         axis=(0, 2, 3, 4), keepdims=True
     )
     other = (
-        LinearCombiner(net, replace(best, table=best.table + size * step).times(net.serving)).exact_moments().combine()
+        LinearCombiner(model_of(net), replace(best, table=best.table + size * step).times(net.serving))
+        .exact_moments()
+        .combine()
     )
     assert (other.uplink_sinr(net.ue_power_mw) <= cf.uplink(net, "gmr").sinr * (1 + 1e-9)).all()
 
@@ -75,7 +77,7 @@ def test_relabelling_permutes_the_result_and_a_deaf_ap_changes_nothing(net, sche
 
 def test_gmr_has_its_closed_form_sinr():
     net = random_network(2, pilots=1, clustered=False)
-    b, p = estimation(net).table, net.ue_power_mw
+    b, p = model_of(net).estimation.table, net.ue_power_mw
     u = np.einsum("k,lkab->lab", p, net.covariance) + np.eye(net.antennas)
     t = np.einsum("ljab,lac,licb->ji", b.conj(), np.linalg.inv(u), b)
     np.testing.assert_allclose(1 + cf.uplink(net, "gmr").sinr, p / np.linalg.inv(t + np.diag(1 / p)).diagonal().real)

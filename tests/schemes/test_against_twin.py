@@ -10,7 +10,7 @@ import cfmimo as cf
 from cfmimo.fast import ridge
 from cfmimo.kernels import gram, lanes
 from cfmimo.kernels.space import Scratch
-from cfmimo.model import estimation
+from cfmimo.operation import model_of
 from cfmimo.sampling.draws import blocks, key_of
 from cfmimo.sampling.layout import Layout
 from cfmimo.schemes import resolve
@@ -33,9 +33,9 @@ def drawn_pilots(net, realizations, seed):
     for span in layout.tasks:
         for block in blocks(net, layout, span, key_of(np.random.SeedSequence(seed), 0, realizations), Scratch()):
             kept.append(lanes.unpack(block.pilots(np.dtype(complex)))[block.weight.ravel() > 0])
-    root = estimation(net).psi_root
+    root = model_of(net).estimation.psi_root
     np.testing.assert_allclose(
-        root @ root.conj().swapaxes(2, 3), estimation(net).psi, atol=1e-12 * abs(root).max() ** 2
+        root @ root.conj().swapaxes(2, 3), model_of(net).estimation.psi, atol=1e-12 * abs(root).max() ** 2
     )
     return np.einsum("ltab,sltb->slta", root, np.concatenate(kept))
 
@@ -117,7 +117,7 @@ def test_plain_combiners(scheme, shape):
     net = random_network(7, **SHAPES[shape])
     _, pilots = draw(net, 1, seed=0)
     expected = Twin(net).combiners(scheme, pilots[0])
-    found = resolve(scheme)._prepare(net).from_pilots(pilots)[0]
+    found = resolve(scheme)._prepare(model_of(net)).from_pilots(pilots)[0]
     np.testing.assert_allclose(found, expected, atol=1e-10 * np.abs(expected).max())
     assert resolve(scheme).local == (scheme in LOCAL)
 
@@ -169,7 +169,7 @@ def test_sharing_the_aps_terms_between_clusters_changes_nothing(model, shape, mo
         fading_network(model, aps=12, ues=15, **shape),
         [("mmse", "csi"), ("mmse", "uatf"), ("p-rzf", "genie")],
     )
-    assert ridge.RidgeCombiners(resolve("mmse")._prepare(net))._shares_terms
+    assert ridge.RidgeCombiners(resolve("mmse")._prepare(model_of(net)))._shares_terms
     shared = [cf.uplink(net, *method, realizations=20).se for method in methods]
     monkeypatch.setattr(ridge, "_SHARED_ITEMS", 0)
     np.testing.assert_allclose([cf.uplink(net, *method, realizations=20).se for method in methods], shared, rtol=1e-10)
@@ -179,10 +179,10 @@ def test_sharing_the_aps_terms_between_clusters_changes_nothing(model, shape, mo
 def test_forming_each_estimate_once_for_all_clusters_changes_nothing(model, monkeypatch):
     net, methods = fading_network(model, aps=12, ues=15), [("p-mmse", "csi"), ("p-mmse", "genie")]
     net = net.replace(serving=abs(np.arange(12)[:, None] - np.arange(15) * 0.8) < 2.5)
-    assert ridge.RidgeCombiners(resolve("p-mmse")._prepare(net))._shares_estimates
+    assert ridge.RidgeCombiners(resolve("p-mmse")._prepare(model_of(net)))._shares_estimates
     shared = [cf.uplink(net, *method, realizations=20).se for method in methods]
     monkeypatch.setattr(ridge, "_CACHED_ITEMS", 0)
-    assert not ridge.RidgeCombiners(resolve("p-mmse")._prepare(net))._shares_estimates
+    assert not ridge.RidgeCombiners(resolve("p-mmse")._prepare(model_of(net)))._shares_estimates
     np.testing.assert_allclose([cf.uplink(net, *method, realizations=20).se for method in methods], shared, rtol=1e-10)
 
 

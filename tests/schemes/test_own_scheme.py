@@ -103,3 +103,20 @@ def test_a_local_scheme_without_lsfd_is_told():
     assert not none.notes + optimal.notes + cf.downlink(net, Inverse(), power="per-ap").notes
     assert default.se.tolist() == none.se.tolist()
     assert optimal.se.mean() > 2 * none.se.mean()
+
+
+@pytest.mark.parametrize("link", ["uplink", "downlink"])
+def test_a_copy_of_the_given_network_keeps_its_impairments(link):
+    seen = []
+
+    class Copying(cf.Scheme):
+        def combiners(self, net, estimates):
+            seen.append([cf.error_covariance(each) for each in (net, net.replace(), net.ideal())])
+            return estimates
+
+    net = cf.deploy("book", aps=4, ues=3, ue_speed_kmh=120, adc_bits=3, fronthaul_bits=20, clustering="all")
+    getattr(cf, link)(net, Copying(), power="fractional", realizations=8)
+    given, copied, ideal = seen[0]
+    np.testing.assert_array_equal(copied, given)
+    np.testing.assert_array_equal(ideal, cf.error_covariance(net.ideal()))
+    assert np.abs(given).sum() > 1.1 * np.abs(cf.error_covariance(net)).sum()

@@ -11,7 +11,7 @@ from cfmimo.assignment.stripes import short_tour, stripe_order
 from cfmimo.fast.table import find
 from cfmimo.kernels import lanes
 from cfmimo.kernels.space import Scratch
-from cfmimo.model import estimation
+from cfmimo.operation import model_of
 from cfmimo.sampling import training
 from cfmimo.sampling.draws import one_cube
 from cfmimo.sampling.sampler import Sampler
@@ -29,7 +29,9 @@ def h_(a):
 def training_estimates(net, aps):
     """Ĥ_l (draws, N, K) for each AP."""
     found = {}
-    for l, mean in training.Training(2, np.random.SeedSequence(0), 1).each_ap(net, estimation(net).estimate, aps):
+    for l, mean in training.Training(2, np.random.SeedSequence(0), 1).each_ap(
+        net, model_of(net).estimation.estimate, aps
+    ):
         parts = []
         mean(lambda g, parts=parts: parts.append(g) or np.zeros(1))
         found[l] = np.concatenate(parts).swapaxes(1, 2)
@@ -84,10 +86,10 @@ CASES = [
 @pytest.mark.parametrize("scheme", BOTH)
 def test_the_plain_and_the_compiled_combiners_against_the_twin(scheme, case):
     net = fading_network(aps=5, seed=3, **case).replace(stripe_order=[3, 0, 4, 1, 2])
-    combiner = Sampler(2, 0, 1).combiner(resolve(scheme), net)
-    block = one_cube(net, 1, np.uint64(1), Scratch())
+    combiner = Sampler(2, 0, 1).combiner(resolve(scheme), model_of(net))
+    block = one_cube(model_of(net), 1, np.uint64(1), Scratch())
     estimates, out = (
-        lanes.unpack(block.vectors(combiner.from_truth)),
+        lanes.unpack(block.vectors(combiner.from_actual)),
         lanes.empty((1, net.serving.sum(), net.antennas), complex),
     )
     find("combiners", combiner)(block, out)
@@ -98,7 +100,7 @@ def test_the_plain_and_the_compiled_combiners_against_the_twin(scheme, case):
 
 def test_a_stripe_in_real_arithmetic_is_the_same():
     net = random_network(2, antennas=1, pilots=1)
-    fitted = Sampler(50, 0).combiner(resolve("stripe-mmse"), net)
+    fitted = Sampler(50, 0).combiner(resolve("stripe-mmse"), model_of(net))
 
     class Plain(cf.Scheme):
         def combiners(self, net, estimates):

@@ -49,6 +49,10 @@ class Conditions:
     capacity: Array | None
 
     @cached_property
+    def is_ideal(self) -> bool:
+        return self.is_steady and not self.antenna_noise.any() and self.capacity is None
+
+    @cached_property
     def is_steady(self) -> bool:
         """Whether all that they do to an SINR is to add noise at the antennas."""
         return not (self.timeline.ages or self.splits_links)

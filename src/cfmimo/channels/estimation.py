@@ -38,7 +38,7 @@ class Estimation:
     """
 
     def __init__(self, fading: Fading, pilots: Array, energy: Array, kind: str, present: Array, noise: Noise) -> None:
-        self.fading, self.kind, self.present = fading, kind, present
+        self.fading, self.kind, self.present, self._sent = fading, kind, present, (pilots, energy, noise)
         perfect = kind == "perfect"
         sent = np.arange(len(pilots)) if perfect else pilots
         self.used = np.array(sorted(set(sent.tolist())))
@@ -46,6 +46,21 @@ class Estimation:
         self.energy: Array = np.ones(len(pilots)) if perfect else energy
         self.noisy, (aps, n) = not perfect, present.shape
         self.noise = np.broadcast_to(noise.matrix(n) * self.noisy, (aps, n, n))
+
+    def at(self, aps: Array, fading: Fading) -> "Estimation":
+        """That of these APs alone, which have this fading."""
+        pilots, energy, noise = self._sent
+        return Estimation(fading, pilots, energy, self.kind, self.present[aps], noise.at(aps))
+
+    @cached_property
+    def as_gaussian(self) -> "Estimation":
+        """For Rayleigh fading with the same covariances."""
+        return self.at(np.arange(len(self.present)), Fading(self.fading.total_covariance))
+
+    @cached_property
+    def fading_root(self) -> Array:
+        """(L, K, N, N) a root of R, with which the Gaussian part of the channels is drawn."""
+        return linalg.eigen_roots(self.fading.covariance, 0.0)[0]
 
     @cached_property
     def sharers(self) -> list[Array]:

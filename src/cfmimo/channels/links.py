@@ -4,8 +4,6 @@ from functools import cached_property
 
 import numpy as np
 
-from cfmimo.model import derived
-from cfmimo.network import Network
 from cfmimo.support.checks import Array
 from cfmimo.support.linalg import padded, starts
 
@@ -66,11 +64,3 @@ class Links:
     def clusters(self) -> Array:
         """(K, largest cluster). Row k is M_k, padded with −1."""
         return padded(self.serving.T)
-
-
-def links(net: Network) -> Links:
-    return derived(net, _links)
-
-
-def _links(net: Network) -> Links:
-    return Links(net.serving)

@@ -10,8 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from cfmimo.model import is_heard
-from cfmimo.network import Network
+from cfmimo.model import Model
 from cfmimo.schemes.moments import Moments
 from cfmimo.support.checks import Array
 from cfmimo.support.linalg import abs2, ratio
@@ -22,14 +21,14 @@ from cfmimo.support.rules import Listed
 class Precoders:
     """What a downlink rule may use. `norm` (L, K) is E{‖v_lk‖²}."""
 
-    net: Network
+    model: Model
     norm: Array
     moments: Callable[[], Moments]
 
 
-def _inverse_root_gain(net: Network) -> Array:
+def _inverse_root_gain(model: Model) -> Array:
     """(Σ_{l∈M_k} β_lk)^υ with υ = −½, and 0 for a UE that its cluster cannot estimate."""
-    return ratio(1.0, np.sqrt((net.gain * net.serving).sum(axis=0) * is_heard(net)))
+    return ratio(1.0, np.sqrt((model.net.gain * model.serving).sum(axis=0) * model.is_heard))
 
 
 def radiating(power: Array, norm: Array) -> Array:
@@ -39,34 +38,34 @@ def radiating(power: Array, norm: Array) -> Array:
 
 def _link_powers(v: Precoders) -> Array:
     """P η_lk, with η_lk = √β_lk / Σ_{i served by l} √β_li."""
-    root = np.sqrt(v.net.gain) * v.net.serving * (v.norm > 0)
-    return v.net.ap_power_mw[:, None] * ratio(root, root.sum(axis=1, keepdims=True))
+    root = np.sqrt(v.model.net.gain) * v.model.serving * (v.norm > 0)
+    return v.model.net.ap_power_mw[:, None] * ratio(root, root.sum(axis=1, keepdims=True))
 
 
-def uplink_full(net: Network) -> Array:
-    return net.ue_power_mw
+def uplink_full(model: Model) -> Array:
+    return model.power
 
 
-def uplink_fractional(net: Network) -> Array:
-    share = _inverse_root_gain(net) * (net.ue_power_mw > 0)
-    return net.ue_power_mw * ratio(share, share.max(keepdims=True))
+def uplink_fractional(model: Model) -> Array:
+    share = _inverse_root_gain(model) * (model.power > 0)
+    return model.power * ratio(share, share.max(keepdims=True))
 
 
 def downlink_equal(v: Precoders) -> Array:
     """w_k = √(P/K) v_k / √E{‖v_k‖²}: the whole network radiates one AP's budget."""
-    total, budgets = v.norm.sum(axis=0), v.net.ap_power_mw[v.net.gain.any(axis=1)]
+    total, budgets = v.norm.sum(axis=0), v.model.net.ap_power_mw[v.model.net.gain.any(axis=1)]
     return np.sqrt(ratio(budgets.mean() if len(budgets) else 0.0, total * np.count_nonzero(total)))
 
 
 def downlink_fractional(v: Precoders) -> Array:
     """The book's (7.43), with υ = −½ and κ = ½. It keeps the budgets of precoders that stay in their clusters. Others
     are scaled down together if they must be."""
-    net, total = v.net, v.norm.sum(axis=0)
+    model, total = v.model, v.norm.sum(axis=0)
     peak = ratio(v.norm.max(axis=0), total)
-    f = ratio(_inverse_root_gain(net), np.sqrt(peak))
-    load = net.serving @ (f * peak) / net.ap_power_mw * net.gain.any(axis=1)
-    squares = ratio(f, (net.serving * load[:, None]).max(axis=0) * total)
-    excess = (v.norm @ squares / net.ap_power_mw).max() if v.norm[~net.serving].any() else 1.0
+    f = ratio(_inverse_root_gain(model), np.sqrt(peak))
+    load = model.serving @ (f * peak) / model.net.ap_power_mw * model.net.gain.any(axis=1)
+    squares = ratio(f, (model.serving * load[:, None]).max(axis=0) * total)
+    excess = (v.norm @ squares / model.net.ap_power_mw).max() if v.norm[~model.serving].any() else 1.0
     return np.sqrt(squares / max(excess, 1.0))
 
 
@@ -87,7 +86,7 @@ def downlink_duality(v: Precoders) -> Array:
     the uplink's noise terms. Elimination that carries those sums (Grassmann, Taksar and Heyman) never subtracts, so it
     is accurate even where interference exceeds the noise by twenty orders of magnitude.
     """
-    moments, power = v.moments(), v.net.ue_power_mw
+    moments, power = v.moments(), v.model.power
     active = (abs2(moments.signal) > 0) & (power > 0)
     p, heard = power[active], moments.interference[active]
     coupling = (p[:, None] * heard[:, active] * p).T.copy()

@@ -8,8 +8,7 @@ import numpy as np
 from cfmimo.design import heuristics
 from cfmimo.design.method import Method
 from cfmimo.design.problem import Optimum
-from cfmimo.model import conditions_of, is_heard, link_share, with_data_powers, with_independent_links
-from cfmimo.network import Network
+from cfmimo.model import Model
 from cfmimo.sampling.jackknife import Estimate, exact
 from cfmimo.sampling.sampler import Sampler
 from cfmimo.schemes.base import Combiner
@@ -34,12 +33,12 @@ def _rule(method: Method) -> Callable[..., Array]:
     return heuristics.POWER_RULES[method.link][method.power].value
 
 
-def combiner_of(sampler: Sampler, method: Method, net: Network) -> Combiner:
+def combiner_of(sampler: Sampler, method: Method, model: Model) -> Combiner:
     """On the uplink, the combiners follow the rule's powers."""
     if method.link == "uplink":
-        power = _rule(method)(net) if method.given_mw is None else method.given_for(net)
-        net = net if power is net.ue_power_mw else with_data_powers(net, power)
-    return sampler.combiner(method.scheme, net)
+        power = _rule(method)(model) if method.given_mw is None else method.given_for(model.net)
+        model = model.with_power(power)
+    return sampler.combiner(method.scheme, model)
 
 
 def needs_moments(method: Method) -> bool:
@@ -48,65 +47,65 @@ def needs_moments(method: Method) -> bool:
 
 def first_moments_of(sampler: Sampler, method: Method, combiner: Combiner) -> Combiner:
     """Whose moments a plan starts from. LSFD takes the links as independent, also those of a recording."""
-    return combiner if method.lsfd == "none" else sampler.placed(combiner, with_independent_links(combiner.net))
+    return combiner if method.lsfd == "none" else sampler.meeting(combiner, combiner.assumed.with_independent_links())
 
 
-def unheard_left_out(net: Network, link: Array | None = None) -> Weights:
+def unheard_left_out(model: Model, link: Array | None = None) -> Weights:
     """The weights `link`, and none for a UE that is not heard.
 
     Whatever combiner a scheme leaves such a UE, if only by rounding, would be normalized and given power.
     """
-    heard = is_heard(net)
+    heard = model.is_heard
     return Weights(link, None if heard.all() else heard.astype(float))
 
 
-def heuristic_plan(sampler: Sampler, method: Method, net: Network, stream: int, built: Network | None = None) -> Plan:
-    """Precoders are normalized by the power that they radiate in `built`, if that has other quantizers than `net`."""
-    combiner = combiner_of(sampler, method, net)
-    net = combiner.net
+def heuristic_plan(sampler: Sampler, method: Method, model: Model, stream: int, real_bits: Model | None = None) -> Plan:
+    """Precoders are normalized by what they radiate in `real_bits`, if that has other quantizers than `model`."""
+    combiner = combiner_of(sampler, method, model)
+    model = combiner.assumed
     if not needs_moments(method):
-        return Plan(combiner, exact(unheard_left_out(net)), net.ue_power_mw)
+        return Plan(combiner, exact(unheard_left_out(model)), model.power)
     first = first_moments_of(sampler, method, combiner)
     source = sampler.moments(first, stream)
 
     def lsfd(moments: Source) -> Weights:
         if method.lsfd == "none":
-            return unheard_left_out(net)
+            return unheard_left_out(model)
         assert isinstance(moments, LinkMoments)
-        return unheard_left_out(net, lsfd_weights(moments, method.lsfd, net.ue_power_mw))
+        return unheard_left_out(model, lsfd_weights(moments, method.lsfd, model.power))
 
     def powered(weights: Weights, moments: Source) -> Weights:
         norm = moments.norm * abs2(weights.dense(combiner.support))
-        return _with_power(method, weights, heuristics.Precoders(net, norm, lambda: weights.apply(moments)))
+        return _with_power(method, weights, heuristics.Precoders(model, norm, lambda: weights.apply(moments)))
 
     def recorded_precoders(both: tuple[Weights, Moments]) -> Weights:
-        return _with_power(method, both[0], heuristics.Precoders(net, both[1].norm, lambda: both[1]))
+        return _with_power(method, both[0], heuristics.Precoders(model, both[1].norm, lambda: both[1]))
 
     if method.link == "uplink":
-        return Plan(combiner, source.map(lsfd), net.ue_power_mw)
-    if built and method.power != "duality":
-        real = source.map(lsfd).pair(sampler.moments(sampler.placed(combiner, built), stream))
-        return Plan(combiner, real.map(lambda both: powered(*both)), net.ue_power_mw)
+        return Plan(combiner, source.map(lsfd), model.power)
+    if real_bits and method.power != "duality":
+        real = source.map(lsfd).pair(sampler.moments(sampler.meeting(combiner, real_bits), stream))
+        return Plan(combiner, real.map(lambda both: powered(*both)), model.power)
     if first is combiner:
-        return Plan(combiner, source.map(lambda moments: powered(lsfd(moments), moments)), net.ue_power_mw)
+        return Plan(combiner, source.map(lambda moments: powered(lsfd(moments), moments)), model.power)
     weights = source.map(lsfd)
     recorded = sampler.weighted_moments(combiner, weights, stream)
-    return Plan(combiner, weights.pair(recorded).map(recorded_precoders), net.ue_power_mw)
+    return Plan(combiner, weights.pair(recorded).map(recorded_precoders), model.power)
 
 
 def _with_power(method: Method, lsfd: Weights, precoders: heuristics.Precoders) -> Weights:
     if method.given_mw is None:
         amplitudes = _rule(method)(precoders)
     else:
-        amplitudes = heuristics.radiating(method.given_for(precoders.net), precoders.norm)
+        amplitudes = heuristics.radiating(method.given_for(precoders.model.net), precoders.norm)
     if amplitudes.ndim == 1:
         return Weights(lsfd.link, amplitudes)
     return Weights(amplitudes * (1.0 if lsfd.link is None else lsfd.link))
 
 
-def plan_moments(sampler: Sampler, plan: Plan, truth: Network, stream: int) -> Estimate[Moments]:
-    """The moments of a plan's weighted combiners when the channels are those of `truth`."""
-    return sampler.weighted_moments(sampler.placed(plan.combiner, truth), plan.weights, stream)
+def plan_moments(sampler: Sampler, plan: Plan, actual: Model, stream: int) -> Estimate[Moments]:
+    """The moments of a plan's weighted combiners when the channels are those of `actual`."""
+    return sampler.weighted_moments(sampler.meeting(plan.combiner, actual), plan.weights, stream)
 
 
 def nats_of(link: str, plan: Plan, moments: Moments) -> Array:
@@ -114,28 +113,23 @@ def nats_of(link: str, plan: Plan, moments: Moments) -> Array:
     return moments.nats(plan.power if link == "uplink" else None)
 
 
-def radiated(sampler: Sampler, plan: Plan, truth: Network, stream: int) -> Estimate[Array]:
+def radiated(sampler: Sampler, plan: Plan, actual: Model, stream: int) -> Estimate[Array]:
     """(L, K) E{‖w_lk‖²}: what each AP radiates for each UE on the downlink, in mW."""
-    source = sampler.moments(sampler.placed(plan.combiner, truth), stream)
+    source = sampler.moments(sampler.meeting(plan.combiner, actual), stream)
     return plan.weights.pair(source).map(lambda both: abs2(both[0].dense(plan.combiner.support)) * both[1].norm)
 
 
-def prelog(link: str, net: Network) -> float:
-    """SE in bit/s/Hz over log(1 + SINR) in nats."""
-    return float(link_share(net, link) * (1 - net.pilot_length / net.coherence_length) / np.log(2))
-
-
-def carried_shares(nats: Array, net: Network) -> Array:
+def carried_shares(nats: Array, model: Model) -> Array:
     """(L,) the share of its UEs' bits that each AP's cable can bring it. Only a distributed downlink needs them."""
-    conditions = conditions_of(net)
-    if not conditions or conditions.capacity is None:
-        return np.ones(net.aps)
-    needed = net.serving @ nats / np.log(2)
+    conditions = model.conditions
+    if conditions.capacity is None:
+        return np.ones(model.aps)
+    needed = model.serving @ nats / np.log(2)
     return np.where(needed > conditions.capacity, ratio(np.minimum(conditions.capacity, needed), needed), 1.0)
 
 
-def capped(nats: Array, net: Network) -> Array:
+def capped(nats: Array, model: Model) -> Array:
     """Each UE gets the share of its rate that the tightest AP of its cluster carries."""
-    if not conditions_of(net):
+    if model.conditions.is_ideal:
         return nats
-    return np.maximum(nats, 0) * np.where(net.serving, carried_shares(nats, net)[:, None], 1.0).min(axis=0)
+    return np.maximum(nats, 0) * np.where(model.serving, carried_shares(nats, model)[:, None], 1.0).min(axis=0)

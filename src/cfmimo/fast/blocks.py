@@ -52,15 +52,19 @@ class StripeCombiners(Path):
         return isinstance(combiner, StripeCombiner)
 
     def __init__(self, combiner: StripeCombiner) -> None:
-        self._combiner, self._blocks, self._given = combiner, _blocks(combiner.groups), KernelInput(combiner.from_truth)
+        self._combiner, self._blocks, self._given = (
+            combiner,
+            _blocks(combiner.groups),
+            KernelInput(combiner.from_actual),
+        )
         self._prepared: dict[np.dtype, blocks.Chains] = {}
 
     def __call__(self, draws: Draws, out: Array) -> Array:
         if out.dtype not in self._prepared:
             self._prepared[out.dtype] = self._chains(out.dtype)
-        net, lost = self._combiner.net, np.zeros(len(out), bool)
-        space = _space(draws.scratch, net.antennas, net.ues, 2 * net.ues * net.antennas, out.dtype)
-        rest, x = draws.scratch.flat("rest", net.ues * (net.ues | 1), out.dtype), self._given.of(draws, out.dtype)
+        model, lost = self._combiner.assumed, np.zeros(len(out), bool)
+        space = _space(draws.scratch, model.antennas, model.ues, 2 * model.ues * model.antennas, out.dtype)
+        rest, x = draws.scratch.flat("rest", model.ues * (model.ues | 1), out.dtype), self._given.of(draws, out.dtype)
         blocks.solve_chains(self._prepared[out.dtype], self._blocks, space, rest, x, out.reshape(-1), lost)
         return lost
 
@@ -81,5 +85,5 @@ class StripeCombiners(Path):
             whitener=flat(stripe.whitener, dtype),
             link=flat(stripe.support.index),
             factor=flat(stripe.root, float),
-            n=stripe.net.antennas,
+            n=stripe.assumed.antennas,
         )

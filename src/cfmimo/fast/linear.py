@@ -16,7 +16,7 @@ class LinearCombiners(Path):
         return isinstance(combiner, LinearCombiner)
 
     def __init__(self, combiner: LinearCombiner) -> None:
-        self._linear = combiner.from_truth
+        self._linear = combiner.from_actual
 
     def __call__(self, draws: Draws, out: Array) -> Array:
         draws.served_vectors(self._linear, out)

@@ -17,10 +17,10 @@ class NullingCombiners(Path):
 
     @staticmethod
     def serves(combiner: Combiner) -> bool:
-        return isinstance(combiner, NullingCombiner) and combiner.net.antennas > 1
+        return isinstance(combiner, NullingCombiner) and combiner.assumed.antennas > 1
 
     def __init__(self, combiner: NullingCombiner) -> None:
-        self._given = given = KernelInput(combiner.from_truth, offsets=False)
+        self._given = given = KernelInput(combiner.from_actual, offsets=False)
         self._unheard = np.flatnonzero(~combiner.combined[combiner.support.serving])
         self._nulls = nulling.Nulls(
             nulled_start=starts(combiner.nulled.sum(axis=1)),
@@ -32,7 +32,7 @@ class NullingCombiners(Path):
             table=flat(given.table * np.where(combiner.strong, NOISELESS, 1)[..., None, None], complex),
             slot=flat(given.slot),
             slots=given.slots,
-            n=combiner.net.antennas,
+            n=combiner.assumed.antennas,
         )
 
     def __call__(self, draws: Draws, out: Array) -> Array:

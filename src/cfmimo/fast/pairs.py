@@ -12,7 +12,6 @@ from cfmimo.fast.path import Draws, Path
 from cfmimo.fast.ridge import is_mmse
 from cfmimo.kernels import forms, ridge
 from cfmimo.kernels.lanes import flat
-from cfmimo.model import estimation
 from cfmimo.schemes.base import Combiner
 from cfmimo.support.checks import Array
 from cfmimo.support.linalg import starts
@@ -25,21 +24,21 @@ class PairSinr(Path):
 
     @staticmethod
     def serves(combiner: Combiner) -> bool:
-        net, own = combiner.net, estimation(combiner.net)
-        if not is_mmse(combiner) or net.antennas > 1 or not own.fading.is_rayleigh or not net.serving.all():
+        model, own = combiner.assumed, combiner.assumed.estimation
+        if not is_mmse(combiner) or model.antennas > 1 or not own.fading.is_rayleigh or not model.serving.all():
             return False
-        return net.ues >= 3 * len(own.used) > 3 and net.aps * net.ues**2 <= 2 * _MOST_WEIGHTS
+        return model.ues >= 3 * len(own.used) > 3 and model.aps * model.ues**2 <= 2 * _MOST_WEIGHTS
 
     def __init__(self, combiner: Any) -> None:
-        net, own = combiner.net, estimation(combiner.net)
+        model, own = combiner.assumed, combiner.assumed.estimation
         heard = own.table[..., 0, 0] * combiner.root * combiner.whitener[:, 0]
-        rows, columns = np.tril_indices(net.ues)
+        rows, columns = np.tril_indices(model.ues)
         s, t, slots = own.slot[rows], own.slot[columns], len(own.used)
         pairs, pair, counts = np.unique(np.maximum(s, t) * slots + np.minimum(s, t), False, True, True)
         first, by_pair = starts(-(-counts // forms.PANEL)), np.argsort(pair, kind="stable")
         place = np.empty_like(pair)  # each pair's forms fill whole panels
         place[by_pair] = np.arange(len(pair)) + (first * forms.PANEL - starts(counts))[pair[by_pair]]
-        table = np.zeros((net.aps, first[-1] * forms.PANEL))
+        table = np.zeros((model.aps, first[-1] * forms.PANEL))
         table[:, place] = heard[:, rows] * heard[:, columns]
         turned = flat(np.where(s < t, -1, 1), float)
         self._forms = forms.Pairs(

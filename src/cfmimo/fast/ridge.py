@@ -11,7 +11,6 @@ from cfmimo.fast.path import Draws, Path
 from cfmimo.kernels import ridge, shared_gram, temper
 from cfmimo.kernels.lanes import flat
 from cfmimo.kernels.problems import Problems
-from cfmimo.model import conditions_of, is_scalar
 from cfmimo.schemes.base import Combiner
 from cfmimo.schemes.local import LocalCombiner
 from cfmimo.schemes.mmse import CentralizedCombiner
@@ -28,15 +27,15 @@ _CACHED_ITEMS = 2**16  # a larger H comes from memory no faster than it is forme
 
 def is_steady(combiner: Combiner) -> bool:
     """Whether its design and its channels have the same noise at the antennas, and no other impairment."""
-    conditions = conditions_of(combiner.truth)
-    return conditions is conditions_of(combiner.net) and (conditions is None or conditions.is_steady)
+    actual, assumed = combiner.actual.conditions, combiner.assumed.conditions
+    return (actual is assumed and actual.is_steady) or (actual.is_ideal and assumed.is_ideal)
 
 
 def is_mmse(combiner: Combiner) -> bool:
     """Whether it is the best combiner for the channels that it meets. Its SINR is then known without it."""
-    dense = isinstance(combiner, SparseCombiner) and combiner.net.serving.all()
+    dense = isinstance(combiner, SparseCombiner) and combiner.assumed.serving.all()
     optimal = dense or (isinstance(combiner, CentralizedCombiner) and combiner.is_optimal)
-    return bool(optimal and combiner.matched and is_steady(combiner) and combiner.net.estimator != "ls")
+    return bool(optimal and combiner.matched and is_steady(combiner) and combiner.assumed.net.estimator != "ls")
 
 
 class _Ridge:
@@ -47,18 +46,18 @@ class _Ridge:
     """
 
     def __init__(self, combiner: Any) -> None:
-        self.combiner, self.net, net = combiner, combiner.net, combiner.net
+        self.combiner, self.model, model = combiner, combiner.assumed, combiner.assumed
         if combiner.local:
-            self.aps = np.flatnonzero(net.serving.any(axis=1))
+            self.aps = np.flatnonzero(model.serving.any(axis=1))
             self.sizes, self.counted = np.ones(len(self.aps), int), combiner.considered[self.aps]
-            self.wanted, self.shared = net.serving[self.aps], True
+            self.wanted, self.shared = model.serving[self.aps], True
         else:
             is_sparse = isinstance(combiner, SparseCombiner)
             clusters = combiner.support.distinct_clusters if is_sparse else combiner.clusters
             self.aps = np.concatenate([np.zeros(0, int), *(aps for aps, _ in clusters)])
             self.sizes = np.array([len(aps) for aps, _ in clusters], int)
-            self.wanted = np.array([np.isin(np.arange(net.ues), ues) for _, ues in clusters], bool)
-            self.wanted = self.wanted.reshape(-1, net.ues)
+            self.wanted = np.array([np.isin(np.arange(model.ues), ues) for _, ues in clusters], bool)
+            self.wanted = self.wanted.reshape(-1, model.ues)
             self.counted, self.shared = (self.wanted, True) if is_sparse else (combiner.counted, combiner.has_one_z)
         self._one_ap_each, self._distrust = _is_small(combiner), 0.0 if combiner.local else combiner.distrust
         self._prepared: dict[np.dtype, tuple[Any, dict[str, int], int, KernelInput]] = {}
@@ -71,7 +70,7 @@ class _Ridge:
         space = ridge.make_space(draws.scratch, dtype, rows, **sizes)
         lost = np.zeros(len(out), bool)
         if problems.distrust:
-            room = temper.room(self.net.aps, self.net.antennas, self.net.ues)
+            room = temper.room(self.model.aps, self.model.antennas, self.model.ues)
             problems = problems._replace(factors=draws.scratch.flat("factors", room, dtype))
         sharing = None  # which is then not even compiled
         if self._shares_terms or self._shares_estimates:
@@ -87,33 +86,33 @@ class _Ridge:
     def _shares_terms(self) -> bool:
         """Whether to form each AP's term of the Gram matrices once, and only add it in each problem. An addition takes
         about half as long as a multiplication."""
-        net, n = self.net, self.net.antennas
+        model, n = self.model, self.model.antennas
         apart, together = (
             n * self.sizes @ self.counted.sum(axis=1) ** 2,
-            (n * net.aps + self.sizes.sum() / 2) * net.ues**2,
+            (n * model.aps + self.sizes.sum() / 2) * model.ues**2,
         )
-        items = len(self.sizes) * net.ues**2 / 2 + net.aps * (n * net.ues + 16)
+        items = len(self.sizes) * model.ues**2 / 2 + model.aps * (n * model.ues + 16)
         return bool(self.shared and not self._one_ap_each and 1.3 * together < apart and items <= _SHARED_ITEMS)
 
     @cached_property
     def _shares_estimates(self) -> bool:
         """Whether to form each estimate once, where each problem has its own whitener to apply to it."""
-        repeated = self.sizes @ self.counted.sum(axis=1) > 2 * self.net.gain.size
-        fits = self.net.gain.size * self.net.antennas <= _CACHED_ITEMS
-        return bool(not self.shared and not self._one_ap_each and self.net.antennas > 1 and repeated and fits)
+        repeated = self.sizes @ self.counted.sum(axis=1) > 2 * self.model.net.gain.size
+        fits = self.model.net.gain.size * self.model.antennas <= _CACHED_ITEMS
+        return bool(not self.shared and not self._one_ap_each and self.model.antennas > 1 and repeated and fits)
 
     @cached_property
     def _lists(self) -> tuple[Array, Array]:
         if not self._shares_terms:
             return np.zeros(0, np.int64), np.zeros(0, np.int64)
-        members = np.zeros((len(self.sizes), self.net.aps), bool)
+        members = np.zeros((len(self.sizes), self.model.aps), bool)
         members[np.repeat(np.arange(len(self.sizes)), self.sizes), self.aps] = True
         return partial_sums(members)
 
     def _problems(self, dtype: np.dtype) -> tuple[Any, dict[str, int], int, KernelInput]:
-        combiner, n = self.combiner, self.net.antennas
+        combiner, n = self.combiner, self.model.antennas
         peers, mixing = (combiner.peers, combiner.mixing) if isinstance(combiner, TeamCombiner) else ([], [])
-        given = KernelInput(combiner.from_truth)
+        given = KernelInput(combiner.from_actual)
         # One AP alone has no phase to distrust. Its combiners are then c² times those for the full powers.
         c = (1 + self._distrust) ** -0.5 if self._one_ap_each else 1.0
         table, offset = given.flat(dtype, combiner.whitener if self.shared else None, combiner.root / c)
@@ -156,10 +155,10 @@ class _Ridge:
 
 def _is_small(combiner: Combiner) -> bool:
     """Whether each problem is one AP's, and is solved with its N × N matrix."""
-    net = combiner.net
+    model = combiner.assumed
     if isinstance(combiner, ZfCombiner):  # without noise, that matrix is singular
         return False
-    return combiner.local or (combiner.support.serving.sum(axis=0).max() == 1 and 2 * net.antennas < net.ues)
+    return combiner.local or (combiner.support.serving.sum(axis=0).max() == 1 and 2 * model.antennas < model.ues)
 
 
 class RidgeCombiners(_Ridge, Path):
@@ -184,4 +183,4 @@ class LeverageSinr(_Ridge, Path):
 
     def __call__(self, draws: Draws, out: Array) -> Array:
         out.fill(0)
-        return self._run(ridge.leverage_odds, draws, out, np.dtype(float if is_scalar(self.net) else complex))
+        return self._run(ridge.leverage_odds, draws, out, np.dtype(float if self.model.is_scalar else complex))

@@ -7,9 +7,7 @@ import numpy as np
 from cfmimo.fast.path import Draws, Path
 from cfmimo.fast.ridge import is_mmse
 from cfmimo.kernels import forms
-from cfmimo.model import estimation, is_scalar
-from cfmimo.network import Network
-from cfmimo.schemes.awareness import noise_of
+from cfmimo.model import Model
 from cfmimo.schemes.base import Combiner
 from cfmimo.schemes.statistical import LinearCombiner
 from cfmimo.support.checks import Array
@@ -17,8 +15,8 @@ from cfmimo.support.checks import Array
 _MOST_WEIGHTS = 2**21  # past this, the table of L K² weights costs more to build and read than it saves
 
 
-def _has_small_table(net: Network) -> bool:
-    return is_scalar(net) and net.aps * net.ues * (net.ues + 1) <= _MOST_WEIGHTS
+def _has_small_table(model: Model) -> bool:
+    return model.is_scalar and model.aps * model.ues * (model.ues + 1) <= _MOST_WEIGHTS
 
 
 class _Forms(Path):
@@ -38,12 +36,17 @@ class ScalarMmseSinr(_Forms):
 
     @staticmethod
     def serves(combiner: Combiner) -> bool:
-        net = combiner.net
-        return is_mmse(combiner) and _has_small_table(net) and bool(net.serving.all()) and net.estimator == "mmse"
+        model = combiner.assumed
+        return (
+            is_mmse(combiner)
+            and _has_small_table(model)
+            and bool(model.serving.all())
+            and model.net.estimator == "mmse"
+        )
 
     def __init__(self, combiner: Any) -> None:
-        g = estimation(combiner.net).table[..., 0, 0] * combiner.root * combiner.whitener[:, 0]
-        rows, columns = np.tril_indices(combiner.net.ues)
+        g = combiner.assumed.estimation.table[..., 0, 0] * combiner.root * combiner.whitener[:, 0]
+        rows, columns = np.tril_indices(combiner.assumed.ues)
         super().__init__(forms.leverage_odds, g[:, rows] * g[:, columns])
 
 
@@ -52,11 +55,11 @@ class ScalarLinearSinr(_Forms):
 
     @staticmethod
     def serves(combiner: Combiner) -> bool:
-        return isinstance(combiner, LinearCombiner) and _has_small_table(combiner.truth)
+        return isinstance(combiner, LinearCombiner) and _has_small_table(combiner.actual)
 
     def __init__(self, combiner: LinearCombiner) -> None:
-        truth, power = estimation(combiner.truth), combiner.net.ue_power_mw
-        weights, heard = combiner.from_truth.table[:, :, 0, 0, 0], truth.table[..., 0, 0] * np.sqrt(power)
-        z = noise_of(combiner.truth, power).plus(truth.error, power)[:, 0]
+        actual, power = combiner.actual.estimation, combiner.assumed.power
+        weights, heard = combiner.from_actual.table[:, :, 0, 0, 0], actual.table[..., 0, 0] * np.sqrt(power)
+        z = combiner.actual.noise(power).plus(actual.error, power)[:, 0]
         table = np.concatenate([weights[:, :, None] * heard[:, None], (z * weights**2)[..., None]], axis=2)
         super().__init__(forms.ratios, table.reshape(len(table), -1))

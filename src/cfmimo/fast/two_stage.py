@@ -4,14 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from cfmimo.channels.links import links
 from cfmimo.fast.inputs import KernelInput
 from cfmimo.fast.path import Draws, Path
 from cfmimo.fast.ridge import is_steady
 from cfmimo.kernels import ridge, temper, two_stage
 from cfmimo.kernels.lanes import flat
-from cfmimo.model import estimation
-from cfmimo.schemes.awareness import noise_of
 from cfmimo.schemes.base import Combiner
 from cfmimo.schemes.mmse import CentralizedCombiner
 from cfmimo.schemes.sparse import SparseCombiner
@@ -25,11 +22,11 @@ _NOTHING = np.zeros(0, complex)
 
 class _TwoStages(Path):
     def __init__(self, combiner: Any, genie: bool = False) -> None:
-        whitener, estimated = combiner.whitener, links(combiner.net)  # X^(-1/2), and the links of H̃
-        truth, power, n = estimation(combiner.truth), combiner.root**2, combiner.net.antennas
-        self._true_channels = genie or not truth.fading.gaussian_given_phases
-        self._inputs = KernelInput(combiner.from_truth), KernelInput(truth.mmse)
-        z = noise_of(combiner.net).plus(truth.error, power * (not self._true_channels))
+        whitener, estimated = combiner.whitener, combiner.assumed.links  # X^(-1/2), and the links of H̃
+        actual, power, n = combiner.actual.estimation, combiner.root**2, combiner.assumed.antennas
+        self._true_channels = genie or not actual.fading.gaussian_given_phases
+        self._inputs = KernelInput(combiner.from_actual), KernelInput(actual.mmse)
+        z = combiner.assumed.noise().plus(actual.error, power * (not self._true_channels))
         # Any rotation of a whitener is one too. After this one, the noise Z has the diagonal covariance λ.
         _, root_noise, rotation = np.linalg.svd(linalg.power(z, 0.5, 1.0) @ whitener)
         whitener = rotation @ whitener
@@ -70,7 +67,7 @@ class TwoStageTerms(_TwoStages):
 
     @staticmethod
     def serves(combiner: Combiner, genie: bool) -> bool:
-        true_channels = genie or not estimation(combiner.truth).fading.gaussian_given_phases
+        true_channels = genie or not combiner.actual.estimation.fading.gaussian_given_phases
         dense = isinstance(combiner, CentralizedCombiner) and combiner.is_whole and not isinstance(combiner, ZfCombiner)
         return is_steady(combiner) and (isinstance(combiner, SparseCombiner) or (dense and true_channels))
 

@@ -108,9 +108,9 @@ def advised(read_with: Callable[[Flags], object], most_trials: int) -> Iterator[
         sentences = [offer.said(mends) for offer, mends in zip(refusal.offers, working, strict=True)]
         if trials.faults and not any(working) and len(set(trials.faults)) == 1:
             sentences.append(f"After that there is another fault. {trials.faults[0]}")
-        message, found = " ".join(filter(None, [str(refusal), *sentences])), [m for each in working for m in each]
-        if len(found) == 1 and found[0].likely and len(found[0].flags) == 1:
-            raise Settled(message, found[0].flags) from None
+        message, answers = " ".join(filter(None, [str(refusal), *sentences])), [m for each in working for m in each]
+        if len(answers) == 1 and answers[0].likely and len(answers[0].flags) == 1:
+            raise Settled(message, answers[0].flags) from None
         raise ValueError(message) from None
 
 

@@ -11,8 +11,7 @@ from cfmimo.files.networks import NetworkFile
 from cfmimo.files.options import Overrides, Unused
 from cfmimo.files.quantities import PLAUSIBLE_DB, in_db
 from cfmimo.files.rays.trace import Trace
-from cfmimo.model import fading_of
-from cfmimo.network import Network
+from cfmimo.network import Network, fading_of
 from cfmimo.support import plausibility
 from cfmimo.support.checks import Array
 

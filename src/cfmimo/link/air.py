@@ -2,9 +2,7 @@
 
 import numpy as np
 
-from cfmimo.model import conditions_of, estimation, fading_of
-from cfmimo.network import Network
-from cfmimo.schemes.awareness import noise_of
+from cfmimo.model import Model
 from cfmimo.support.checks import Array
 from cfmimo.support.seeds import complex_normal
 
@@ -17,16 +15,16 @@ class Air:
     alone, which is all that a rate depends on. The blocks pass a few g among them, so that few need be drawn.
     """
 
-    def __init__(self, net: Network, h: Array, d: Array | None, rng: np.random.Generator) -> None:
-        self.net, self.h, self._rng = net, h, rng
+    def __init__(self, model: Model, h: Array, d: Array | None, rng: np.random.Generator) -> None:
+        self.model, self.h, self._rng = model, h, rng
         self._rho = self._fresh = self._turns = None
-        if d is None or not (conditions := conditions_of(net)):
+        if d is None:
             return
-        if (timeline := conditions.timeline).ages:
-            self._rho, self._fresh = timeline.rho(d).swapaxes(1, 2), fading_of(net).draw(rng, len(h))[0]
+        if (timeline := model.conditions.timeline).ages:
+            self._rho, self._fresh = timeline.rho(d).swapaxes(1, 2), model.fading.draw(rng, len(h))[0]
         if timeline.turns:
             deviation = np.sqrt(timeline.phase_variance(d))[:, None, None]
-            self._turns = np.exp(1j * deviation * rng.standard_normal((len(h), net.aps, 1, d.shape[1])))
+            self._turns = np.exp(1j * deviation * rng.standard_normal((len(h), model.aps, 1, d.shape[1])))
 
     def frozen(self) -> "Air":
         """With the channels that each block's first symbol meets, for all its symbols."""
@@ -34,11 +32,11 @@ class Air:
         if self._rho is not None:
             rho = self._rho[:, None, :, :1]
             h = rho * h + np.sqrt(1 - rho**2) * self._fresh
-        return Air(self.net, h if self._turns is None else h * self._turns[..., :1], None, self._rng)
+        return Air(self.model, h if self._turns is None else h * self._turns[..., :1], None, self._rng)
 
     def pilots(self, sent: Array) -> Array:
         """(blocks, L, N, τ) at the APs, when the UEs send these pilots (K, τ)."""
-        return self._noisy(self._up(self.h, sent), estimation(self.net).noise if estimation(self.net).noisy else None)
+        return self._noisy(self._up(self.h, sent), self.model.estimation.noise if self.model.estimation.noisy else None)
 
     def uplink(self, signals: Array, power: Array) -> Array:
         """(blocks, L, N, symbols) at the APs, when the UEs send `signals` (blocks, K, symbols) of this mean power."""
@@ -48,7 +46,7 @@ class Air:
             stale = self._up(self._fresh, _passed(np.sqrt(1 - self._rho**2) * signals, 1))
             clean = self._up(self.h, self._rho * signals) + _passed(stale, -1)
         clean = clean if self._turns is None else clean * self._turns
-        return self._noisy(clean, noise_of(self.net, power).matrix(self.net.antennas))
+        return self._noisy(clean, self.model.noise(power).matrix(self.model.antennas))
 
     def downlink(self, antennas: Array) -> Array:
         """(blocks, K, symbols) at the UEs, when the antennas send (blocks, L, N, symbols)."""

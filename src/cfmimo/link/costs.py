@@ -4,9 +4,8 @@ from dataclasses import dataclass
 
 from cfmimo import schemes
 from cfmimo.design.method import Method, checked_operation
-from cfmimo.model import link_share
 from cfmimo.network import Network
-from cfmimo.operation import operated
+from cfmimo.operation import link_share, model_of
 from cfmimo.rates.case import checked_design
 from cfmimo.schemes.base import Scheme, name_of
 from cfmimo.support import checks, names
@@ -44,7 +43,8 @@ def cost(net: Network, scheme: str | Scheme, operation: str | None = None, *, li
     """
     rule = schemes.resolve(scheme)
     operation, link = checked_operation(rule, operation), checks.choice("link", link, names.BOUNDS)
-    combiner = rule._prepare(net := operated(checked_design(net, None), link, operation))
+    model = model_of(checked_design(net, None), link, operation)
+    combiner, net = rule._prepare(model), model.net
     combiners = combiner.multiplications()
     if combiners is None:
         raise ValueError(f"the multiplications of your own scheme '{name_of(rule)}' cannot be counted.")

@@ -10,7 +10,6 @@ from cfmimo.channels.linear import LinearMap
 from cfmimo.design.method import make_method
 from cfmimo.link.samples import in_batches, recording
 from cfmimo.link.station import Station
-from cfmimo.model import estimation
 from cfmimo.network import Network
 from cfmimo.rates.case import Case
 from cfmimo.sampling.sampler import Sampler
@@ -67,14 +66,14 @@ class Receiver(Station):
 
     def _design(self, case: Case, book: ArrayLike | None, noise: ArrayLike, sampler: Sampler) -> None:
         super()._design(case, book, noise, sampler)
-        net = self._operated
+        model = self._assumed
         self.ue_power_mw = self._plan.power.copy()
         self._scale = self._plan.weights.value.dense(self._plan.combiner.support) / self._deviations[:, None]
         if self.operation == "distributed":
-            self._scale = self._scale * ratio(1.0, np.sqrt(self.ue_power_mw) * self._mean_signal(net).conj())
+            self._scale = self._scale * ratio(1.0, np.sqrt(self.ue_power_mw) * self._mean_signal(model).conj())
         else:
             self._scale = self._scale * self._deviations.mean()  # keeps single precision in its range
-        everywhere = np.flatnonzero(((self._scale != 0) & (net.gain > 0)).all(axis=0))
+        everywhere = np.flatnonzero(((self._scale != 0) & (model.net.gain > 0)).all(axis=0))
         self._witness = slice(everywhere[0], everywhere[0] + 1) if len(everywhere) else slice(None)
 
     def combine(
@@ -146,7 +145,7 @@ class Receiver(Station):
     @cached_property
     def _estimator(self) -> LinearMap:
         """ĥ in the units of the samples."""
-        return estimation(self._operated).decoder_estimator.times(self._deviations[:, None])
+        return self._assumed.estimation.decoder_estimator.times(self._deviations[:, None])
 
     def _unbiasing(self, gains: Array) -> Array:
         """(blocks, K, 1) 1 / (√p_k v_kᴴ ĥ_k), from the v_kᴴ ĥ_k."""

@@ -14,9 +14,8 @@ from cfmimo.link.receiver import Receiver
 from cfmimo.link.samples import recording, require_finite
 from cfmimo.link.transmitter import Transmitter
 from cfmimo.link.trial import Trial
-from cfmimo.model import fading_of, link_share
-from cfmimo.network import Network
-from cfmimo.operation import is_impaired
+from cfmimo.network import Network, fading_of
+from cfmimo.operation import is_impaired, link_share
 from cfmimo.rates import bounds
 from cfmimo.rates.case import Case, checked_design
 from cfmimo.rates.evaluate import result_of
@@ -115,7 +114,7 @@ def simulate_link(
     size = 64 * (samples * (net.aps * net.antennas + net.ues * (1 + 32 * is_impaired(net))) + 2 * blocks * net.ues)
     limits.require_memory("the link simulation", size, "Use fewer blocks or samples.")
     station = (Receiver if link == "uplink" else Transmitter)._for(case, Sampler(realizations, seed))
-    method, net = station._method, station._truth
+    method, model = station._method, station._actual
     if by_block := link == "uplink" and station.operation == "centralized":
         method = replace(method, bound="csi" if bounds.has_csi(net) else "genie")
     if channels is not None and ("los_phases" in station._needs or (by_block and fading_of(net).needs_phases)):
@@ -124,8 +123,8 @@ def simulate_link(
             "Leave channels out, or use a network with another los_phase."
         )
     with serial_blas():
-        nats = bounds.bound(station._sampler, method, station._plan, net)
-        bound = result_of(station._sampler, method, station._plan, net, nats)
+        nats = bounds.bound(station._sampler, method, station._plan, model)
+        bound = result_of(station._sampler, method, station._plan, model, nats)
 
     trial = Trial(station, method.bound, blocks, samples, np.random.Generator(np.random.SFC64(child(seed, 2))))
     errors, kept, heard = np.empty((3, blocks, net.ues)), [], np.zeros(net.ues)

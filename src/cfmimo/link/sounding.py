@@ -8,8 +8,7 @@ from scipy import special
 
 from cfmimo.channels.arguments import present_antennas
 from cfmimo.link import samples
-from cfmimo.model import fading_of
-from cfmimo.network import Network, vetted
+from cfmimo.network import Network, fading_of, vetted
 from cfmimo.support import checks, limits, linalg, names
 from cfmimo.support.checks import Array
 from cfmimo.support.seeds import Seed, complex_normal, seed_sequence

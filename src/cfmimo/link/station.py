@@ -10,8 +10,7 @@ from cfmimo.design.plan import Plan, plan_moments, radiated
 from cfmimo.design.tuning import make_plan
 from cfmimo.link import samples
 from cfmimo.link.access_point import AccessPoint
-from cfmimo.model import estimation
-from cfmimo.network import Network
+from cfmimo.model import Model
 from cfmimo.operation import timeline_of
 from cfmimo.rates.case import Case, checked_design
 from cfmimo.rates.notes import notes
@@ -39,22 +38,22 @@ class Station:
     def _design(self, case: Case, book: ArrayLike | None, noise: ArrayLike, sampler: Sampler) -> None:
         asked = case.method
         self.net, self.operation = checked_design(case.design, None), asked.operation
-        method, self._truth, net, built = case._replace(method=asked.on(self.net, sampler.seed)).operated()
+        method = asked.on(self.net, sampler.seed)
+        self._actual, model, real_bits = case._replace(method=method).models()
+        net = model.net
         self.pilot_book = samples.pilot_book(book, net.pilot_length, int(net.pilots.max()) + 1)
         self._deviations = samples.noise_deviations(noise, net.aps)
         self._despreader = samples.despreader(self.pilot_book[np.unique(net.pilots)])
         self._work = 8 * net.gain.size * net.antennas  # the values that one block's combiners take
-        self._method, self._sampler, self._operated = method, sampler, net
-        self._plan = make_plan(sampler, method, net, built)
+        self._method, self._sampler, self._assumed = method, sampler, model
+        self._plan = make_plan(sampler, method, model, real_bits)
         self.optimum = self._plan.optimum
         self._radiated = None
         if method.link == "downlink":
-            self._radiated = radiated(sampler, self._plan, net, EVALUATION).value
-        self._notes = tuple(notes(method, self._plan, net, self._radiated))
+            self._radiated = radiated(sampler, self._plan, model, EVALUATION).value
+        self._notes = tuple(notes(method, self._plan, model, self._radiated))
         perfect, combiner = net.estimator == "perfect", self._plan.combiner
-        phases = estimation(net).fading.needs_phases and (
-            combiner.from_pilot.sources is not None or self._scales_by_estimates
-        )
+        phases = model.fading.needs_phases and (combiner.from_pilot.sources is not None or self._scales_by_estimates)
         self._needs = ("los_phases",) * phases + ("channels",) * perfect
         self._arguments: dict[str, Any] = {
             "scheme": method.scheme,
@@ -72,9 +71,9 @@ class Station:
         return (self._method.link, self.operation, self.net.estimator) == ("uplink", "centralized", "ls")
 
     @serial_blas()
-    def _mean_signal(self, truth: Network) -> Array:
+    def _mean_signal(self, model: Model) -> Array:
         """(K,) E{v_kᴴ h_k} of the plan's weighted combiners, on the channel that the pilots saw."""
-        return plan_moments(self._sampler, self._plan, truth, EVALUATION).value.first_signal
+        return plan_moments(self._sampler, self._plan, model, EVALUATION).value.first_signal
 
     @cached_property
     def sample_gain(self) -> Array:
@@ -118,7 +117,7 @@ class Station:
     @cached_property
     def _conjugate_table(self) -> Array | None:
         combiner = self._plan.combiner
-        if not isinstance(combiner, LinearCombiner) or (weights := combiner.from_pilot.plain) is None:
+        if type(combiner) is not LinearCombiner or (weights := combiner.from_pilot.plain) is None:
             return None
         return np.ascontiguousarray((weights * self._scale[..., None, None]).swapaxes(0, 1).conj(), complex)
 
@@ -126,7 +125,7 @@ class Station:
         """(blocks, K, L N): row k is the scaled v_kᴴ."""
         if self._conjugate_table is not None:
             pilots = np.ascontiguousarray(despread.swapaxes(1, 2)).conj()
-            by_ue = pilots if pilots.shape[1] == 1 else pilots.take(estimation(self._operated).slot, axis=1)
+            by_ue = pilots if pilots.shape[1] == 1 else pilots.take(self._assumed.estimation.slot, axis=1)
             rows = apply_table(in_precision(self._conjugate_table, despread), by_ue)
         else:
             scale = in_precision(self._scale, despread)[..., None]
@@ -146,7 +145,7 @@ class Station:
         return [self._access_point(l) for l in range(self.net.aps)]
 
     def _access_point(self, l: int) -> AccessPoint:
-        part, served = self._plan.combiner.part(l), np.flatnonzero(self._operated.serving[l])
+        part, served = self._plan.combiner.part(l), np.flatnonzero(self._assumed.serving[l])
         despreader = np.eye(self.net.ues) if "channels" in self._needs else self._despreader / self._deviations[l]
         return AccessPoint(
             l,

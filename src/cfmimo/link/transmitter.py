@@ -61,7 +61,7 @@ class Transmitter(Station):
 
     def _design(self, case: Case, book: ArrayLike | None, noise: ArrayLike, sampler: Sampler) -> None:
         super()._design(case, book, noise, sampler)
-        self._arguments["conjugate"], signal = self._conjugate, self._mean_signal(self._operated)
+        self._arguments["conjugate"], signal = self._conjugate, self._mean_signal(self._assumed)
         self._scale = self._plan.weights.value.dense(self._plan.combiner.support)
         assert self._radiated is not None
         self.ap_power_mw = self._radiated.sum(axis=1)

@@ -9,7 +9,6 @@ from cfmimo.link.air import Air
 from cfmimo.link.measures import Fit, FitBySample
 from cfmimo.link.receiver import Receiver
 from cfmimo.link.transmitter import Transmitter
-from cfmimo.model import conditions_of, estimation
 from cfmimo.support.checks import Array
 from cfmimo.support.linalg import abs2, ratio
 from cfmimo.support.seeds import complex_normal
@@ -29,17 +28,17 @@ class Trial:
     def __init__(
         self, station: Receiver | Transmitter, bound: str, blocks: int, samples: int, rng: np.random.Generator
     ) -> None:
-        self.station, self.net, self.bound, self.rng = station, station._truth, bound, rng
-        net, conditions, self._by_block = self.net, conditions_of(self.net), bound in ("csi", "genie")
-        self.step = max(1, 2**19 // (net.aps * net.antennas * max(samples, net.ues)))
-        self.radiated, self._count = np.zeros(net.aps), blocks * samples
+        self.station, self.model, self.bound, self.rng = station, station._actual, bound, rng
+        model, conditions, self._by_block = self.model, self.model.conditions, bound in ("csi", "genie")
+        self.step = max(1, 2**19 // (model.aps * model.antennas * max(samples, model.ues)))
+        self.radiated, self._count = np.zeros(model.aps), blocks * samples
         self._fits, self._gains = list[Fit](), list[Array]()
         power = station.ue_power_mw if isinstance(station, Receiver) else None
         self._cables = station._sampler.cable_noise(
-            station._sampler.placed(station._plan.combiner, net), station._scale, power
+            station._sampler.meeting(station._plan.combiner, model), station._scale, power
         )
         self._timeline = self._by_sample = None
-        if conditions and (conditions.timeline.ages or conditions.timeline.turns):
+        if conditions.timeline.ages or conditions.timeline.turns:
             self._timeline, self.step = conditions.timeline, max(1, min(self.step, _MOST_AT_A_TIME, blocks // 16))
             count = blocks if self._by_block else samples
             self._d, weight = self._timeline.spread(count, evenly=self._by_block)
@@ -49,20 +48,20 @@ class Trial:
 
     def send(self, first: int, h: Array, phases: Array | None, symbols: Array) -> Array:
         """The `symbols` (blocks, K, samples) of the blocks from `first`, as they are received and scaled to gain 1."""
-        station, net, d = self.station, self.net, None
+        station, model, d = self.station, self.model, None
         if self._timeline:
             d = self._d[first : first + len(h), None] if self._by_block else self._d
             d = np.broadcast_to(d, (len(h), symbols.shape[2]))
-        air = Air(net, h, d, self.rng)
+        air = Air(model, h, d, self.rng)
         told = {name: value for name, value in (("los_phases", phases), ("channels", h)) if name in station._needs}
-        pilots = air.pilots(np.sqrt(net.pilot_power_mw)[:, None] * station.pilot_book[net.pilots])
+        pilots = air.pilots(np.sqrt(model.net.pilot_power_mw)[:, None] * station.pilot_book[model.net.pilots])
         air = air.frozen() if self.bound == "genie" else air
         left = self._timeline.gain(d).swapaxes(1, 2) if self._timeline and d is not None else np.ones((1, 1, 1))
         if isinstance(station, Receiver):
             heard = air.uplink(np.sqrt(station.ue_power_mw)[:, None] * symbols, station.ue_power_mw)
             received = station.combine(pilots, heard, **told)
             if noise := self._cables.at_the_outputs:
-                rho = self._timeline.rho(d) if self._timeline and d is not None else np.ones((1, 1, net.ues))
+                rho = self._timeline.rho(d) if self._timeline and d is not None else np.ones((1, 1, model.ues))
                 received += np.sqrt(noise(rho**2)).swapaxes(1, 2) * complex_normal(self.rng, received.shape)
             if self.bound == "genie":
                 self._gains.append(_block_gains(station, pilots, air.h, told))
@@ -90,20 +89,20 @@ class Trial:
             fit = Fit(*map(np.concatenate, zip(*self._fits, strict=True)))
             known = None if measure_the_gain or self._by_block else self._mean_gain()
             sinr, interval = fit.sinr_by_block(np.concatenate(self._gains)) if self._by_block else fit.sinr(known)
-        if not conditions_of(self.net):
+        if self.model.conditions.is_ideal:
             return sinr, interval
-        share = ratio(capped(np.log1p(sinr), self.net), np.log1p(sinr))
+        share = ratio(capped(np.log1p(sinr), self.model), np.log1p(sinr))
         return np.expm1(share * np.log1p(sinr)), np.expm1(share[:, None] * np.log1p(interval))
 
     def _mean_gain(self) -> Array:
         """(K,) of each UE's symbols in the output. It is 1 unless the station was designed for another network."""
-        gain = ratio(self.station._mean_signal(self.net), self.station._mean_signal(self.station._operated))
+        gain = ratio(self.station._mean_signal(self.model), self.station._mean_signal(self.station._assumed))
         return gain if isinstance(self.station, Receiver) else gain.conj()
 
     def _estimates(self, pilots: Array, told: dict[str, Any], phases: Array | None) -> Array:
         """(blocks, L, K, N) what the decoder of `csi` knows, which has the true statistics."""
         turns = None if phases is None else np.exp(1j * phases)
-        return estimation(self.net).decoder_estimator.apply(self.station._despread(pilots, told), turns)
+        return self.model.estimation.decoder_estimator.apply(self.station._despread(pilots, told), turns)
 
 
 def _block_gains(station: Receiver, pilots: Array, channels: Array, told: dict[str, Any]) -> Array:

@@ -10,8 +10,8 @@ With impairments, each is a mean over the payload's samples, and `schemes.impair
 
 from cfmimo.design.method import Method
 from cfmimo.design.plan import Plan
-from cfmimo.model import fading_of
-from cfmimo.network import Network
+from cfmimo.model import Model
+from cfmimo.network import Network, fading_of
 from cfmimo.sampling.jackknife import Estimate
 from cfmimo.sampling.sampler import Sampler
 from cfmimo.support.checks import Array
@@ -23,16 +23,16 @@ def has_csi(net: Network) -> bool:
     return fading_of(net).gaussian_given_phases or net.estimator == "perfect"
 
 
-def check_bound(method: Method, net: Network) -> None:
-    if method.bound == "csi" and not has_csi(net):
+def check_bound(method: Method, model: Model) -> None:
+    if method.bound == "csi" and not has_csi(model.net):
         raise ValueError(
             f"bound 'csi' needs the estimate to be the channel's conditional mean, which it is not for "
-            f"{fading_of(net).name}. Use bound 'uatf' or 'genie', or the estimator 'perfect'."
+            f"{model.fading.name}. Use bound 'uatf' or 'genie', or the estimator 'perfect'."
         )
 
 
-def bound(sampler: Sampler, method: Method, plan: Plan, truth: Network) -> Estimate[Array]:
-    combiner, sent = sampler.placed(plan.combiner, truth), plan.power if method.link == "uplink" else None
+def bound(sampler: Sampler, method: Method, plan: Plan, actual: Model) -> Estimate[Array]:
+    combiner, sent = sampler.meeting(plan.combiner, actual), plan.power if method.link == "uplink" else None
     if method.bound in OF_THE_MEANS:
         return sampler.log_of_means(combiner, plan.weights, sent)
     return sampler.mean_log(combiner, plan.weights, sent, method.bound == "genie")

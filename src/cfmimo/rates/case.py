@@ -5,37 +5,43 @@ from typing import NamedTuple
 import numpy as np
 
 from cfmimo.design.method import Method
-from cfmimo.model import fading_of
-from cfmimo.network import Network
-from cfmimo.operation import cut_off, has_limited_fronthaul, is_impaired, operated, out_of_the_clusters, with_bits_of
+from cfmimo.model import Model
+from cfmimo.network import Network, fading_of
+from cfmimo.operation import cut_off, has_limited_fronthaul, is_impaired, model_of, out_of_the_clusters, with_bits_of
 from cfmimo.schemes.base import name_of
 
 
+class Models(NamedTuple):
+    """The `actual` channels that a method meets, and those that its design `assumed`. `real_bits` is the latter with
+    the actual quantizers, where those are others."""
+
+    actual: Model
+    assumed: Model
+    real_bits: Model | None = None
+
+
 class Case(NamedTuple):
-    """A method that is designed for the network `design`, and meets the channels of `net`. `built` is the design with
-    the quantizers of `net`, where it has others."""
+    """A method that is designed for the network `design`, and meets the channels of `net`."""
 
     method: Method
     net: Network
     design: Network
-    built: Network | None = None
 
-    def operated(self) -> "Case":
-        """With its networks as the method's link and operation meet them."""
-        method, net, design = self.method, self.net, self.design
+    def models(self) -> Models:
+        method, net, design = self
         if not (is_impaired(net) or is_impaired(design)):
-            return self
+            return Models(model_of(net), model_of(design))
         if (has_limited_fronthaul(net) or has_limited_fronthaul(design)) and (refusal := fronthaul_refusal(method)):
             raise ValueError(refusal)
         off = cut_off(net) | cut_off(design)
 
-        def view(network: Network) -> Network:
-            return operated(out_of_the_clusters(network, off), method.link, method.operation)
+        def model(network: Network) -> Model:
+            return model_of(out_of_the_clusters(network, off), method.link, method.operation)
 
         if all(np.array_equal(getattr(net, name), getattr(design, name)) for name in ("adc_bits", "fronthaul_bits")):
-            return Case(method, view(net), view(design))
-        built = net if fading_of(design) is fading_of(net) else with_bits_of(net, design)
-        return Case(method, view(net), view(design), view(built))
+            return Models(model(net), model(design))
+        real_bits = net if fading_of(design) is fading_of(net) else with_bits_of(net, design)
+        return Models(model(net), model(design), model(real_bits))
 
 
 def fronthaul_refusal(method: Method) -> str | None:

@@ -10,10 +10,11 @@ from numpy.typing import ArrayLike
 
 from cfmimo.channels import impairments
 from cfmimo.design.method import Method, make_method
-from cfmimo.design.plan import Plan, capped, prelog, radiated
+from cfmimo.design.plan import Plan, capped, radiated
 from cfmimo.design.tuning import make_plan
+from cfmimo.model import Model
 from cfmimo.network import Network
-from cfmimo.operation import is_impaired
+from cfmimo.operation import is_impaired, prelog
 from cfmimo.rates.bounds import OF_THE_MEANS, bound, check_bound
 from cfmimo.rates.case import Case, checked_design
 from cfmimo.rates.notes import about_the_cap, about_the_tails, caveats, notes
@@ -155,29 +156,31 @@ def _with_its_shortfall(result: Result, effort: Effort) -> Result:
 @serial_blas()
 def _in_one_run(cases: Sequence[Case], sampler: Sampler, by_ue: bool) -> list[Result]:
     """Plan each method, and take its bound. They share their draws, and each gives what it would give alone."""
-    cases = [case._replace(method=case.method.on(case.design, sampler.seed)).operated() for case in cases]
-    for case in cases:
-        check_bound(case.method, case.net)
-    plans = [make_plan(sampler, case.method, case.design, case.built) for case in cases]
+    methods = [case.method.on(case.design, sampler.seed) for case in cases]
+    models = [case._replace(method=method).models() for case, method in zip(cases, methods, strict=True)]
+    for method, each in zip(methods, models, strict=True):
+        check_bound(method, each.actual)
+    plans = [make_plan(sampler, method, *each[1:]) for method, each in zip(methods, models, strict=True)]
     # Reading a plan's weights can start a pass, so the bounds that need none are asked for first, and join it.
     order = sorted(range(len(cases)), key=lambda i: not plans[i].weights.is_ready)
-    nats = {i: bound(sampler, cases[i].method, plans[i], cases[i].net) for i in order}
-    return [result_of(sampler, case.method, plans[i], case.net, nats[i], by_ue) for i, case in enumerate(cases)]
+    nats = {i: bound(sampler, methods[i], plans[i], models[i].actual) for i in order}
+    return [result_of(sampler, methods[i], plans[i], models[i].actual, nats[i], by_ue) for i in range(len(cases))]
 
 
 def result_of(
-    sampler: Sampler, method: Method, plan: Plan, net: Network, nats: Estimate[Array], by_ue: bool = True
+    sampler: Sampler, method: Method, plan: Plan, model: Model, nats: Estimate[Array], by_ue: bool = True
 ) -> Result:
     """`nats` is what `bound` gave."""
+    net = model.net
     downlink, factor = method.link == "downlink", prelog(method.link, net)
-    link_power = radiated(sampler, plan, net, EVALUATION).value if downlink else None
+    link_power = radiated(sampler, plan, model, EVALUATION).value if downlink else None
     replicates = Replicates.of(nats)
     uncapped = replicates.unbiased if method.bound in OF_THE_MEANS else replicates.value
-    value = capped(uncapped, net)
-    tails = () if nats.sizes is None else about_the_tails(method, plan, net, sampler.realizations, by_ue)
+    value = capped(uncapped, model)
+    tails = () if nats.sizes is None else about_the_tails(method, plan, model, sampler.realizations, by_ue)
     result = Result(
         se=factor * value,
-        stderr=factor * replicates.map(lambda each: capped(each, net)).standard_error,
+        stderr=factor * replicates.map(lambda each: capped(each, model)).standard_error,
         sinr=np.expm1(value),
         ue_power_mw=None if downlink else plan.power.copy(),
         ap_power_mw=None if link_power is None else link_power.sum(axis=1),
@@ -189,11 +192,14 @@ def result_of(
         lsfd=method.lsfd,
         operation=method.operation,
         realizations=0 if nats.sizes is None else sampler.realizations,
-        optimum=plan.optimum and plan.optimum.with_caveats(*caveats(method, plan, net, uncapped)),
-        notes=(*notes(method, plan, net, link_power), *about_the_cap(net, uncapped), *tails),
+        optimum=plan.optimum and plan.optimum.with_caveats(*caveats(method, plan, model, uncapped)),
+        notes=(*notes(method, plan, model, link_power), *about_the_cap(model, uncapped), *tails),
         _budget_mw=float((net.ap_power_mw if downlink else net.ue_power_mw).sum()),
         _impairments=tuple(impairments.spans(net._impairments).items()),
-        _words=(*method.unusual_operation, *["unaware"] * (is_impaired(net) and not is_impaired(plan.combiner.net))),
+        _words=(
+            *method.unusual_operation,
+            *["unaware"] * (is_impaired(net) and not is_impaired(plan.combiner.assumed.net)),
+        ),
     )
     for name, value in vars(result).items():
         if isinstance(value, np.ndarray) and not np.isfinite(value).all():

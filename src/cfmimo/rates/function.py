@@ -9,10 +9,10 @@ from array_api_compat import array_namespace, device, is_array_api_obj
 
 from cfmimo.channels.timeline import Samples
 from cfmimo.design.method import Method, make_method
-from cfmimo.design.plan import heuristic_plan, plan_moments, prelog
-from cfmimo.model import conditions_of, is_heard
+from cfmimo.design.plan import heuristic_plan, plan_moments
+from cfmimo.model import Model
 from cfmimo.network import Network
-from cfmimo.operation import is_impaired
+from cfmimo.operation import is_impaired, prelog
 from cfmimo.rates.case import Case, checked_design
 from cfmimo.sampling.sampler import EVALUATION, Sampler
 from cfmimo.schemes.base import Scheme, name_of
@@ -65,9 +65,9 @@ def rate_function(
     make, each, samples = _uplink_terms if link == "uplink" else _downlink_terms, [], []
     for setup, given in enumerate(stack):
         copy = given.replace()  # so that what is derived from it is freed
-        net = Case(method, copy, copy).operated().net
-        each.append(make(Sampler(realizations, of_setup(root, setup)), method, net))
-        samples.append(_samples(net, link))
+        model = Case(method, copy, copy).models().actual
+        each.append(make(Sampler(realizations, of_setup(root, setup)), method, model))
+        samples.append(_samples(model, link))
     names = [name for name in FACTORS if any(name in terms for terms, _ in each)]
     most = max(len(own.weight) for own in samples)
     arrays = []
@@ -81,27 +81,25 @@ def rate_function(
     return RateFunction(link, parts)
 
 
-def _samples(net: Network, link: str) -> Samples:
+def _samples(model: Model, link: str) -> Samples:
     """Those of the link's payload, with weights that turn nats into bit/s/Hz. A long payload gets a few nodes."""
-    if not (conditions := conditions_of(net)):
-        return Samples(np.array([prelog(link, net)]), np.ones((1, net.ues)), np.ones((1, 1)))
-    first, *more = itertools.islice(conditions.timeline.pieces(), 2)
-    samples = conditions.timeline.nodes if more else first
-    return samples._replace(weight=samples.weight * prelog(link, net))
+    first, *more = itertools.islice(model.conditions.timeline.pieces(), 2)
+    samples = model.conditions.timeline.nodes if more else first
+    return samples._replace(weight=samples.weight * prelog(link, model.net))
 
 
-def _uplink_terms(sampler: Sampler, method: Method, net: Network) -> tuple[dict[str, Array], list[Array]]:
+def _uplink_terms(sampler: Sampler, method: Method, model: Model) -> tuple[dict[str, Array], list[Array]]:
     """The terms of the interference (K, K), and the signal (K,), for a unit of power and over the noise."""
-    moments = plan_moments(sampler, heuristic_plan(sampler, method, net, EVALUATION), net, EVALUATION).value
+    moments = plan_moments(sampler, heuristic_plan(sampler, method, model, EVALUATION), model, EVALUATION).value
     terms = moments.terms if isinstance(moments, ImpairedMoments) else {"coherent": moments.interference}
     noise = moments.norm.sum(axis=0)
     return {name: ratio(term.T, noise) for name, term in terms.items()}, [ratio(abs2(moments.first_signal), noise)]
 
 
-def _downlink_terms(sampler: Sampler, method: Method, net: Network) -> tuple[dict[str, Array], list[Array]]:
+def _downlink_terms(sampler: Sampler, method: Method, model: Model) -> tuple[dict[str, Array], list[Array]]:
     """For links that radiate 1 mW: the terms (L, K, K) of the interference that add as powers, and the real and
     imaginary parts of the mean of w_lkᴴ h_li. Then `serving`, and the same over each cable's capacity."""
-    whole = sampler.moments(sampler.combiner(method.scheme, net), EVALUATION).value
+    net, whole = model.net, sampler.moments(sampler.combiner(method.scheme, model), EVALUATION).value
     if not isinstance(whole, LinkMoments):
         cause = (
             "a recording's links are not independent"
@@ -116,7 +114,7 @@ def _downlink_terms(sampler: Sampler, method: Method, net: Network) -> tuple[dic
     mean = np.zeros((net.aps + 1, net.ues, net.ues + 1), complex)  # the last AP and UE take the padding
     ues = np.arange(net.ues)[:, None, None]
     mean[source.links.clusters[..., None], ues, source.peers[:, None]] = source.means(slice(None))
-    mean, norm, load = mean[:-1, :, :-1], (whole.norm * is_heard(net))[..., None], np.zeros(net.gain.shape)
+    mean, norm, load = mean[:-1, :, :-1], (whole.norm * model.is_heard)[..., None], np.zeros(net.gain.shape)
     variances = [source.spread(np.broadcast_to(one, (net.ues, net.ues))) for one in np.eye(net.ues)]
     terms = {"coherent": np.stack(variances, axis=2)}
     if isinstance(whole, ImpairedLinks):

@@ -6,10 +6,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from cfmimo.design.method import Method
-from cfmimo.design.plan import Plan, carried_shares, prelog
+from cfmimo.design.plan import Plan, carried_shares
 from cfmimo.design.tuning import BUDGET_SLACK
-from cfmimo.model import can_estimate, conditions_of, fading_of, with_data_powers, world_of
-from cfmimo.network import Network
+from cfmimo.model import Model
+from cfmimo.operation import prelog
 from cfmimo.rates.bounds import OF_THE_MEANS
 from cfmimo.rates.tails import realizations_needed
 from cfmimo.schemes.base import UserCombiner, name_of
@@ -22,109 +22,110 @@ TOO_SMALL = "The standard error is then too small, and the SE may be too high."
 _FEW_BITS = "Give it more bits, or 0 bits to take it out of every cluster."
 
 
-def notes(method: Method, plan: Plan, net: Network, link_power: Array | None) -> Iterator[str]:
-    design, optimum = plan.combiner.net, plan.optimum
-    yield from _silent_ues(method, plan, net)
-    if not prelog(method.link, net):
-        yield f"uplink_share is {net.uplink_share:g}, which leaves the {method.link} no samples: every SE is 0."
+def notes(method: Method, plan: Plan, model: Model, link_power: Array | None) -> Iterator[str]:
+    design, optimum = plan.combiner.assumed, plan.optimum
+    yield from _silent_ues(method, plan, model)
+    if not prelog(method.link, model.net):
+        yield f"uplink_share is {model.net.uplink_share:g}, which leaves the {method.link} no samples: every SE is 0."
     if link_power is not None:
-        yield from _over_budget(method, "AP", link_power.sum(axis=1), net.ap_power_mw, net.ap_labels)
+        yield from _over_budget(method, "AP", link_power.sum(axis=1), model.net.ap_power_mw, model.net.ap_labels)
     if method.power == GIVEN:
-        yield from _given(method, net, link_power)
+        yield from _given(method, model, link_power)
     if optimum and not optimum.converged:
         gap = "" if optimum.gap is None else f", with a gap of {optimum.gap:.3%} to the upper bound"
         yield f"power '{method.power}' did not converge: this is its best feasible point{gap}."
-    yield from fading_of(net).notes() if fading_of(design) is fading_of(net) else ()
+    yield from model.fading.notes() if design.fading is model.fading else ()
     yield from plan.combiner.notes
-    yield from _without_lsfd(method, plan, net)
-    yield from _rounding(net)
-    yield from _impaired(method, plan, net)
+    yield from _without_lsfd(method, plan, model)
+    yield from _rounding(model)
+    yield from _impaired(method, plan, model)
 
 
-def caveats(method: Method, plan: Plan, net: Network, nats: Array) -> Iterator[str]:
+def caveats(method: Method, plan: Plan, model: Model, nats: Array) -> Iterator[str]:
     """How the problem that was optimized differs from the one whose rates are reported."""
-    if world_of(plan.combiner.net) != world_of(net):
+    if plan.combiner.assumed.channels != model.channels:
         yield "in the design network"
     if method.bound not in OF_THE_MEANS:
         yield f"under '{next(iter(BOUNDS[method.link]))}', not '{method.bound}'"
-    if (carried_shares(nats, net)[net.serving.any(axis=1)] < 1).any():
+    if (carried_shares(nats, model)[model.serving.any(axis=1)] < 1).any():
         yield "before the fronthaul's cap"
 
 
-def about_the_cap(net: Network, nats: Array) -> Iterator[str]:
+def about_the_cap(model: Model, nats: Array) -> Iterator[str]:
     """Name the APs whose cables hold their UEs far below what the others' would."""
-    shares, serves = carried_shares(nats, net), net.serving.any(axis=1)
+    shares, serves = carried_shares(nats, model), model.serving.any(axis=1)
     if len(tight := np.flatnonzero(shares < shares[serves].max(initial=0) / 3)):
         yield (
-            f"the fronthaul of {describe('AP', tight, net.ap_labels)} carries as little as {shares.min():.2g} of the "
-            f"bits that its UEs could get, and holds them to that share. {_FEW_BITS}"
+            f"the fronthaul of {describe('AP', tight, model.net.ap_labels)} carries as little as {shares.min():.2g} of "
+            f"the bits that its UEs could get, and holds them to that share. {_FEW_BITS}"
         )
 
 
-def about_the_tails(method: Method, plan: Plan, net: Network, realizations: int, by_ue: bool) -> Iterator[str]:
+def about_the_tails(method: Method, plan: Plan, model: Model, realizations: int, by_ue: bool) -> Iterator[str]:
     """For a result that was sampled. Only `by_ue` does it look for UEs that are too strong."""
     combiner = plan.combiner
     if combiner.heavy_tails and (method.bound in OF_THE_MEANS or plan.weights.sizes is not None):
         yield f"{combiner.heavy_tails} {TOO_SMALL} More realizations, such as {10 * realizations:,}, bring both closer."
     elif by_ue and method.bound in OF_THE_MEANS and not isinstance(combiner, UserCombiner):
-        needed = realizations_needed(with_data_powers(net, combiner.net.ue_power_mw), combiner.local, realizations)
+        needed = realizations_needed(model.with_power(combiner.assumed.power), combiner.local, realizations)
         if needed.any():
+            ues = describe("UE", np.flatnonzero(needed), model.net.ue_labels)
             unit = 10 ** int(math.log10(needed.max()))
             count = unit * math.ceil(needed.max() / unit)
             remedy = f"Try {count:,} realizations."
             if count > MAX_REALIZATIONS:
                 remedy = "No number of realizations that can be drawn is enough. The bound 'genie' has no such tail."
             yield (
-                f"under '{name_of(method.scheme)}', the rate of {describe('UE', np.flatnonzero(needed), net.ue_labels)}"
-                f", very strong on few antennas, hangs on rare fades (a heavy tail). {TOO_SMALL} {remedy}"
+                f"under '{name_of(method.scheme)}', the rate of {ues}, very strong on few antennas, hangs on rare "
+                f"fades (a heavy tail). {TOO_SMALL} {remedy}"
             )
 
 
-def _impaired(method: Method, plan: Plan, net: Network) -> Iterator[str]:
-    if not (conditions := conditions_of(net)):
+def _impaired(method: Method, plan: Plan, model: Model) -> Iterator[str]:
+    if (conditions := model.conditions).is_ideal:
         return
     if len(lost := np.flatnonzero(conditions.timeline.mean.rho2[0] == 0)) and method.bound != "genie":
-        yield f"with ρ = 0, the pilots say nothing of the channel of {describe('UE', lost, net.ue_labels)}: SE 0."
-    aware, serves = conditions_of(plan.combiner.net) is not None, net.serving.any(axis=1)
-    weighs_the_aps = method.lsfd != "none" or method.scheme._best_of_its_kind(plan.combiner.net) is not None
+        yield f"with ρ = 0, the pilots say nothing of the channel of {describe('UE', lost, model.net.ue_labels)}: SE 0."
+    aware, serves = not plan.combiner.assumed.conditions.is_ideal, model.serving.any(axis=1)
+    weighs_the_aps = method.lsfd != "none" or method.scheme._best_of_its_kind(plan.combiner.assumed) is not None
     noise = (0 if aware else conditions.antenna_noise) + conditions.output_noise * (not (aware and weighs_the_aps))
     if len(noisy := np.flatnonzero(serves & (noise > max(1, 10 * noise[serves].min(initial=np.inf))))):
         weights = ", or use the scheme 'gmr' or lsfd 'optimal', which weigh it down" * aware
         yield (
-            f"the fronthaul of {describe('AP', noisy, net.ap_labels)} adds more noise than it carries signal, and this "
-            f"method does not allow for that, so it drags its UEs down. {_FEW_BITS[:-1]}{weights}."
+            f"the fronthaul of {describe('AP', noisy, model.net.ap_labels)} adds more noise than it carries signal, "
+            f"and this method does not allow for that, so it drags its UEs down. {_FEW_BITS[:-1]}{weights}."
         )
 
 
-def _without_lsfd(method: Method, plan: Plan, net: Network) -> Iterator[str]:
+def _without_lsfd(method: Method, plan: Plan, model: Model) -> Iterator[str]:
     """The built-in local schemes that gain from LSFD have it by default, so a user's would be compared unfairly."""
     own = isinstance(plan.combiner, UserCombiner) and plan.combiner.local and method.asked_lsfd is None
     by_link = method.power == "per-ap" or np.ndim(method.given_mw) == 2  # type: ignore[arg-type]
-    if own and method.lsfd == "none" and method.bound != "csi" and not by_link and net.serving.sum(axis=0).max() > 1:
+    if own and method.lsfd == "none" and method.bound != "csi" and not by_link and model.serving.sum(axis=0).max() > 1:
         yield (
             f"scheme '{name_of(method.scheme)}' runs without LSFD, which 'l-mmse' has by default and which can double "
             "a local scheme's rate. Give lsfd 'optimal' for it, or lsfd 'none' to say that you want none."
         )
 
 
-def _silent_ues(method: Method, plan: Plan, net: Network) -> Iterator[str]:
-    design = plan.combiner.net
-    needed = net.gain, design.gain, net.serving, net.ue_power_mw, design.pilot_power_mw
+def _silent_ues(method: Method, plan: Plan, model: Model) -> Iterator[str]:
+    design = plan.combiner.assumed
+    needed = model.net.gain, design.net.gain, model.serving, model.power, design.net.pilot_power_mw
     if all(np.count_nonzero(values) == values.size for values in needed):
         return
     outcome = "SE 0, and left out of the power control" if method.power in OPTIMIZED else "SE 0"
-    told = np.zeros(net.ues, bool)
+    told = np.zeros(model.ues, bool)
     needs_data_power = method.link == "uplink" or plan.combiner.uses_data_powers or method.lsfd != "none"
     needs_data_power &= (method.link, method.power) != ("uplink", GIVEN)
     for cause, silent in (
-        ("no AP hears {}", ~net.gain.any(axis=0)),
-        ("no AP that serves {} hears it", ~(net.gain * net.serving).any(axis=0)),
-        ("in the design network no serving AP hears {}", ~(design.gain * design.serving).any(axis=0)),
-        ("the pilot power of {} is 0", ~can_estimate(design)),
-        ("the data power of {} is 0", (net.ue_power_mw == 0) & needs_data_power),
+        ("no AP hears {}", ~model.net.gain.any(axis=0)),
+        ("no AP that serves {} hears it", ~(model.net.gain * model.serving).any(axis=0)),
+        ("in the design network no serving AP hears {}", ~(design.net.gain * design.serving).any(axis=0)),
+        ("the pilot power of {} is 0", ~design.can_estimate),
+        ("the data power of {} is 0", (model.power == 0) & needs_data_power),
     ):
         if (silent & ~told).any():
-            yield f"{cause.format(describe('UE', np.flatnonzero(silent & ~told), net.ue_labels))}: {outcome}."
+            yield f"{cause.format(describe('UE', np.flatnonzero(silent & ~told), model.net.ue_labels))}: {outcome}."
         told |= silent
 
 
@@ -140,10 +141,10 @@ def _over_budget(
         )
 
 
-def _given(method: Method, net: Network, link_power: Array | None) -> Iterator[str]:
-    given = method.given_for(net)
+def _given(method: Method, model: Model, link_power: Array | None) -> Iterator[str]:
+    given = method.given_for(model.net)
     if link_power is None:
-        yield from _over_budget(method, "UE", given, net.ue_power_mw, net.ue_labels)
+        yield from _over_budget(method, "UE", given, model.power, model.net.ue_labels)
     elif given.ndim == 2 and (unsent := given * (link_power == 0)).any():
         l, k = np.argwhere(unsent)[0]
         yield (
@@ -152,15 +153,18 @@ def _given(method: Method, net: Network, link_power: Array | None) -> Iterator[s
         )
 
 
-def _rounding(net: Network) -> Iterator[str]:
+def _rounding(model: Model) -> Iterator[str]:
     """A covariance's rounding, 1e-16 of its size, acts as a signal in the directions where it should have none."""
-    if net.antennas == 1 and fading_of(net).is_rayleigh:
+    if model.antennas == 1 and model.fading.is_rayleigh:
         return
-    power = np.maximum(net.ue_power_mw, net.pilot_length * net.pilot_power_mw)
-    strong = net.gain * power > 1e13
+    power = np.maximum(model.power, model.net.pilot_length * model.net.pilot_power_mw)
+    strong = model.net.gain * power > 1e13
     if not strong.any():
         return
-    values, size = np.linalg.eigvalsh(net.covariance[strong]), np.linalg.eigvalsh(net.total_covariance[strong])[:, -1]
+    values, size = (
+        np.linalg.eigvalsh(model.fading.covariance[strong]),
+        np.linalg.eigvalsh(model.fading.total_covariance[strong])[:, -1],
+    )
     unsure = np.argwhere(strong)[values[:, 0] < 1e-13 * size]
     if len(unsure):
         yield (

@@ -9,9 +9,7 @@ that misses the tail looks calm, so its draws cannot tell. The statistics can: g
 import numpy as np
 
 from cfmimo.channels.recording import Recording
-from cfmimo.model import aged_error, fading_of
-from cfmimo.network import Network
-from cfmimo.schemes.awareness import kept_power, noise_of
+from cfmimo.model import Model
 from cfmimo.support import linalg
 from cfmimo.support.checks import Array
 from cfmimo.support.linalg import abs2, adjoint, ratio
@@ -22,16 +20,16 @@ _DRAWS = 16  # of the other UEs
 _RATES = np.exp(np.arange(4.0, -45, -0.5))  # the trapezoid rule in log w
 
 
-def realizations_needed(net: Network, local: bool, realizations: int) -> Array:
+def realizations_needed(model: Model, local: bool, realizations: int) -> Array:
     """(K,) for the UEs whose f is so skewed that ±1.96 standard errors of these `realizations` cover the truth well
     under 90% of the time. For the others it is 0."""
-    fading, needed = fading_of(net), np.zeros(net.ues)
+    fading, needed = model.fading, np.zeros(model.ues)
     if isinstance(fading, Recording) and len(fading.blocks) <= realizations:  # then the draws have all its fades
         return needed
-    whitener, power = noise_of(net).power(aged_error(net), net.ue_power_mw, -0.5), kept_power(net)
-    snr = power * np.einsum("lab,lkba->lk", whitener @ whitener, net.total_covariance).real
-    served = snr * net.serving
-    window = np.argsort(-served, axis=0)[: 1 if local else max(1, _WINDOW // net.antennas)].T
+    whitener, power = model.noise().power(model.aged_error, model.power, -0.5), model.kept_power()
+    snr = power * np.einsum("lab,lkba->lk", whitener @ whitener, model.fading.total_covariance).real
+    served = snr * model.serving
+    window = np.argsort(-served, axis=0)[: 1 if local else max(1, _WINDOW // model.antennas)].T
     inside = np.take_along_axis(served.T, window, axis=1).sum(axis=1)
     outside = np.maximum(served.sum(axis=0) - inside, 0)
     # The most squared skewness at which the error bars held in trials. It takes at least that SINR. A local scheme
@@ -39,11 +37,11 @@ def realizations_needed(net: Network, local: bool, realizations: int) -> Array:
     bearing = 5 if local or not fading.gaussian_given_phases else 1
     most = (100 + realizations / 3) * bearing
     for k in np.flatnonzero(inside > (most + 2 * outside if local else most * (outside + 1))).tolist():
-        aps = window[k][net.serving[window[k], k]]
+        aps = window[k][model.serving[window[k], k]]
         # What the rest of the cluster hears of another UE need not be nulled in the window.
-        elsewhere = 0 if local else np.maximum(net.serving[:, k] @ snr - snr[aps].sum(axis=0), 0)
-        others = power / (1 + elsewhere) * (np.arange(net.ues) != k)
-        spread, means = _given_the_others(net, aps, k, whitener[aps], others)
+        elsewhere = 0 if local else np.maximum(model.serving[:, k] @ snr - snr[aps].sum(axis=0), 0)
+        others = power / (1 + elsewhere) * (np.arange(model.ues) != k)
+        spread, means = _given_the_others(model, aps, k, whitener[aps], others)
         floor = (1 + (0 if local else outside[k])) / power[k]
         mean, skewness = _mean_and_skewness(spread / floor, means / floor)
         if skewness**2 > most and not (local and mean * outside[k] > 1):  # there, other APs would hide it
@@ -51,12 +49,12 @@ def realizations_needed(net: Network, local: bool, realizations: int) -> Array:
     return np.minimum(needed, len(fading.blocks)) if isinstance(fading, Recording) else needed
 
 
-def _given_the_others(net: Network, aps: Array, k: int, whitener: Array, others: Array) -> tuple[Array, Array]:
+def _given_the_others(model: Model, aps: Array, k: int, whitener: Array, others: Array) -> tuple[Array, Array]:
     """λ and |μ|² (draws, antennas) for a unit of UE k's power at these APs, beside other UEs with these powers."""
-    total, steady = net.total_covariance[aps], fading_of(net).strongest_paths(aps, k)
+    total, steady = model.fading.total_covariance[aps], model.fading.strongest_paths(aps, k)
     white = complex_normal(np.random.default_rng(0), (*total.shape[:3], _DRAWS))
     drawn = (whitener[:, None] @ linalg.power(total, 0.5, 0.0) @ white).transpose(3, 0, 2, 1)
-    g = drawn.reshape(_DRAWS, -1, net.ues) * np.sqrt(others)
+    g = drawn.reshape(_DRAWS, -1, model.ues) * np.sqrt(others)
     left = linalg.power(np.eye(g.shape[1]) + g @ adjoint(g), -0.5, 1.0)
     left = left.reshape(*left.shape[:2], len(aps), -1).swapaxes(1, 2) @ whitener
     values, vectors = np.linalg.eigh((left @ (total[:, k] - linalg.outer(steady)) @ adjoint(left)).sum(axis=1))

@@ -4,23 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from cfmimo.channels.timeline import Timeline
 from cfmimo.kernels.lanes import WIDTH
-from cfmimo.model import conditions_of, estimation
-from cfmimo.network import Network
 from cfmimo.sampling.draws import Block
 from cfmimo.sampling.products import Nodes
 from cfmimo.sampling.sums import LogSums
-from cfmimo.schemes.awareness import noise_of
 from cfmimo.schemes.impaired import CableNoise
 from cfmimo.support.checks import Array
 from cfmimo.support.linalg import packed
-
-
-def _timeline(net: Network) -> Timeline:
-    conditions = conditions_of(net)
-    assert conditions
-    return conditions.timeline
 
 
 class AgedCsiSums(LogSums):
@@ -30,14 +20,19 @@ class AgedCsiSums(LogSums):
 
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
-        net, power, timeline, error = self.net, self._power, _timeline(self.net), estimation(self.net).error
+        model, power, timeline, error = (
+            self.model,
+            self._power,
+            self.model.conditions.timeline,
+            self.model.estimation.error,
+        )
         weight, rho2, c2 = timeline.nodes
         # UEs that age alike share one form. If they are many, each sample has its own.
         curves, kind = np.unique(1 - rho2, axis=1, return_inverse=True)
         lost = (power * (kind.ravel() == np.arange(curves.shape[1])[:, None])) @ packed(
-            net.total_covariance - error, True
+            model.fading.total_covariance - error, True
         )
-        forms = np.concatenate([packed(noise_of(net, power).plus(error, power), True)[:, None], lost], axis=1)
+        forms = np.concatenate([packed(model.noise(power).plus(error, power), True)[:, None], lost], axis=1)
         mix = np.column_stack([np.ones(len(weight)), curves])[:, : None if timeline.ages else 1]
         forms = forms[:, : mix.shape[1]]
         if len(mix) < mix.shape[1]:
@@ -47,7 +42,7 @@ class AgedCsiSums(LogSums):
 
     def add(self, block: Block, combiners: Array | None) -> None:
         assert combiners is not None
-        logs = block.scratch.shaped("sinr", (len(block.group), self.net.ues), float)
+        logs = block.scratch.shaped("sinr", (len(block.group), self.model.ues), float)
         self.products.mean_logs(block, combiners, self._nodes, logs)
         self.products.add_powers(block, logs, False, self._sums[0])
 
@@ -62,7 +57,7 @@ class AgedGenieSums(LogSums):
         self._cables = noise
 
     def _terms(self, block: Block, combiners: Array | None) -> Array:
-        block, rho = block.later(_timeline(self.net))
+        block, rho = block.later(self.model.conditions.timeline)
         terms = super()._terms(block, combiners)
         if self._cables.at_the_outputs:
             terms[:, 2] += self._cables.at_the_outputs(rho**2).reshape(len(terms), WIDTH, -1).swapaxes(1, 2)

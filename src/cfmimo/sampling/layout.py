@@ -10,11 +10,9 @@ import itertools
 
 import numpy as np
 
-from cfmimo.channels.links import links
 from cfmimo.kernels.lanes import WIDTH
 from cfmimo.kernels.random import Cubes
-from cfmimo.model import estimation, fading_of, is_scalar
-from cfmimo.network import Network
+from cfmimo.model import Model
 from cfmimo.support.checks import Array
 
 # More groups give a surer standard error, and larger ones a smaller error. Short runs get half as many.
@@ -26,9 +24,15 @@ _BLOCK_BYTES = 2**21
 
 
 class Layout:
-    def __init__(self, net: Network, realizations: int) -> None:
-        aps, antennas, ues, served, slots = net.aps, net.antennas, net.ues, len(links(net)), len(estimation(net).used)
-        real = is_scalar(net)
+    def __init__(self, model: Model, realizations: int) -> None:
+        aps, antennas, ues, served, slots = (
+            model.aps,
+            model.antennas,
+            model.ues,
+            len(model.links),
+            len(model.estimation.used),
+        )
+        real = model.is_scalar
         self.realizations = realizations
         fitting = _SUMS_BYTES // (10 * max(1, served) * ues) // 2 * 2
         self.groups = min(realizations, max(FEWEST_GROUPS, min(MOST_GROUPS // (1 + (realizations < _SHORT)), fitting)))
@@ -45,7 +49,7 @@ class Layout:
         self.block = self.block if item_bytes * entries < 2**23 else 1
         # Work that stores every link of every realization takes a block in smaller pieces.
         self.piece = max(1, min(2**23 // (item_bytes * entries), max(4, 2**20 // (item_bytes * entries))))
-        if not fading_of(net).is_rayleigh:  # all work on other fading does
+        if not model.fading.is_rayleigh:  # all work on other fading does
             self.block = self.piece
 
     def _before(self, chunks: Array) -> Array:

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from cfmimo.model import conditions_of, estimation
 from cfmimo.sampling.impaired_sums import AgedCsiSums, AgedGenieSums
 from cfmimo.sampling.jackknife import Estimate
 from cfmimo.sampling.layout import Layout
@@ -55,9 +54,9 @@ class MonteCarlo:
         cables: CableNoise,
         stream: int,
     ) -> Estimate[Array]:
-        layout, conditions = self._layout(combiner), conditions_of(combiner.truth)
+        layout, conditions = self._layout(combiner), combiner.actual.conditions
         kind: Callable[..., Sums] = LogSums
-        if conditions and not (conditions.is_steady and cables.radiated is None):
+        if not (conditions.is_steady and cables.radiated is None):
             kind = functools.partial(AgedGenieSums, noise=cables) if genie else AgedCsiSums
         return self._weighted(combiner, weights, lambda scale: kind(combiner, layout, stream, scale, power, genie))
 
@@ -83,13 +82,13 @@ class MonteCarlo:
         return Estimate(compute, estimate.sizes)
 
     def _layout(self, combiner: Combiner) -> Layout:
-        return Layout(combiner.truth, self._realizations)
+        return Layout(combiner.actual, self._realizations)
 
     def _request(self, sums: Sums) -> Estimate[Any]:
         def compute(group: int | None) -> Any:
             if sums in self._waiting:
-                draws = estimation(sums.net), sums.stream
-                together = [other for other in self._waiting if (estimation(other.net), other.stream) == draws]
+                draws = sums.model.estimation, sums.stream
+                together = [other for other in self._waiting if (other.model.estimation, other.stream) == draws]
                 run_pass(together, self._seed, self._threads, self._progress)
                 self._waiting = [other for other in self._waiting if other not in together]
             return sums.without(group)

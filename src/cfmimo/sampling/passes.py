@@ -18,7 +18,7 @@ def run_pass(
     all_sums: list[Sums], seed: np.random.SeedSequence, threads: int, progress: Callable[[int, int], None] | None
 ) -> None:
     """Fill sums that have the same network, layout and stream. Each draw and each combiner is computed once."""
-    net, layout, stream = all_sums[0].net, all_sums[0].layout, all_sums[0].stream
+    model, layout, stream = all_sums[0].model, all_sums[0].layout, all_sums[0].stream
     light = [sums for sums in all_sums if not (sums.needs_combiners or sums.needs_channels)]
     heavy: dict[tuple[int, np.dtype], list[Sums]] = {}
     for sums in all_sums:
@@ -27,7 +27,7 @@ def run_pass(
     done = [0] * len(layout.tasks)
     scratches, key = [Scratch()], key_of(seed, stream, layout.realizations)
     for sums in all_sums:
-        sums.center(one_cube(net, 1, key_of(seed, stream, 0), scratches[0]))
+        sums.center(one_cube(model, 1, key_of(seed, stream, 0), scratches[0]))
 
     def add(block: Block) -> None:
         for sums in light:
@@ -40,7 +40,7 @@ def run_pass(
                     sums.add(piece, combiners if sums.needs_combiners else None)
 
     def add_task(task: int, thread: int) -> Iterator[None]:
-        for block in blocks(net, layout, layout.tasks[task], key, scratches[thread]):
+        for block in blocks(model, layout, layout.tasks[task], key, scratches[thread]):
             add(block)
             if progress:
                 done[task] += int(block.weight.sum())

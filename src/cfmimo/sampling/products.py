@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cfmimo.kernels.lanes import WIDTH, pack, unpack
-from cfmimo.model import estimation
 from cfmimo.sampling.draws import Block
 from cfmimo.schemes.base import Combiner
 from cfmimo.support.checks import Array
@@ -42,8 +41,8 @@ class Products:
 
     def __init__(self, combiner: Combiner, scale: Array | None, genie: bool) -> None:
         self._combiner, self._support, self._scale = combiner, combiner.support, scale
-        self._truth = estimation(combiner.truth)
-        self._true_channels = genie or not self._truth.fading.gaussian_given_phases
+        self._actual = combiner.actual.estimation
+        self._true_channels = genie or not self._actual.fading.gaussian_given_phases
 
     def combiners(self, block: Block, fast: Any) -> Array:
         """The v that the other methods take."""
@@ -103,12 +102,12 @@ class Products:
         if self._scale is not None:
             v, scale = v.copy(), self._scale[block.group.repeat(WIDTH)] if self._scale.ndim == 2 else self._scale
             v[:, self._support.serving] *= scale[..., None]
-        return v, unpack(block.channels()).swapaxes(2, 3) if self._true_channels else block.plain(self._truth.mmse)
+        return v, unpack(block.channels()).swapaxes(2, 3) if self._true_channels else block.plain(self._actual.mmse)
 
     def _chunks(self, block: Block, v: Array, norm: Array, outers: Array) -> Iterator[tuple[int, Array, Array, Array]]:
         """Add each chunk to `norm` and `outers`. Yield its group, its v and h, and (L, K, K) its Σ v_lkᴴ C_li v_lk."""
         (v, h), served = self._vectors(block, v), self._support.serving
-        error = packed(self._truth.error, doubled=True) * (not self._true_channels)
+        error = packed(self._actual.error, doubled=True) * (not self._true_channels)
         for chunk, group in enumerate(block.group):
             used = chunk * WIDTH + np.flatnonzero(block.weight[chunk])
             second = np.einsum("blka,blkc->lkac", v[used], v[used].conj())

@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from cfmimo.channels.linear import LinearMap
-from cfmimo.model import conditions_of, world_of
-from cfmimo.network import Network
+from cfmimo.model import Model
 from cfmimo.sampling.jackknife import Estimate, exact
 from cfmimo.schemes.base import Combiner, Mean, Scheme, has_independent_links
 from cfmimo.schemes.impaired import CableNoise, Impaired, has_cable_noise, impaired
@@ -47,21 +46,21 @@ class Sampler:
             ("draws",), MonteCarlo(self.realizations, self.seed, self.threads, self._progress)
         )
 
-    def combiner(self, scheme: Scheme, net: Network) -> Combiner:
-        key = ("combiner", id(scheme), world_of(net), net.ue_power_mw.tobytes())
+    def combiner(self, scheme: Scheme, model: Model) -> Combiner:
+        key = ("combiner", id(scheme), model.channels, model.power.tobytes())
         if key not in self._known:
-            combiner = scheme._prepare(net)
+            combiner = scheme._prepare(model)
             combiner.fit(self)
             self._known[key] = combiner, scheme  # holding the scheme keeps its id its own
         return self._known[key][0]
 
-    def each_ap(self, net: Network, linear: LinearMap, aps: Array) -> Iterator[tuple[int, Mean]]:
+    def each_ap(self, model: Model, linear: LinearMap, aps: Array) -> Iterator[tuple[int, Mean]]:
         """See `schemes.base.Training`."""
-        return self._monte_carlo.training.each_ap(net, linear, aps)
+        return self._monte_carlo.training.each_ap(model, linear, aps)
 
-    def placed(self, combiner: Combiner, truth: Network) -> Combiner:
-        """`combiner.on(truth)`, the same object each time."""
-        return self._known.setdefault(("placed", combiner, world_of(truth)), combiner.on(truth))
+    def meeting(self, combiner: Combiner, actual: Model) -> Combiner:
+        """`combiner.meeting(actual)`, the same object each time."""
+        return self._known.setdefault(("meeting", combiner, actual.channels), combiner.meeting(actual))
 
     def moments(self, combiner: Combiner, stream: int) -> Estimate[Source]:
         """Of the unweighted combiners: by link if the scheme is local and the links are independent."""
@@ -70,21 +69,21 @@ class Sampler:
         return self._known[key]
 
     def _moments(self, combiner: Combiner, stream: int) -> Estimate[Source]:
-        net, conditions = combiner.truth, conditions_of(combiner.truth)
+        model, conditions = combiner.actual, combiner.actual.conditions
         if source := self._exact(combiner):
-            return exact(impaired(source, net))
+            return exact(impaired(source, model))
         sampled = self._monte_carlo.moments(combiner, stream)
-        if conditions and conditions.splits_links and not has_independent_links(combiner):
+        if conditions.splits_links and not has_independent_links(combiner):
             return sampled.pair(self._monte_carlo.own_terms(combiner, stream)).map(
-                lambda both: impaired(both[0], net, both[1])
+                lambda both: impaired(both[0], model, both[1])
             )
-        return sampled.map(lambda source: impaired(source, net))
+        return sampled.map(lambda source: impaired(source, model))
 
     def weighted_moments(self, combiner: Combiner, weights: Estimate[Weights], stream: int) -> Estimate[Moments]:
         if self._exact(combiner) or has_independent_links(combiner) or weights.value.link is None:
             return weights.pair(self.moments(combiner, stream)).map(lambda both: both[0].apply(both[1]))
         summed = self._monte_carlo.weighted_moments(combiner, weights, stream)
-        if not conditions_of(combiner.truth):
+        if combiner.actual.conditions.is_ideal:
             return summed
 
         def of_weighted(parts: tuple[tuple[Moments, Any], Weights]) -> Moments:
@@ -98,8 +97,8 @@ class Sampler:
 
         The UEs send `power`; with None, the APs send the weighted combiners.
         """
-        conditions = conditions_of(combiner.truth)
-        direct = not combiner.local and (conditions is None or conditions.is_steady)
+        conditions = combiner.actual.conditions
+        direct = not combiner.local and conditions.is_steady
         if (
             power is not None
             and direct
@@ -120,7 +119,7 @@ class Sampler:
 
     def cable_noise(self, combiner: Combiner, weights: Array, power: Array | None) -> CableNoise:
         """For the combiners times `weights` (L, K)."""
-        if not has_cable_noise(combiner.truth, "downlink" if power is None else "uplink"):
+        if not has_cable_noise(combiner.actual, "downlink" if power is None else "uplink"):
             return CableNoise()
         source = self.moments(combiner, EVALUATION).value
         assert isinstance(source, Impaired)

@@ -10,11 +10,9 @@ import numpy as np
 
 from cfmimo.fast.table import find
 from cfmimo.kernels.lanes import WIDTH
-from cfmimo.model import conditions_of, estimation, fading_of
 from cfmimo.sampling.draws import Block
 from cfmimo.sampling.layout import Layout
 from cfmimo.sampling.products import Products
-from cfmimo.schemes.awareness import noise_of
 from cfmimo.schemes.base import Combiner, peers_of
 from cfmimo.schemes.moments import Moments, SampledMoments, SummedMoments
 from cfmimo.support import limits, linalg
@@ -30,8 +28,8 @@ class Sums(ABC):
     def __init__(
         self, combiner: Combiner, layout: Layout, stream: int, scale: Array | None = None, genie: bool = False
     ) -> None:
-        self.combiner, self.layout, self.stream, self.net = combiner, layout, stream, combiner.truth
-        self.needs_channels = genie or not estimation(self.net).fading.gaussian_given_phases
+        self.combiner, self.layout, self.stream, self.model = combiner, layout, stream, combiner.actual
+        self.needs_channels = genie or not self.model.estimation.fading.gaussian_given_phases
         self.products: Products = find("products", combiner, scale, genie) or Products(combiner, scale, genie)
 
     @cached_property
@@ -43,10 +41,10 @@ class Sums(ABC):
         return self.products.combiners(block, self._fast_combiners)
 
     def thread_memory(self) -> int:
-        net = self.net
-        every_link = self.needs_channels or not fading_of(net).is_rayleigh
-        items = len(self.combiner.support) * self.needs_combiners + net.aps * net.ues * every_link
-        return (items * net.antennas + 3 * net.ues**2) * WIDTH * self.products.dtype.itemsize
+        model = self.model
+        every_link = self.needs_channels or not model.fading.is_rayleigh
+        items = len(self.combiner.support) * self.needs_combiners + model.aps * model.ues * every_link
+        return (items * model.antennas + 3 * model.ues**2) * WIDTH * self.products.dtype.itemsize
 
     def center(self, block: Block) -> None:  # noqa: B027
         """Take a shift near the mean, which keeps the digits of small variances, from a chunk outside the run."""
@@ -88,22 +86,22 @@ class _Terms(Sums):
         self, combiner: Combiner, layout: Layout, stream: int, scale: Array | None, power: Array | None, genie: bool
     ) -> None:
         super().__init__(combiner, layout, stream, scale, genie)
-        self._downlink, self._power = power is None, np.ones(self.net.ues) if power is None else power
+        self._downlink, self._power = power is None, np.ones(self.model.ues) if power is None else power
         self._fast_sinr = self._fast_terms = None
-        if self._MAY_SKIP and scale is None and power is not None and np.array_equal(power, combiner.net.ue_power_mw):
+        if self._MAY_SKIP and scale is None and power is not None and np.array_equal(power, combiner.assumed.power):
             self._fast_sinr = None if self.needs_channels else find("csi", combiner)
             self._fast_terms = None if self._fast_sinr else find("terms", combiner, genie)
-        self._sums = [np.zeros((layout.groups, 2, self._TERMS * self.net.ues))]
+        self._sums = [np.zeros((layout.groups, 2, self._TERMS * self.model.ues))]
         self.needs_combiners = not (self._fast_sinr or self._fast_terms)
 
     @cached_property
     def _noise_root(self) -> Array | None:
-        z = noise_of(self.net, self._power).plus(estimation(self.net).error, self._power * (not self.needs_channels))
+        z = self.model.noise(self._power).plus(self.model.estimation.error, self._power * (not self.needs_channels))
         return None if self._downlink else linalg.power(z, 0.5, 1.0)
 
     def _terms(self, block: Block, combiners: Array | None) -> Array:
         """(chunks, 3, K) as `Products.terms` gives them."""
-        out = block.scratch.shaped("terms", (len(block.group), 3, self.net.ues), float)
+        out = block.scratch.shaped("terms", (len(block.group), 3, self.model.ues), float)
         if combiners is not None:
             self.products.terms(block, combiners, self._power, self._noise_root, out)
             return out
@@ -121,7 +119,7 @@ class _Terms(Sums):
         if self._fast_terms:
             return self._fast_terms(block, out)
         assert self._fast_sinr
-        sinr, root = block.scratch.shaped("sinr", (len(out), self.net.ues), float), np.sqrt(self._power)[:, None]
+        sinr, root = block.scratch.shaped("sinr", (len(out), self.model.ues), float), np.sqrt(self._power)[:, None]
         lost = self._fast_sinr(block, sinr)
         out[:, 0], out[:, 1] = root * sinr / (1 + sinr), 0
         out[:, 2] = root * out[:, 0] / (1 + sinr)
@@ -149,7 +147,7 @@ class LogSums(_Terms):
     _TERMS = 1
 
     def add(self, block: Block, combiners: Array | None) -> None:
-        sinr = block.scratch.shaped("sinr", (len(block.group), self.net.ues), float)
+        sinr = block.scratch.shaped("sinr", (len(block.group), self.model.ues), float)
         if self._fast_sinr:
             for c in np.flatnonzero(self._fast_sinr(block, sinr)).tolist():
                 sinr[c : c + 1] = self._sinr(block.chunk(c), self.combiners(block.chunk(c)))
@@ -168,10 +166,8 @@ class MomentSums(Sums):
 
     def _allocate(self, first: tuple[int, ...], second: tuple[int, ...]) -> None:
         groups, count = self.layout.groups, len(self.combiner.support)
-        conditions = conditions_of(self.net)
-        entries = (
-            self.net.antennas**2 if conditions and (conditions.timeline.ages or conditions.antenna_noise.any()) else 0
-        )
+        conditions = self.model.conditions
+        entries = self.model.antennas**2 if conditions.timeline.ages or conditions.antenna_noise.any() else 0
         size = (groups + 4) * (
             self.products.dtype.itemsize * math.prod(first) + 8 * (math.prod(second) + count * entries)
         )
@@ -196,7 +192,7 @@ class ClusterSums(MomentSums):
 
     def __init__(self, combiner: Combiner, layout: Layout, stream: int, scale: Array | None = None) -> None:
         super().__init__(combiner, layout, stream, scale)
-        self._allocate((self.net.ues,), (self.net.ues, self.net.ues))
+        self._allocate((self.model.ues,), (self.model.ues, self.model.ues))
 
     def add(self, block: Block, combiners: Array | None) -> None:
         assert combiners is not None
@@ -219,10 +215,10 @@ class LinkSums(MomentSums):
 
     def __init__(self, combiner: Combiner, layout: Layout, stream: int, means: bool = True) -> None:
         super().__init__(combiner, layout, stream)
-        served, self._peers = self.combiner.support, peers_of(combiner) if means else np.full((self.net.ues, 1), -1)
-        self._allocate((len(served), self._peers.shape[1]), (len(served), self.net.ues))
+        served, self._peers = self.combiner.support, peers_of(combiner) if means else np.full((self.model.ues, 1), -1)
+        self._allocate((len(served), self._peers.shape[1]), (len(served), self.model.ues))
         self._kept = self._peers[served.ue] >= 0
-        self._places = (np.arange(len(served))[:, None] * self.net.ues + self._peers[served.ue])[self._kept]
+        self._places = (np.arange(len(served))[:, None] * self.model.ues + self._peers[served.ue])[self._kept]
 
     def add(self, block: Block, combiners: Array | None) -> None:
         assert combiners is not None

@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,8 +10,7 @@ from cfmimo.channels.linear import LinearMap
 from cfmimo.fast.table import find
 from cfmimo.kernels.lanes import WIDTH, unpack
 from cfmimo.kernels.space import Scratch
-from cfmimo.model import only_at, with_independent_links
-from cfmimo.network import Network
+from cfmimo.model import Model
 from cfmimo.sampling.draws import key_of, one_cube
 from cfmimo.schemes.base import Mean
 from cfmimo.support.checks import Array
@@ -28,17 +28,17 @@ class Training:
     def __init__(self, realizations: int, seed: np.random.SeedSequence, threads: int) -> None:
         self.count, self._seed, self._threads = min(max(realizations, FEWEST), MOST) // 32 * 32, seed, threads
 
-    def each_ap(self, net: Network, linear: LinearMap, aps: Array) -> Iterator[tuple[int, Mean]]:
-        net = with_independent_links(net)
+    def each_ap(self, model: Model, linear: LinearMap, aps: Array) -> Iterator[tuple[int, Mean]]:
+        model = model.with_independent_links()
         scratches, chunks = [Scratch() for _ in range(_PARTS)], self.count // (_PARTS * WIDTH)
-        step = max(1, _BATCH_BYTES // (16 * self.count * net.ues * net.antennas))
+        step = max(1, _BATCH_BYTES // (16 * self.count * model.ues * model.antennas))
 
-        def draw(some: Network, own: LinearMap, batch: int, part: int) -> Array:
+        def draw(some: Model, own: LinearMap, batch: int, part: int) -> Array:
             return one_cube(some, chunks, key_of(self._seed, _STREAM, batch, part), scratches[part]).vectors(own, "fit")
 
         def each(function: Callable[[int], Array]) -> list[Array]:
             found: dict[int, Array] = {}
-            threads = self._threads if net.ues * net.antennas > 32 else 1
+            threads = self._threads if model.ues * model.antennas > 32 else 1
             side_by_side(lambda part, _: [found.update({part: function(part)})], _PARTS, threads)
             return [found[part] for part in range(_PARTS)]
 
@@ -48,7 +48,15 @@ class Training:
 
         for batch, first in enumerate(range(0, len(aps), step)):
             kept = np.sort(aps[first : first + step])
-            some = net if len(kept) == net.aps else only_at(net, kept)
+            some = (
+                model
+                if len(kept) == model.aps
+                else replace(
+                    model,
+                    net=model.net.without_aps(np.setdiff1d(np.arange(model.aps), kept)),
+                    estimation=model.estimation_at(kept),
+                )
+            )
             drawn = each(functools.partial(draw, some, linear.of_aps(kept), batch))
             for l in aps[first : first + step]:
                 yield int(l), functools.partial(mean, drawn, int(np.searchsorted(kept, l)))

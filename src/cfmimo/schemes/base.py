@@ -9,13 +9,13 @@ from typing import Protocol
 import numpy as np
 
 from cfmimo.channels.linear import LinearMap
-from cfmimo.channels.links import links
-from cfmimo.model import conditions_of, estimation, world_of
+from cfmimo.model import Model
 from cfmimo.network import Network
 from cfmimo.schemes.moments import Source
 from cfmimo.support.checks import Array
 from cfmimo.support.linalg import in_precision
 from cfmimo.support.seeds import complex_normal
+from cfmimo.view import view_of
 
 Mean = Callable[[Callable[[Array], Array]], Array]  # of a statistic that sums over some draws (B, K, N) at one AP
 
@@ -23,7 +23,7 @@ Mean = Callable[[Callable[[Array], Array]], Array]  # of a statistic that sums o
 class Training(Protocol):
     """Draws to fit a statistical stage on. For a recording they are Gaussian, with its covariances."""
 
-    def each_ap(self, net: Network, linear: LinearMap, aps: Array) -> Iterator[tuple[int, Mean]]:
+    def each_ap(self, model: Model, linear: LinearMap, aps: Array) -> Iterator[tuple[int, Mean]]:
         """Each of `aps` in turn, with the mean over its draws of the vectors that `linear` gives it."""
 
 
@@ -85,10 +85,10 @@ class Scheme:
         """
         raise NotImplementedError(f"{type(self).__name__} must define combiners(self, net, estimates).")
 
-    def _prepare(self, net: Network) -> "Combiner":
-        return UserCombiner(net, self)
+    def _prepare(self, model: Model) -> "Combiner":
+        return UserCombiner(model, self)
 
-    def _best_of_its_kind(self, net: Network) -> Callable[[Array, Array], "Combiner"] | None:
+    def _best_of_its_kind(self, model: Model) -> Callable[[Array, Array], "Combiner"] | None:
         """If the scheme maximizes every UE's UatF SINR: its combiners for any data powers (K,) and noise (L,)."""
         return None
 
@@ -103,7 +103,7 @@ def name_of(scheme: Scheme) -> str:
 
 
 class Combiner:
-    """A scheme's combiners for the network `net`, fed with the pilots of the network `truth`.
+    """A scheme's combiners. They are designed for the model `assumed`, and meet the channels of the model `actual`.
 
     A subclass gives `from_estimates`. All else is optional.
     """
@@ -116,35 +116,35 @@ class Combiner:
     notes: tuple[str, ...] = ()  # what the user must be told
     heavy_tails = ""  # and what, if its moments are sampled, where it knows that their standard errors are too small
 
-    def __init__(self, net: Network) -> None:
-        self.net = self.truth = net
-        self.support = links(net)  # where v_lk can be other than 0
+    def __init__(self, model: Model) -> None:
+        self.assumed = self.actual = model
+        self.support = model.links  # where v_lk can be other than 0
 
     def fit(self, training: Training) -> None:
         """Fit the scheme's statistical stage, if it samples one. Only the costs are known before that."""
 
-    def on(self, truth: Network) -> "Combiner":
-        """The same combiner, in a world whose statistics are those of `truth`."""
-        if world_of(truth) == world_of(self.truth):
+    def meeting(self, actual: Model) -> "Combiner":
+        """The same combiner, where it meets other channels."""
+        if actual.channels == self.actual.channels:
             return self
         other = copy.copy(self)
-        other.truth = truth
-        vars(other).pop("from_truth", None)
+        other.actual = actual
+        vars(other).pop("from_actual", None)
         return other
 
     @property
     def matched(self) -> bool:
-        return estimation(self.truth) is estimation(self.net)
+        return self.actual.estimation is self.assumed.estimation
 
     @functools.cached_property
     def from_pilot(self) -> LinearMap:
         """The vectors that `from_estimates` takes, as a function of the despread pilot."""
-        return estimation(self.net).estimator
+        return self.assumed.estimation.estimator
 
     @functools.cached_property
-    def from_truth(self) -> LinearMap:
-        """The same as a function of the white pilot of `truth`."""
-        return estimation(self.net).estimate if self.matched else estimation(self.truth).from_white(self.from_pilot)
+    def from_actual(self) -> LinearMap:
+        """The same as a function of the white pilot of `actual`."""
+        return self.assumed.estimation.estimate if self.matched else self.actual.estimation.from_white(self.from_pilot)
 
     def from_estimates(self, estimates: Array) -> Array:
         """(B, L, K, N) combiners, zero outside the `support`."""
@@ -155,7 +155,7 @@ class Combiner:
         return self.from_estimates(self.from_pilot.apply(despread, phases))
 
     def exact_moments(self) -> Source | None:
-        """Its moments on the channel that the pilots of `truth` saw, where they have a closed form."""
+        """Its moments on the channel that the pilots of `actual` saw, where they have a closed form."""
         return None
 
     def stages(self, despread: Array, phases: Array | None) -> Stages | None:
@@ -176,25 +176,25 @@ class Combiner:
 
     def sample_multiplications(self) -> int:
         """Those that apply the combiners to one payload sample."""
-        return int(self.net.serving.sum(axis=1) @ self.net.ap_antennas)
+        return int(self.assumed.serving.sum(axis=1) @ self.assumed.net.ap_antennas)
 
 
 class UserCombiner(Combiner):
     follows_phase = False
 
-    def __init__(self, net: Network, scheme: Scheme) -> None:
-        super().__init__(net)
-        self.scheme, self.local = scheme, bool(scheme.local)
+    def __init__(self, model: Model, scheme: Scheme) -> None:
+        super().__init__(model)
+        self.scheme, self.local, self._view = scheme, bool(scheme.local), view_of(model)
         self._them = f"the combiners of scheme '{name_of(scheme)}'"
         if self.local:
             self._check_local()
-        elif not net.serving.all():
+        elif not model.serving.all():
             self._check_clusters()
 
     def _uncut(self, estimates: Array) -> Array:
-        if (conditions := conditions_of(self.net)) and conditions.timeline.ages:
+        if (conditions := self.assumed.conditions).timeline.ages:
             estimates = estimates * in_precision(np.sqrt(conditions.r), estimates)[:, None]
-        combiners = np.asarray(self.scheme.combiners(self.net, estimates))
+        combiners = np.asarray(self.scheme.combiners(self._view, estimates))
         if combiners.shape != estimates.shape:
             raise ValueError(
                 f"{self._them} have shape {combiners.shape}: return (blocks, L, K, N) = {estimates.shape}."
@@ -203,7 +203,7 @@ class UserCombiner(Combiner):
 
     def from_estimates(self, estimates: Array) -> Array:
         combiners = np.where(
-            self.net.serving[..., None] & estimation(self.net).present[:, None], self._uncut(estimates), 0
+            self.assumed.serving[..., None] & self.assumed.estimation.present[:, None], self._uncut(estimates), 0
         )
         if not np.isfinite(combiners).all():
             _, l, k, _ = np.argwhere(~np.isfinite(combiners))[0]
@@ -212,20 +212,21 @@ class UserCombiner(Combiner):
 
     def part(self, l: int) -> Part:
         return Part(
-            *estimation(self.net).estimator.at_ap(l, np.arange(self.net.ues)), custom=functools.partial(self._alone, l)
+            *self.assumed.estimation.estimator.at_ap(l, np.arange(self.assumed.ues)),
+            custom=functools.partial(self._alone, l),
         )
 
     def _alone(self, l: int, estimates: Array) -> Array:
         """At one AP, (B, N, K) -> (B, N, served). The scheme takes all estimates, so the other APs' are made up."""
-        net = self.net
-        shape = (len(estimates), net.aps, net.ues, net.antennas)
-        whole = np.broadcast_to(np.sqrt(net.gain)[..., None], shape).astype(estimates.dtype)
+        model = self.assumed
+        shape = (len(estimates), model.aps, model.ues, model.antennas)
+        whole = np.broadcast_to(np.sqrt(model.net.gain)[..., None], shape).astype(estimates.dtype)
         whole[:, l] = estimates.swapaxes(1, 2)
-        return self.from_estimates(whole)[:, l, net.serving[l]].swapaxes(1, 2)
+        return self.from_estimates(whole)[:, l, model.serving[l]].swapaxes(1, 2)
 
     def _check_clusters(self) -> None:
         """A combiner that was computed over all APs loses its nulls when it is cut to a cluster."""
-        if np.any(np.nan_to_num(self._uncut(self._trial_estimates())[:, ~self.net.serving])):
+        if np.any(np.nan_to_num(self._uncut(self._trial_estimates())[:, ~self.assumed.serving])):
             self.notes = (
                 f"{self._them} use APs that do not serve the UE. They are cut to the clusters, which undoes any nulls. "
                 "Compute each over its own cluster, net.serving[:, k], or let all APs serve with clustering 'all'.",
@@ -233,14 +234,14 @@ class UserCombiner(Combiner):
 
     def _trial_estimates(self, others: Array | None = None) -> Array:
         """Of two blocks. The APs `others` (L,) bool get other pilots."""
-        net, design = self.net, estimation(self.net)
-        pilots = complex_normal(np.random.default_rng(0), (2, 2, net.aps, len(design.used), net.antennas))
+        model, design = self.assumed, self.assumed.estimation
+        pilots = complex_normal(np.random.default_rng(0), (2, 2, model.aps, len(design.used), model.antennas))
         pilots = pilots[0] if others is None else np.where(others[:, None, None], pilots[1], pilots[0])
-        return design.estimate.apply(pilots, np.ones((2, *net.gain.shape)))
+        return design.estimate.apply(pilots, np.ones((2, *model.net.gain.shape)))
 
     def _check_local(self) -> None:
         """Moments by link assume independent APs, so a false claim would give wrong numbers that look right."""
-        half = np.random.default_rng(0).permutation(self.net.aps) < self.net.aps / 2
+        half = np.random.default_rng(0).permutation(self.assumed.aps) < self.assumed.aps / 2
         before = self.from_estimates(self._trial_estimates())
         for kept in half, ~half:
             after = self.from_estimates(self._trial_estimates(~kept))
@@ -253,10 +254,10 @@ class UserCombiner(Combiner):
 
 def peers_of(combiner: Combiner) -> Array:
     """Row k lists the UEs i for which E{v_lkᴴ h_li} can be other than 0."""
-    ues = combiner.net.ues
-    return estimation(combiner.truth).peers if combiner.follows_phase else np.tile(np.arange(ues), (ues, 1))
+    ues = combiner.assumed.ues
+    return combiner.actual.estimation.peers if combiner.follows_phase else np.tile(np.arange(ues), (ues, 1))
 
 
 def has_independent_links(combiner: Combiner) -> bool:
     """Whether the v_lkᴴ h_li of different APs are independent, so that its moments are sums of each link's."""
-    return combiner.local and estimation(combiner.truth).fading.independent_links
+    return combiner.local and combiner.actual.estimation.fading.independent_links

@@ -17,9 +17,7 @@ from dataclasses import replace
 import numpy as np
 
 from cfmimo.channels.linear import LinearMap
-from cfmimo.channels.links import links
-from cfmimo.model import derived, estimation
-from cfmimo.network import Network
+from cfmimo.model import Model
 from cfmimo.support import limits, linalg
 from cfmimo.support.checks import Array
 
@@ -27,73 +25,79 @@ _BATCH_ENTRIES = 2**21
 Mixing = Iterator[tuple[slice, Array, Array]]  # for some APs and a group: (..., i, k) the weight of F_li in v_lk
 
 
-def cancel_with_matrix(net: Network, x: Array, power: Array, floor: Array | float = 1.0) -> LinearMap:
+def cancel_with_matrix(model: Model, x: Array, power: Array, floor: Array | float = 1.0) -> LinearMap:
     """For F_li = X_l⁻¹ ĥ_li, where no eigenvalue of X_l is below `floor`.
 
     Where ĥ = B u, T is the Gram matrix of the X^(-1/2) B_li over the cluster. So v is a ridge solution, which keeps its
     digits at any SNR and divides by no power.
     """
-    n, root, estimate = net.antennas, np.sqrt(power), estimation(net).mmse
+    n, root, estimate = model.antennas, np.sqrt(power), model.estimation.mmse
     if estimate.plain is None:
-        return cancel_contamination(net, estimate.left(linalg.power(x, -1.0, floor)), power)
+        return cancel_contamination(model, estimate.left(linalg.power(x, -1.0, floor)), power)
     whitener = linalg.power(x, -0.5, floor)[:, None]
     white = np.moveaxis(linalg.multiply(whitener, estimate.plain) * root[:, None, None], 1, -1)
-    solution = np.zeros(net.covariance.shape, white.dtype)
-    for aps, group, members, select in derived(net, _systems):
+    solution = np.zeros(model.fading.covariance.shape, white.dtype)
+    for aps, group, members, select in model.sharing_clusters:
         columns = white[aps][..., group].reshape(-1, len(group))
         solved = np.moveaxis(linalg.ridge(columns, select).reshape(-1, n, n, len(members)), -1, 1)
         solution[aps if isinstance(aps, slice) else aps[:, None], members] = solved
     return replace(estimate, table=(linalg.multiply(whitener, solution) * root[:, None, None])[:, :, None])
 
 
-def cancel_contamination(net: Network, features: LinearMap, power: Array) -> LinearMap:
+def cancel_contamination(model: Model, features: LinearMap, power: Array) -> LinearMap:
     """For any features."""
-    own = estimation(net)
+    own = model.estimation
     factors, root = own.fading.mean_factors(features, own), np.sqrt(power)
-    a = np.zeros((net.ues, net.ues), complex)  # column k is its a
-    for aps, group, members, select in derived(net, _systems):
+    a = np.zeros((model.ues, model.ues), complex)  # column k is its a
+    for aps, group, members, select in model.sharing_clusters:
         t = factors.summed_means(np.ones((1, 1)), aps, group)
         a[group[:, None], members] = root[group, None] * _solve(root[group, None] * t * root[group], select)
-    return _mixed(net, features, ((slice(None), group, a[np.ix_(group, group)] * root[group]) for group in own.groups))
+    return _mixed(
+        model, features, ((slice(None), group, a[np.ix_(group, group)] * root[group]) for group in own.groups)
+    )
 
 
 def cancel_at_each_ap_with_matrix(
-    net: Network, x: Array, power: Array, floor: Array | float, trust: float, delta: Array
+    model: Model, x: Array, power: Array, floor: Array | float, trust: float, delta: Array
 ) -> LinearMap:
     """For F_li = X_l⁻¹ ĥ_li, with c² = `trust`. Where ĥ = B u, P^(1/2) T_l P^(1/2) is G_lᴴ G_l, whose rank is at most
     N². Then G_l S_l is a ridge solution, and S_l is never formed."""
-    n, root, estimate = net.antennas, np.sqrt(power), estimation(net).mmse
+    n, root, estimate = model.antennas, np.sqrt(power), model.estimation.mmse
     if estimate.plain is None:
-        return cancel_at_each_ap(net, estimate.left(linalg.power(x, -1.0, floor)), power, trust, delta)
+        return cancel_at_each_ap(model, estimate.left(linalg.power(x, -1.0, floor)), power, trust, delta)
     whitener, delta = linalg.power(x, -0.5, floor)[:, None], delta[:, None, None]
-    g = (linalg.multiply(whitener, estimate.plain) * root[:, None, None]).reshape(net.aps, net.ues, -1).swapaxes(1, 2)
+    g = (
+        (linalg.multiply(whitener, estimate.plain) * root[:, None, None])
+        .reshape(model.aps, model.ues, -1)
+        .swapaxes(1, 2)
+    )
     scale, gs = np.sqrt(np.maximum((1 - trust + delta) / (1 + delta), 1e-100)), np.zeros_like(g)
-    for group in estimation(net).groups:
+    for group in model.estimation.groups:
         gs[..., group] = linalg.ridge(g[..., group] * scale) / (scale * (1 + delta))
-    solution = np.zeros(net.covariance.shape, g.dtype)
-    for aps, group, members, select in derived(net, _systems):
+    solution = np.zeros(model.fading.covariance.shape, g.dtype)
+    for aps, group, members, select in model.sharing_clusters:
         left, right = (part[aps][..., group].reshape(-1, len(group)) for part in (g, gs))
         solved = (right @ _solve(trust * linalg.adjoint(left) @ right, select)).reshape(-1, n, n, len(members))
         solution[aps if isinstance(aps, slice) else aps[:, None], members] = np.moveaxis(solved, -1, 1)
     return replace(estimate, table=(linalg.multiply(whitener, solution) * root[:, None, None])[:, :, None])
 
 
-def cancel_at_each_ap(net: Network, features: LinearMap, power: Array, trust: float, delta: Array) -> LinearMap:
+def cancel_at_each_ap(model: Model, features: LinearMap, power: Array, trust: float, delta: Array) -> LinearMap:
     """For any features. The S_l of all APs would not fit, so a few are formed at a time: for a, and again for v."""
-    own, every = estimation(net), np.arange(net.aps)
+    own, every = model.estimation, np.arange(model.aps)
     factors, root, delta = own.fading.mean_factors(features, own), np.sqrt(power), delta[:, None, None]
 
     def at_the_aps(group: Array) -> Iterator[tuple[slice, Array, Array]]:
-        step, tiled = max(1, _BATCH_ENTRIES // (len(group) * net.antennas) ** 2), (len(group), 1)
-        for aps in (slice(first, first + step) for first in range(0, net.aps, step)):
+        step, tiled = max(1, _BATCH_ENTRIES // (len(group) * model.antennas) ** 2), (len(group), 1)
+        for aps in (slice(first, first + step) for first in range(0, model.aps, step)):
             t = factors.means(np.tile(every[aps], tiled), group, np.tile(group, tiled)).swapaxes(0, 1)
             t = root[group, None] * t * root[group]
             yield aps, t, _solve(t * (1 - trust + delta[aps]) / (1 + delta[aps]), None) / (1 + delta[aps])
 
     def mixing() -> Mixing:
         for group in own.groups:
-            systems = [system for system in derived(net, _systems) if system[1] is group]
-            clusters = net.serving[:, [members[0] for _, _, members, _ in systems]].T.astype(float)
+            systems = [system for system in model.sharing_clusters if system[1] is group]
+            clusters = model.serving[:, [members[0] for _, _, members, _ in systems]].T.astype(float)
             size = 16 * len(systems) * len(group) ** 2
             limits.require_memory("the weights of gmr at each AP", size, "Use more pilots, or fewer UEs.")
             sums, a = np.zeros((len(systems), len(group), len(group)), complex), np.zeros((len(group),) * 2, complex)
@@ -105,7 +109,7 @@ def cancel_at_each_ap(net: Network, features: LinearMap, power: Array, trust: fl
                 a[:, np.searchsorted(group, members)] = _solve(trust * total, select) * root[members]
             yield from ((aps, group, root[group, None] * s @ a) for aps, _, s in at_the_aps(group))
 
-    return _mixed(net, features, mixing())
+    return _mixed(model, features, mixing())
 
 
 def _solve(matrix: Array, select: Array | None) -> Array:
@@ -118,9 +122,9 @@ def _solve(matrix: Array, select: Array | None) -> Array:
     return scale * np.linalg.solve(matrix, scale * (identity if select is None else select))
 
 
-def _mixed(net: Network, features: LinearMap, mixing: Mixing) -> LinearMap:
+def _mixed(model: Model, features: LinearMap, mixing: Mixing) -> LinearMap:
     """The weighted sums of the features, on the served links."""
-    own, (aps, ues, _, n, _) = estimation(net), features.table.shape
+    own, (aps, ues, _, n, _) = model.estimation, features.table.shape
     span = len(own.used) if own.fading.couples_pilots else 1
     sources = None if features.sources is None else own.sharer_table
     offsets = 1 if sources is None else sources.shape[1]
@@ -137,18 +141,4 @@ def _mixed(net: Network, features: LinearMap, mixing: Mixing) -> LinearMap:
         elif offset is not None and features.offset is not None:
             offset[some, group, : len(group)] = weights[..., None] * features.offset[some, group, 0][:, None]
     slots = np.tile(np.arange(span), (ues, 1)) if span > 1 else features.slots
-    return LinearMap(table.reshape(aps, ues, span, n, n), slots, offset, sources).times(net.serving)
-
-
-def _systems(net: Network) -> list[tuple[Array | slice, Array, Array, Array | None]]:
-    """For each set of UEs with the same cluster and group: the APs, the group, the set, and its selector."""
-    groups, systems = estimation(net).groups, []
-    group_of = np.zeros(net.ues, int)
-    for number, group in enumerate(groups):
-        group_of[group] = number
-    for aps, ues in links(net).distinct_clusters:
-        for number in np.unique(group_of[ues]):
-            group, members = groups[number], ues[group_of[ues] == number]
-            select = linalg.selector(len(group), np.searchsorted(group, members))
-            systems.append((slice(None) if len(aps) == net.aps else aps, group, members, select))
-    return systems
+    return LinearMap(table.reshape(aps, ues, span, n, n), slots, offset, sources).times(model.serving)

@@ -16,10 +16,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cfmimo.channels.conditions import Conditions
-from cfmimo.model import conditions_of, derived
-from cfmimo.network import Network
+from cfmimo.model import Model
 from cfmimo.schemes.moments import LinkMoments, Moments, OwnTerms, Source
-from cfmimo.support import linalg
 from cfmimo.support.checks import Array
 from cfmimo.support.linalg import abs2, ratio
 
@@ -80,25 +78,24 @@ class CableNoise(NamedTuple):
     radiated: Array | None = None
 
 
-def has_cable_noise(net: Network, link: str) -> bool:
-    conditions = conditions_of(net)
-    return bool(conditions and (conditions.output_noise if link == "uplink" else conditions.antenna_noise).any())
+def has_cable_noise(model: Model, link: str) -> bool:
+    conditions = model.conditions
+    return bool((conditions.output_noise if link == "uplink" else conditions.antenna_noise).any())
 
 
-def impaired(source: Source, net: Network, own: OwnTerms | None = None) -> Source:
-    """The moments on `net`, from those on the channel that its pilots saw. `own` are each link's, if `source` lacks
+def impaired(source: Source, model: Model, own: OwnTerms | None = None) -> Source:
+    """The moments on `model`, from those on the channel that its pilots saw. `own` are each link's, if `source` lacks
     them."""
-    if not conditions_of(net):
+    if model.conditions.is_ideal:
         return source
-    return ImpairedLinks(source, net) if isinstance(source, LinkMoments) else Impaired(source, own or source, net)
+    return ImpairedLinks(source, model) if isinstance(source, LinkMoments) else Impaired(source, own or source, model)
 
 
 class Impaired:
-    def __init__(self, source: Source, own: OwnTerms, net: Network) -> None:
-        conditions = conditions_of(net)
-        assert conditions
+    def __init__(self, source: Source, own: OwnTerms, model: Model) -> None:
+        conditions = model.conditions
         self.source, self.own, self.conditions = source, own, conditions
-        self._covariance, self._diagonal = derived(net, _packed_covariance), slice(None, None, net.antennas + 1)
+        self._covariance, self._diagonal = model.packed_covariance, slice(None, None, model.antennas + 1)
         self._delta, self._epsilon = conditions.output_noise[:, None], conditions.antenna_noise[:, None]
         self.norm = source.norm * (1 + self._delta) * (1 + self._epsilon)
 
@@ -153,8 +150,8 @@ class Impaired:
 class ImpairedLinks(Impaired, LinkMoments):
     """By link they are those of the mean sample too, so LSFD needs no change."""
 
-    def __init__(self, source: LinkMoments, net: Network) -> None:
-        super().__init__(source, source, net)
+    def __init__(self, source: LinkMoments, model: Model) -> None:
+        super().__init__(source, source, model)
         self.links, self.peers, self.unimpaired = source.links, source.peers, source
 
     def means(self, ues: slice) -> Array:
@@ -169,7 +166,3 @@ class ImpairedLinks(Impaired, LinkMoments):
         if not self.conditions.splits_links:
             return total
         return (1 + delta) * total + (1 - self.conditions.c2 + delta) * source.mean_power(power * r)
-
-
-def _packed_covariance(net: Network) -> Array:
-    return linalg.packed(net.total_covariance, doubled=True)

@@ -8,8 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cfmimo.model import estimation
-from cfmimo.network import Network
+from cfmimo.model import Model
 from cfmimo.schemes.base import Mean
 from cfmimo.support import limits, linalg
 from cfmimo.support.checks import Array
@@ -24,14 +23,14 @@ TOO_STRONG = (
 class Groups:
     """Block-diagonal K × K matrices, as (groups, width, width). UE k is at `place[k]` in `group[k]`."""
 
-    def __init__(self, net: Network) -> None:
-        own = estimation(net)
+    def __init__(self, model: Model) -> None:
+        own = model.estimation
         self.sizes, self.order = np.array([len(group) for group in own.groups]), np.concatenate(own.groups)
         self.shape = (len(self.sizes), int(self.sizes.max()), int(self.sizes.max()))
         self.identity = np.broadcast_to(np.eye(self.shape[1]), self.shape)
-        self.group, self.place = np.empty((2, net.ues), int)
+        self.group, self.place = np.empty((2, model.ues), int)
         self.group[self.order], self.place[self.order] = np.nonzero(np.arange(self.shape[1]) < self.sizes[:, None])
-        self.is_real = net.antennas == 1 and not own.fading.couples_pilots  # conjugated pilots are as likely
+        self.is_real = model.antennas == 1 and not own.fading.couples_pilots  # conjugated pilots are as likely
 
     def require_memory(self, what: str, matrices: int) -> None:
         limits.require_memory(what, 16 * matrices * self.identity.size, "Use fewer APs or UEs, or smaller clusters.")

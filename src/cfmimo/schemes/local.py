@@ -8,10 +8,7 @@ S is all UEs for L-MMSE, and those that AP l serves for LP-MMSE.
 import numpy as np
 
 from cfmimo.channels.factors import Factors
-from cfmimo.channels.links import links
-from cfmimo.model import aged_error, estimation
-from cfmimo.network import Network
-from cfmimo.schemes.awareness import kept_power, noise_of
+from cfmimo.model import Model
 from cfmimo.schemes.base import Combiner, Part, Scheme
 from cfmimo.schemes.mmse import mmse_combiners, ridge_multiplications
 from cfmimo.schemes.moments import FactoredMoments
@@ -30,8 +27,8 @@ class Local(Scheme):
     def __init__(self, name: str, partial: bool, default_lsfd: str) -> None:
         self.name, self.partial, self._default_lsfd = name, partial, default_lsfd
 
-    def _prepare(self, net: Network) -> Combiner:
-        return LocalCombiner(net, self.partial)
+    def _prepare(self, model: Model) -> Combiner:
+        return LocalCombiner(model, self.partial)
 
 
 L_MMSE = Local("l-mmse", partial=False, default_lsfd="optimal")
@@ -43,15 +40,18 @@ class LocalCombiner(Combiner):
 
     local = True
 
-    def __init__(self, net: Network, partial: bool) -> None:
-        super().__init__(net)
-        self.considered, self.root = net.serving if partial else np.ones_like(net.serving), np.sqrt(kept_power(net))
-        self.whitener = noise_of(net).power(aged_error(net), net.ue_power_mw * self.considered, -0.5)
+    def __init__(self, model: Model, partial: bool) -> None:
+        super().__init__(model)
+        self.considered, self.root = (
+            model.serving if partial else np.ones_like(model.serving),
+            np.sqrt(model.kept_power()),
+        )
+        self.whitener = model.noise().power(model.aged_error, model.power * self.considered, -0.5)
 
     def from_estimates(self, estimates: Array) -> Array:
         root, whitener = in_precision(self.root, estimates), in_precision(self.whitener, estimates)
         solved = mmse_combiners(estimates, root * self.considered, whitener, None, joint=False)
-        return solved * (root * self.net.serving)[..., None]
+        return solved * (root * self.assumed.serving)[..., None]
 
     def exact_moments(self) -> FactoredMoments | None:
         """With one antenna, v_lk = w_lk u_t(k) / (1 + Σ_t r_t |u_t|²), and the |u_t|² are independent exponentials.
@@ -63,38 +63,38 @@ class LocalCombiner(Combiner):
 
         Sampling would do badly here: for a strong UE, fades too rare to be drawn make up most of the variance.
         """
-        net, truth = self.net, estimation(self.truth)
-        if net.antennas > 1 or not truth.fading.is_rayleigh:
+        model, actual = self.assumed, self.actual.estimation
+        if model.antennas > 1 or not actual.fading.is_rayleigh:
             return None
-        on_pilot = truth.slot[:, None] == np.arange(len(truth.used))
+        on_pilot = actual.slot[:, None] == np.arange(len(actual.used))
         limits.require_memory(
-            "the moments of local MMSE", 48 * net.aps * on_pilot.size, "Use fewer APs, UEs or pilots."
+            "the moments of local MMSE", 48 * model.aps * on_pilot.size, "Use fewer APs, UEs or pilots."
         )
-        own, true, error = (table[..., 0, 0] for table in (self.from_truth.table[:, :, 0], truth.table, truth.error))
-        scaled = kept_power(net) * own * self.whitener[:, 0] ** 2
+        own, true, error = (table[..., 0, 0] for table in (self.from_actual.table[:, :, 0], actual.table, actual.error))
+        scaled = model.kept_power() * own * self.whitener[:, 0] ** 2
         mean, variance, norm = exponential_moments((scaled * own * self.considered) @ on_pilot)
-        weight = (self._mixed(scaled) * net.serving)[..., None]
-        spread = true[..., None] ** 2 * variance[:, truth.slot] + error[..., None] * norm[:, None]
-        means, norms = (true * mean[:, truth.slot])[..., None], weight[..., 0] ** 2 * norm[:, truth.slot]
-        factors = Factors(truth.slot, weight[..., None], means, weight**2 * on_pilot, spread, norms[..., None, None])
-        return FactoredMoments(links(net), truth.peers, factors)
+        weight = (self._mixed(scaled) * model.serving)[..., None]
+        spread = true[..., None] ** 2 * variance[:, actual.slot] + error[..., None] * norm[:, None]
+        means, norms = (true * mean[:, actual.slot])[..., None], weight[..., 0] ** 2 * norm[:, actual.slot]
+        factors = Factors(actual.slot, weight[..., None], means, weight**2 * on_pilot, spread, norms[..., None, None])
+        return FactoredMoments(model.links, actual.peers, factors)
 
     def _mixed(self, weights: Array) -> Array:
         """The w_lk of `exact_moments`, from those of local MMSE."""
         return weights
 
     def part(self, l: int) -> Part:
-        served = np.flatnonzero(self.net.serving[l])
-        ues = np.concatenate([served, np.flatnonzero(self.considered[l] & ~self.net.serving[l])])
-        weights, slots, offset = estimation(self.net).estimator.at_ap(l, ues)
+        served = np.flatnonzero(self.assumed.serving[l])
+        ues = np.concatenate([served, np.flatnonzero(self.considered[l] & ~self.assumed.serving[l])])
+        weights, slots, offset = self.assumed.estimation.estimator.at_ap(l, ues)
         whitener, root = self.whitener[l].copy(), self.root[ues, None, None]
         offset = None if offset is None else whitener @ offset * root
         return Part(whitener @ weights * root, slots, offset, self.root[served], whitener)
 
     def multiplications(self) -> int:
-        n, wanted = self.net.ap_antennas, self.net.serving.sum(axis=1)
+        n, wanted = self.assumed.net.ap_antennas, self.assumed.serving.sum(axis=1)
         counted = self.considered.sum(axis=1) * (wanted > 0)
-        estimates = counted @ estimation(self.net).multiplications()
+        estimates = counted @ self.assumed.estimation.multiplications()
         return int(estimates + wanted @ n**2) + ridge_multiplications(n, counted, wanted)
 
 

@@ -10,16 +10,14 @@ AP first cancels what it can alone:
 
     X_l = Z_l + (1 − c²) Ĥ_l P Ĥ_lᴴ        V = X⁻¹ Ĥ (c² Ĥᴴ X⁻¹ Ĥ + P⁻¹)⁻¹
 
-That is the formula above with X for Z and c² P for P. `awareness` says how ageing and quantizers enter P and Z.
+That is the formula above with X for Z and c² P for P. `Model` says how ageing and quantizers enter P and Z.
 """
 
 from functools import cached_property
 
 import numpy as np
 
-from cfmimo.model import aged_error, estimation
-from cfmimo.network import Network
-from cfmimo.schemes.awareness import kept_power, noise_of, phase_trust
+from cfmimo.model import Model
 from cfmimo.schemes.base import Combiner, Scheme
 from cfmimo.support import linalg
 from cfmimo.support.checks import Array
@@ -32,8 +30,8 @@ class Centralized(Scheme):
     def __init__(self, name: str, partial: bool, errors: bool) -> None:
         self.name, self.partial, self.errors = name, partial, errors
 
-    def _prepare(self, net: Network) -> Combiner:
-        return CentralizedCombiner(net, self.partial, self.errors)
+    def _prepare(self, model: Model) -> Combiner:
+        return CentralizedCombiner(model, self.partial, self.errors)
 
 
 MMSE = Centralized("mmse", partial=False, errors=True)
@@ -52,11 +50,15 @@ class CentralizedCombiner(Combiner):
         has_one_z: whether an AP's block of Z is the same in all its clusters.
     """
 
-    def __init__(self, net: Network, partial: bool, errors: bool) -> None:
-        super().__init__(net)
-        self.clusters, self.errors, trust = self.support.distinct_clusters, errors, phase_trust(net) if errors else 1.0
-        self.root, self.distrust = np.sqrt(trust * kept_power(net)), (1 - trust) / trust
-        self.counted = np.ones((len(self.clusters), net.ues), bool)
+    def __init__(self, model: Model, partial: bool, errors: bool) -> None:
+        super().__init__(model)
+        self.clusters, self.errors, trust = (
+            self.support.distinct_clusters,
+            errors,
+            model.conditions.c2 if errors else 1.0,
+        )
+        self.root, self.distrust = np.sqrt(trust * model.kept_power()), (1 - trust) / trust
+        self.counted = np.ones((len(self.clusters), model.ues), bool)
         if partial:
             self.counted = self.support.neighbours[[ues[0] for _, ues in self.clusters]]
         self.is_optimal = errors and bool(self.counted.all())
@@ -65,12 +67,12 @@ class CentralizedCombiner(Combiner):
     @property
     def is_whole(self) -> bool:
         """Whether one matrix of all APs and UEs gives all combiners."""
-        return bool(self.net.serving.all() and len(self.counted) == 1 and self.counted.all())
+        return bool(self.assumed.serving.all() and len(self.counted) == 1 and self.counted.all())
 
     @cached_property
     def whitener(self) -> Array:
         """The blocks of Z^(-1/2): one for each AP if `has_one_z`, and else for each AP of each cluster in turn."""
-        error, power, noise = aged_error(self.net), self.net.ue_power_mw, noise_of(self.net)
+        error, power, noise = self.assumed.aged_error, self.assumed.power, self.assumed.noise()
         if self.has_one_z:
             return noise.power(error, power * self.errors, -0.5)
         z = [noise.at(aps).plus(error[aps], power * s) for (aps, _), s in zip(self.clusters, self.counted, strict=True)]
@@ -93,15 +95,15 @@ class CentralizedCombiner(Combiner):
 
     def multiplications(self) -> int:
         """The estimates that some cluster needs, their whitening, and each cluster's system."""
-        net, n, total = self.net, self.net.ap_antennas, 0
-        needed = np.zeros(net.gain.shape, bool)
+        model, n, total = self.assumed, self.assumed.net.ap_antennas, 0
+        needed = np.zeros(model.net.gain.shape, bool)
         for (aps, ues), counted in zip(self.clusters, self.counted, strict=True):
             needed[aps] |= counted
             total += 0 if self.has_one_z else counted.sum() * (n[aps] ** 2).sum()
             total += distrust_multiplications(n[aps], counted.sum(), len(ues)) if self.distrust else 0
             total += ridge_multiplications(n[aps].sum(), counted.sum(), np.array(len(ues)))
-        estimates = needed.sum(axis=1) @ estimation(net).multiplications()
-        return int(total + estimates + self.errors * net.serving.sum(axis=1) @ n**2)
+        estimates = needed.sum(axis=1) @ model.estimation.multiplications()
+        return int(total + estimates + self.errors * model.serving.sum(axis=1) @ n**2)
 
 
 def mmse_combiners(

@@ -16,8 +16,7 @@ import numpy as np
 from cfmimo.channels.arguments import present_antennas
 from cfmimo.channels.factors import Factors
 from cfmimo.channels.linear import LinearMap
-from cfmimo.model import estimation
-from cfmimo.network import Network
+from cfmimo.model import Model
 from cfmimo.schemes.base import Combiner, Part, Scheme
 from cfmimo.schemes.moments import FactoredMoments
 from cfmimo.support import linalg
@@ -33,13 +32,13 @@ class LocalZf(Scheme):
     def __init__(self, name: str, full: bool, protective: bool) -> None:
         self.name, self.full, self.protective = name, full, protective
 
-    def _prepare(self, net: Network) -> Combiner:
-        if net.estimator == "perfect":
+    def _prepare(self, model: Model) -> Combiner:
+        if model.net.estimator == "perfect":
             raise ValueError(
                 f"scheme '{self.name}' is defined on the pilots, so estimator 'perfect' has no meaning for it. "
                 "Use estimator 'mmse', or the scheme 'zf' or 'l-mmse'."
             )
-        return NullingCombiner(net, _every_pilot(net) if self.full else _strongest_pilots(net), self.protective)
+        return NullingCombiner(model, _every_pilot(model) if self.full else _strongest_pilots(model), self.protective)
 
 
 FZF = LocalZf("fzf", full=True, protective=False)
@@ -47,23 +46,23 @@ PZF = LocalZf("pzf", full=False, protective=False)
 PPZF = LocalZf("ppzf", full=False, protective=True)
 
 
-def _every_pilot(net: Network) -> Array:
+def _every_pilot(model: Model) -> Array:
     """(L, T) bool."""
-    own, serves = estimation(net), (net.serving & (net.gain > 0)).any(axis=1)
+    own, serves = model.estimation, (model.serving & (model.net.gain > 0)).any(axis=1)
     sent = np.isin(np.arange(len(own.used)), own.slot[own.energy > 0])
-    for l in np.flatnonzero(serves & (net.ap_antennas <= sent.sum()))[:1]:
+    for l in np.flatnonzero(serves & (model.net.ap_antennas <= sent.sum()))[:1]:
         raise ValueError(
             f"scheme 'fzf' nulls all {sent.sum()} pilot(s) in use, for which an AP needs more antennas than that, and "
-            f"AP {l} has {net.ap_antennas[l]}. Use the scheme 'pzf', which nulls only the strongest UEs' pilots."
+            f"AP {l} has {model.net.ap_antennas[l]}. Use the scheme 'pzf', which nulls only the strongest UEs' pilots."
         )
     return np.outer(serves, sent)
 
 
-def _strongest_pilots(net: Network) -> Array:
+def _strongest_pilots(model: Model) -> Array:
     """(L, T) bool, at most one less than each AP's antennas."""
-    own, aps = estimation(net), np.arange(net.aps)
-    gain, nulled = net.gain * net.serving * (own.energy > 0), np.zeros((net.aps, len(own.used)), bool)
-    missing, room = _GAIN_SHARE * gain.sum(axis=1) * (1 - 1e-12), net.ap_antennas - 1
+    own, aps = model.estimation, np.arange(model.aps)
+    gain, nulled = model.net.gain * model.serving * (own.energy > 0), np.zeros((model.aps, len(own.used)), bool)
+    missing, room = _GAIN_SHARE * gain.sum(axis=1) * (1 - 1e-12), model.net.ap_antennas - 1
     for ues in np.argsort(-gain, axis=1, kind="stable").T:  # each AP's strongest UE, then its second, and so on
         if not (wanted := (missing > 0) & (room > 0)).any():
             break
@@ -83,15 +82,15 @@ class NullingCombiner(Combiner):
 
     local, uses_data_powers = True, False
 
-    def __init__(self, net: Network, pilots: Array, protective: bool) -> None:
-        super().__init__(net)
-        own = estimation(net)
+    def __init__(self, model: Model, pilots: Array, protective: bool) -> None:
+        super().__init__(model)
+        own = model.estimation
         first = own.sharer_table[:, 0]
         self.pilots, self.protective, self.strong = pilots, protective, pilots[:, own.slot]
-        self.nulled = self.strong & (first == np.arange(net.ues))
+        self.nulled = self.strong & (first == np.arange(model.ues))
         self.place = (np.cumsum(self.nulled, axis=1) - 1)[:, first]
-        self.combined = net.serving & (net.gain > 0)
-        self._spare = net.ap_antennas - pilots.sum(axis=1)
+        self.combined = model.serving & (model.net.gain > 0)
+        self._spare = model.net.ap_antennas - pilots.sum(axis=1)
         if (tight := (self._spare == 1) & pilots.any(axis=1)).any():
             self.heavy_tails = (
                 f"{tight.sum()} AP(s) have only one spare antenna, so their combiners' power has a heavy tail."
@@ -100,20 +99,20 @@ class NullingCombiner(Combiner):
     @cached_property
     def _factor(self) -> Array:
         """(L, K) 1 for a strong UE, and else 1 / E{‖y_t‖²}, which is 1 / tr Ψ_t in Rayleigh fading."""
-        net, own = self.net, estimation(self.net)
+        model, own = self.assumed, self.assumed.estimation
         noise = (np.einsum("laa->la", own.noise) * own.present).sum(axis=1, keepdims=True)
-        heard = (net.gain * own.energy * net.ap_antennas[:, None]) @ own.same_pilot
+        heard = (model.net.gain * own.energy * model.net.ap_antennas[:, None]) @ own.same_pilot
         return np.where(self.strong, 1, ratio(1.0, noise + heard))
 
     @cached_property
     def from_pilot(self) -> LinearMap:
-        own = estimation(self.net)
-        identity = own.present[:, None, None, None] * np.eye(self.net.antennas)
+        own = self.assumed.estimation
+        identity = own.present[:, None, None, None] * np.eye(self.assumed.antennas)
         return LinearMap(identity * self._factor[..., None, None, None], own.slot[:, None])
 
     @cached_property
-    def from_truth(self) -> LinearMap:
-        return estimation(self.truth).from_white(self.from_pilot)
+    def from_actual(self) -> LinearMap:
+        return self.actual.estimation.from_white(self.from_pilot)
 
     def from_estimates(self, estimates: Array) -> Array:
         """The vectors are each UE's despread pilot, times its factor."""
@@ -123,7 +122,7 @@ class NullingCombiner(Combiner):
             y = estimates[:, aps[:, None], linalg.padded(self.nulled[aps])].swapaxes(2, 3)
             own = estimates[:, aps].swapaxes(2, 3)
             solved = linalg.null(np.concatenate([y, own], axis=3), count, self.protective).swapaxes(2, 3)
-            columns = np.where(self.strong[aps], self.place[aps], count + np.arange(self.net.ues))
+            columns = np.where(self.strong[aps], self.place[aps], count + np.arange(self.assumed.ues))
             combiners[:, aps] = solved[:, np.arange(len(aps))[:, None], columns]
         return combiners * self.combined[..., None]
 
@@ -135,29 +134,31 @@ class NullingCombiner(Combiner):
 
         s_li is 1 if UE i is strong at AP l. A strong UE's combiner has the mean power 1 / (ψ (N − |T_l|)).
         """
-        net, truth = self.truth, estimation(self.truth)
-        white = present_antennas(net.ap_antennas, net.antennas)[:, None, None] * np.eye(net.antennas)
-        if not truth.fading.is_rayleigh or not np.allclose(net.covariance, net.gain[..., None, None] * white, 1e-13, 0):
+        model, actual = self.actual, self.actual.estimation
+        white = present_antennas(model.net.ap_antennas, model.antennas)[:, None, None] * np.eye(model.antennas)
+        if not actual.fading.is_rayleigh or not np.allclose(
+            model.fading.covariance, model.net.gain[..., None, None] * white, 1e-13, 0
+        ):
             return None
-        psi, error = truth.psi[:, truth.slot, 0, 0].real, truth.error[..., 0, 0].real
+        psi, error = actual.psi[:, actual.slot, 0, 0].real, actual.error[..., 0, 0].real
         orthogonal = self.strong | self.protective
-        g = np.where(orthogonal, self._spare[:, None], net.ap_antennas[:, None])
+        g = np.where(orthogonal, self._spare[:, None], model.net.ap_antennas[:, None])
         norm = self.combined * np.where(self.strong, ratio(1.0, psi * g), psi * g * self._factor**2)
         return FactoredMoments(
             self.support,
-            truth.peers,
+            actual.peers,
             Factors(
-                truth.slot,
+                actual.slot,
                 weight=np.sqrt(norm * g)[..., None, None],
-                mean=(net.gain * np.sqrt(truth.energy / psi))[..., None],
+                mean=(model.net.gain * np.sqrt(actual.energy / psi))[..., None],
                 outer=norm[..., None] * np.stack([orthogonal, ~orthogonal], axis=2),
-                variance=np.stack([np.where(self.strong, error, net.gain), net.gain], axis=2),
-                second=(norm / net.ap_antennas[:, None])[..., None, None] * white,
+                variance=np.stack([np.where(self.strong, error, model.net.gain), model.net.gain], axis=2),
+                second=(norm / model.net.ap_antennas[:, None])[..., None, None] * white,
             ),
         )
 
     def part(self, l: int) -> Part:
-        served, nulled = np.flatnonzero(self.net.serving[l]), np.flatnonzero(self.nulled[l])
+        served, nulled = np.flatnonzero(self.assumed.serving[l]), np.flatnonzero(self.nulled[l])
         weak = ~self.strong[l, served]
         columns = np.where(weak, len(nulled) + np.cumsum(weak) - 1, self.place[l, served])
         ues = np.concatenate([nulled, served[weak]])
@@ -166,7 +167,7 @@ class NullingCombiner(Combiner):
 
     def multiplications(self) -> int:
         """At each AP, Yᴴ Y, its factor and Y (Yᴴ Y)⁻¹. For each weak pilot, its scaling and any projection."""
-        net, own, t = self.net, estimation(self.net), self.nulled.sum(axis=1)
-        n, on_pilot = net.ap_antennas, own.slot[:, None] == np.arange(len(own.used))
-        weak = ((net.serving & ~self.strong) @ on_pilot).sum(axis=1)
+        model, own, t = self.assumed, self.assumed.estimation, self.nulled.sum(axis=1)
+        n, on_pilot = model.net.ap_antennas, own.slot[:, None] == np.arange(len(own.used))
+        weak = ((model.serving & ~self.strong) @ on_pilot).sum(axis=1)
         return int((n * t * (t + 1) // 2 + (t**3 - t) // 6 + n * t**2 + weak * n * (1 + 2 * t * self.protective)).sum())

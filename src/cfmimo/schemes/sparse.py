@@ -13,10 +13,8 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from cfmimo.channels.links import Links, links
-from cfmimo.model import aged_error, estimation
-from cfmimo.network import Network
-from cfmimo.schemes.awareness import kept_power, noise_of, phase_trust
+from cfmimo.channels.links import Links
+from cfmimo.model import Model
 from cfmimo.schemes.base import Combiner, Scheme
 from cfmimo.schemes.mmse import distrust_multiplications, mmse_combiners
 from cfmimo.support import linalg
@@ -28,26 +26,26 @@ from cfmimo.support.systems import PatternSolver
 class SparseMmse(Scheme):
     name = "sparse-mmse"
 
-    def _prepare(self, net: Network) -> Combiner:
-        return SparseCombiner(net)
+    def _prepare(self, model: Model) -> Combiner:
+        return SparseCombiner(model)
 
 
 SPARSE_MMSE = SparseMmse()
 
 
 class SparseCombiner(Combiner):
-    def __init__(self, net: Network) -> None:
-        super().__init__(net)
-        power, serving, trust = net.ue_power_mw, net.serving, phase_trust(net)
-        x = noise_of(net).plus(aged_error(net), power * serving)
-        x = x + linalg.weighted_sum(net.total_covariance, power * ~serving)
-        self.whitener, self.root = linalg.power(x, -0.5, 1.0), np.sqrt(trust * kept_power(net))
+    def __init__(self, model: Model) -> None:
+        super().__init__(model)
+        power, serving, trust = model.power, model.serving, model.conditions.c2
+        x = model.noise().plus(model.aged_error, power * serving)
+        x = x + linalg.weighted_sum(model.fading.total_covariance, power * ~serving)
+        self.whitener, self.root = linalg.power(x, -0.5, 1.0), np.sqrt(trust * model.kept_power())
         self.distrust = (1 - trust) / trust
         self.support = Links(np.outer(serving.any(axis=1), serving.any(axis=0)))
 
     def from_estimates(self, estimates: Array) -> Array:
         root, whitener = in_precision(self.root, estimates), in_precision(self.whitener, estimates)
-        solved = mmse_combiners(estimates, root * self.net.serving, whitener, None, True, self.distrust)
+        solved = mmse_combiners(estimates, root * self.assumed.serving, whitener, None, True, self.distrust)
         return solved * (root * self.support.serving)[..., None]
 
     def stages(self, despread: Array, phases: Array | None) -> "TwoStages | None":
@@ -60,32 +58,32 @@ class SparseCombiner(Combiner):
 
     @cached_property
     def solver(self) -> PatternSolver:
-        return PatternSolver(links(self.net).neighbours)
+        return PatternSolver(self.assumed.links.neighbours)
 
     def multiplications(self) -> int:
         """For each link, X^(-1/2) ĥ and then X⁻¹ ĥ; for each AP, its term of AᴴA; and the K × K factor."""
-        n, served = self.net.ap_antennas, self.net.serving.sum(axis=1)
-        at_aps = served * (estimation(self.net).multiplications() + n**2) + n * served * (served + 1) // 2
+        n, served = self.assumed.net.ap_antennas, self.assumed.serving.sum(axis=1)
+        at_aps = served * (self.assumed.estimation.multiplications() + n**2) + n * served * (served + 1) // 2
         alone = distrust_multiplications(n[served > 0], served[served > 0], served[served > 0]) if self.distrust else 0
         return int(at_aps.sum()) + alone + self.solver.factor_multiplications
 
     def sample_multiplications(self) -> int:
-        return int(self.net.serving.sum(axis=1) @ self.net.ap_antennas) + self.solver.solve_multiplications
+        return int(self.assumed.serving.sum(axis=1) @ self.assumed.net.ap_antennas) + self.solver.solve_multiplications
 
 
 class ApStage:
     """What stays the same from block to block. Each AP has S places, for its UEs and then padding."""
 
     def __init__(self, combiner: SparseCombiner) -> None:
-        net = combiner.net
-        self.ues = linalg.padded(net.serving)
-        used, aps = self.ues >= 0, np.arange(net.aps)[:, None]
-        self.white = estimation(net).estimator.left(combiner.whitener).times(combiner.root * net.serving)
+        model = combiner.assumed
+        self.ues = linalg.padded(model.serving)
+        used, aps = self.ues >= 0, np.arange(model.aps)[:, None]
+        self.white = model.estimation.estimator.left(combiner.whitener).times(combiner.root * model.serving)
         self.tables = None if (plain := self.white.plain) is None else plain[aps, self.ues] * used[..., None, None]
         self.used, self.aps = used, aps
         pairs = used[:, :, None] & used[:, None]
         entries = combiner.solver.place(self.ues[:, :, None], self.ues[:, None])
-        self.add_links = _adder(self.ues, used, net.ues)
+        self.add_links = _adder(self.ues, used, model.ues)
         self.add_pairs = _adder(entries, pairs, combiner.solver.entries)
 
     def columns(self, despread: Array, phases: Array | None) -> Array:

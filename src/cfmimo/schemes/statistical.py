@@ -6,11 +6,8 @@ from collections.abc import Callable
 import numpy as np
 
 from cfmimo.channels.linear import LinearMap
-from cfmimo.channels.links import links
-from cfmimo.model import aged_error, estimation
-from cfmimo.network import Network
+from cfmimo.model import Model
 from cfmimo.schemes import decontamination
-from cfmimo.schemes.awareness import kept_power, noise_of, output_noise, phase_trust
 from cfmimo.schemes.base import Combiner, Part, Scheme
 from cfmimo.schemes.moments import FactoredMoments, Source
 from cfmimo.schemes.recorded import RecordedMoments
@@ -22,8 +19,8 @@ class MaximumRatio(Scheme):
 
     name, local = "mr", True
 
-    def _prepare(self, net: Network) -> Combiner:
-        return LinearCombiner(net, estimation(net).estimate.times(net.serving), is_estimate=True)
+    def _prepare(self, model: Model) -> Combiner:
+        return LinearCombiner(model, model.estimation.estimate.times(model.serving), is_estimate=True)
 
 
 class ReducedComplexityMmse(Scheme):
@@ -31,10 +28,10 @@ class ReducedComplexityMmse(Scheme):
 
     name, local = "rc-mmse", True
 
-    def _prepare(self, net: Network) -> Combiner:
-        _refuse_least_squares(self.name, net)
-        z = noise_of(net).plus(aged_error(net), net.ue_power_mw)
-        return LinearCombiner(net, decontamination.cancel_with_matrix(net, z, kept_power(net)))
+    def _prepare(self, model: Model) -> Combiner:
+        _refuse_least_squares(self.name, model)
+        z = model.noise().plus(model.aged_error, model.power)
+        return LinearCombiner(model, decontamination.cancel_with_matrix(model, z, model.kept_power()))
 
 
 class GeneralizedMaximumRatio(Scheme):
@@ -42,35 +39,37 @@ class GeneralizedMaximumRatio(Scheme):
 
     name, local = "gmr", True
 
-    def _prepare(self, net: Network) -> Combiner:
-        return self._for_powers(net, net.ue_power_mw, 1.0)
+    def _prepare(self, model: Model) -> Combiner:
+        return self._for_powers(model, model.power, 1.0)
 
-    def _best_of_its_kind(self, net: Network) -> Callable[[Array, Array], Combiner] | None:
-        return functools.partial(self._for_powers, net) if estimation(net).fading.independent_links else None
+    def _best_of_its_kind(self, model: Model) -> Callable[[Array, Array], Combiner] | None:
+        return functools.partial(self._for_powers, model) if model.estimation.fading.independent_links else None
 
-    def _for_powers(self, net: Network, power: Array, level: Array | float) -> Combiner:
-        _refuse_least_squares(self.name, net)
-        own, kept, noise = estimation(net), kept_power(net, power), noise_of(net, power, level)
+    def _for_powers(self, model: Model, power: Array, level: Array | float) -> Combiner:
+        _refuse_least_squares(self.name, model)
+        own, kept, noise = model.estimation, model.kept_power(power), model.noise(power, level)
         features = own.fading.best_features(own, power, kept, noise)
-        trust, delta = phase_trust(net), output_noise(net)
+        trust, delta = model.conditions.c2, model.conditions.output_noise
         alone = trust < 1 or delta.any()
         if features is not None and alone:
-            linear = decontamination.cancel_at_each_ap(net, features, kept, trust, delta)
+            linear = decontamination.cancel_at_each_ap(model, features, kept, trust, delta)
         elif features is not None:
-            linear = decontamination.cancel_contamination(net, features, kept)
+            linear = decontamination.cancel_contamination(model, features, kept)
         elif alone:
-            u = noise.plus(net.total_covariance, power)
-            linear = decontamination.cancel_at_each_ap_with_matrix(net, u, kept, level, trust, delta)
+            u = noise.plus(model.fading.total_covariance, power)
+            linear = decontamination.cancel_at_each_ap_with_matrix(model, u, kept, level, trust, delta)
         else:
-            linear = decontamination.cancel_with_matrix(net, noise.plus(net.total_covariance, power), kept, level)
-        return LinearCombiner(net, linear)
+            linear = decontamination.cancel_with_matrix(
+                model, noise.plus(model.fading.total_covariance, power), kept, level
+            )
+        return LinearCombiner(model, linear)
 
 
 MR, RC_MMSE, GMR = MaximumRatio(), ReducedComplexityMmse(), GeneralizedMaximumRatio()
 
 
-def _refuse_least_squares(name: str, net: Network) -> None:
-    if net.estimator == "ls":
+def _refuse_least_squares(name: str, model: Model) -> None:
+    if model.net.estimator == "ls":
         raise ValueError(
             f"scheme '{name}' is defined on the pilot itself, so estimator 'ls' has no meaning for it. "
             "Use estimator 'mmse', or another scheme."
@@ -82,40 +81,40 @@ class LinearCombiner(Combiner):
 
     local = True
 
-    def __init__(self, net: Network, linear: LinearMap, is_estimate: bool = False) -> None:
-        super().__init__(net)
+    def __init__(self, model: Model, linear: LinearMap, is_estimate: bool = False) -> None:
+        super().__init__(model)
         self.linear, self._is_estimate, self.uses_data_powers = linear, is_estimate, not is_estimate
 
     @functools.cached_property
     def from_pilot(self) -> LinearMap:
-        own = estimation(self.net)
-        return own.estimator.times(self.net.serving) if self._is_estimate else own.from_pilot(self.linear)
+        own = self.assumed.estimation
+        return own.estimator.times(self.assumed.serving) if self._is_estimate else own.from_pilot(self.linear)
 
     @functools.cached_property
-    def from_truth(self) -> LinearMap:
-        return self.linear if self.matched else estimation(self.truth).from_white(self.from_pilot)
+    def from_actual(self) -> LinearMap:
+        return self.linear if self.matched else self.actual.estimation.from_white(self.from_pilot)
 
     def from_estimates(self, estimates: Array) -> Array:
         """The linear maps above already give the combiners."""
         return estimates
 
     def exact_moments(self) -> Source:
-        truth = estimation(self.truth)
-        if not truth.fading.independent_links:
-            return RecordedMoments(self.from_truth, truth)
-        return FactoredMoments(links(self.truth), truth.peers, truth.fading.factors(self.from_truth, truth))
+        actual = self.actual.estimation
+        if not actual.fading.independent_links:
+            return RecordedMoments(self.from_actual, actual)
+        return FactoredMoments(self.actual.links, actual.peers, actual.fading.factors(self.from_actual, actual))
 
     def part(self, l: int) -> Part:
-        served, span = np.flatnonzero(self.net.serving[l]), self.linear.slots.shape[1]
+        served, span = np.flatnonzero(self.assumed.serving[l]), self.linear.slots.shape[1]
         mixing = np.repeat(np.eye(len(served)), span, axis=0) if span > 1 else None
         return Part(*self.from_pilot.at_ap(l, served), mixing=mixing)
 
     def multiplications(self) -> int:
         """For each link, N² for each pilot and N for each phase; or else all features first, and then their sums."""
-        net, n, served = self.net, self.net.ap_antennas, self.net.serving.sum(axis=1)
+        model, n, served = self.assumed, self.assumed.net.ap_antennas, self.assumed.serving.sum(axis=1)
         if self._is_estimate:
-            return int(served @ estimation(net).multiplications())
+            return int(served @ model.estimation.multiplications())
         span, sources = self.linear.slots.shape[1], self.from_pilot.sources
-        phases = 0 if sources is None else net.serving @ (sources >= 0).sum(axis=1)
+        phases = 0 if sources is None else model.serving @ (sources >= 0).sum(axis=1)
         direct = served * span * n**2 + phases * n
-        return int((np.minimum(direct, net.ues * (n**2 + served * n)) if span > 1 else direct).sum())
+        return int((np.minimum(direct, model.ues * (n**2 + served * n)) if span > 1 else direct).sum())

@@ -11,9 +11,7 @@ UEs with the same cluster share their W. A *stop* is one such cluster at one of 
 import numpy as np
 
 from cfmimo.assignment.stripes import stripe_order
-from cfmimo.model import aged_error, estimation
-from cfmimo.network import Network
-from cfmimo.schemes.awareness import kept_power, noise_of
+from cfmimo.model import Model
 from cfmimo.schemes.base import Combiner, Scheme, Training
 from cfmimo.schemes.leverage import TOO_STRONG, Groups
 from cfmimo.support import linalg
@@ -24,8 +22,8 @@ from cfmimo.support.linalg import adjoint, in_precision, starts
 class StripeMmse(Scheme):
     name, _in_sequence = "stripe-mmse", True
 
-    def _prepare(self, net: Network) -> Combiner:
-        return StripeCombiner(net)
+    def _prepare(self, model: Model) -> Combiner:
+        return StripeCombiner(model)
 
 
 STRIPE_MMSE = StripeMmse()
@@ -35,24 +33,24 @@ class StripeCombiner(Combiner):
     """`aps` are those that serve, in the cable's order. `cluster[stops[l]]` are the clusters that AP l belongs to, and
     after `fit`, `roots[stops[l]]` their S."""
 
-    def __init__(self, net: Network) -> None:
-        super().__init__(net)
-        self.groups, self.root = Groups(net), np.sqrt(kept_power(net))
-        self.whitener = noise_of(net).power(aged_error(net), net.ue_power_mw, -0.5)
+    def __init__(self, model: Model) -> None:
+        super().__init__(model)
+        self.groups, self.root = Groups(model), np.sqrt(model.kept_power())
+        self.whitener = model.noise().power(model.aged_error, model.power, -0.5)
         self.members = [ues for _, ues in self.support.distinct_clusters]
-        order = stripe_order(net)
-        self.aps = order[net.serving[order].any(axis=1)]
-        visits = net.serving[self.aps][:, [ues[0] for ues in self.members]]
+        order = stripe_order(model.net)
+        self.aps = order[model.serving[order].any(axis=1)]
+        visits = model.serving[self.aps][:, [ues[0] for ues in self.members]]
         self.cluster, self.stop_start = np.nonzero(visits)[1], starts(visits.sum(axis=1))
         self.stops = {l: slice(*self.stop_start[i : i + 2]) for i, l in enumerate(self.aps.tolist())}
 
     def fit(self, training: Training) -> None:
-        net, groups = self.net, self.groups
+        model, groups = self.assumed, self.groups
         groups.require_memory("the statistical stage of stripe-mmse", 3 * len(self.cluster))
-        white = estimation(net).estimate.left(self.whitener).times(self.root)
+        white = model.estimation.estimate.left(self.whitener).times(self.root)
         root = np.tile(groups.identity, (len(self.members), 1, 1, 1)).astype(float if groups.is_real else complex)
         self.roots = np.empty((len(self.cluster), *groups.shape), root.dtype)
-        for l, mean in training.each_ap(net, white, self.aps[::-1]):
+        for l, mean in training.each_ap(model, white, self.aps[::-1]):
             here = self.cluster[self.stops[l]]
             self.roots[self.stops[l]] = root[here]
             step, lost = groups.rest(groups.leverage(mean, root[here]), 0.5)
@@ -62,7 +60,7 @@ class StripeCombiner(Combiner):
     def from_estimates(self, estimates: Array) -> Array:
         """AP after AP. Each takes the r of its UEs from the APs before it, and passes on what is left."""
         root, whitener = in_precision(self.root, estimates), in_precision(self.whitener, estimates)
-        r = np.tile(np.eye(self.net.ues, dtype=estimates.dtype), (len(estimates), 1, 1))
+        r = np.tile(np.eye(self.assumed.ues, dtype=estimates.dtype), (len(estimates), 1, 1))
         combiners = np.zeros_like(estimates)
         for l, stops in self.stops.items():
             g = whitener[l] @ estimates[:, l].swapaxes(1, 2) * root
@@ -77,13 +75,13 @@ class StripeCombiner(Combiner):
 
     def multiplications(self) -> int:
         """At each AP, G. At each stop, G W, G W Gᴴ and its factor. For each link, G W r, t, v and Gᴴ t."""
-        net, n, ues = self.net, self.net.ap_antennas[self.aps], self.net.ues
+        model, n, ues = self.assumed, self.assumed.net.ap_antennas[self.aps], self.assumed.ues
         stop = n * (self.groups.sizes**2).sum() + ues * n * (n + 1) // 2 + (n**3 - n) // 6
-        estimates = ues * estimation(net).multiplications()[self.aps].sum()
+        estimates = ues * model.estimation.multiplications()[self.aps].sum()
         return int(
-            estimates + np.diff(self.stop_start) @ stop + net.serving[self.aps].sum(axis=1) @ (2 * n * (ues + n))
+            estimates + np.diff(self.stop_start) @ stop + model.serving[self.aps].sum(axis=1) @ (2 * n * (ues + n))
         )
 
     def passed_scalars(self) -> int:
         """Each r has K entries, and goes on from every AP of its cluster but the last."""
-        return int(self.net.serving.sum() - self.net.serving.any(axis=0).sum()) * self.net.ues
+        return int(self.assumed.serving.sum() - self.assumed.serving.any(axis=0).sum()) * self.assumed.ues

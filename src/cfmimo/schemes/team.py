@@ -9,8 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from cfmimo.model import estimation
-from cfmimo.network import Network
+from cfmimo.model import Model
 from cfmimo.schemes.base import Combiner, Part, Scheme, Training
 from cfmimo.schemes.leverage import TOO_STRONG, Groups
 from cfmimo.schemes.local import LocalCombiner, exponential_moments
@@ -22,8 +21,8 @@ from cfmimo.support.linalg import in_precision, padded
 class TeamMmse(Scheme):
     name, local = "team-mmse", True
 
-    def _prepare(self, net: Network) -> Combiner:
-        return TeamCombiner(net)
+    def _prepare(self, model: Model) -> Combiner:
+        return TeamCombiner(model)
 
 
 TEAM_MMSE = TeamMmse()
@@ -32,19 +31,19 @@ TEAM_MMSE = TeamMmse()
 class TeamCombiner(LocalCombiner):
     """After `fit`, `mixing[l, k]` holds the entries of (I − Π_l)⁻¹ r for the UEs `peers[k]`."""
 
-    def __init__(self, net: Network) -> None:
-        super().__init__(net, partial=False)
-        self.groups = Groups(net)
+    def __init__(self, model: Model) -> None:
+        super().__init__(model, partial=False)
+        self.groups = Groups(model)
         self.peers = padded(self.groups.group[:, None] == self.groups.group)
 
     def fit(self, training: Training) -> None:
-        net, groups = self.net, self.groups
-        groups.require_memory("the statistical stage of team-mmse", 5 * net.aps)
+        model, groups = self.assumed, self.groups
+        groups.require_memory("the statistical stage of team-mmse", 5 * model.aps)
         leverage = self._leverages(training)
         inverse, lost = groups.rest(leverage, -1.0)
         terms = inverse @ leverage  # (I − Π)⁻¹ − I, without the subtraction
-        self.mixing, self.notes = np.zeros((net.aps, *self.peers.shape), terms.dtype), (TOO_STRONG,) * lost
-        for group, members in enumerate(estimation(net).groups):
+        self.mixing, self.notes = np.zeros((model.aps, *self.peers.shape), terms.dtype), (TOO_STRONG,) * lost
+        for group, members in enumerate(model.estimation.groups):
             for aps, ues in self.support.distinct_clusters:
                 if len(own := ues[groups.group[ues] == group]):
                     size, total = len(members), groups.identity[0] + terms[aps, group].sum(axis=0)
@@ -52,22 +51,24 @@ class TeamCombiner(LocalCombiner):
                     self.mixing[aps[:, None], own, :size] = (inverse[aps, group] @ r)[:, :size].swapaxes(1, 2)
 
     def _leverages(self, training: Training) -> Array:
-        net, own = self.net, estimation(self.net)
+        model, own = self.assumed, self.assumed.estimation
         white = own.estimate.left(self.whitener).times(self.root)
-        if net.antennas == 1 and own.fading.is_rayleigh:  # exact: a strong UE's 1 − Π hangs on fades too rare to draw
+        if model.antennas == 1 and own.fading.is_rayleigh:  # exact: a strong UE's 1 − Π hangs on fades too rare to draw
             g = white.table[:, :, 0, 0, 0]
             mean = exponential_moments(g**2 @ (own.slot[:, None] == np.arange(len(own.used))))[0]
             return self.groups.blocks(g[:, :, None] * (g * mean[:, own.slot])[:, None])
-        leverage = np.zeros((net.aps, *self.groups.shape), float if self.groups.is_real else complex)
-        for l, mean_of in training.each_ap(net, white, np.flatnonzero(net.serving.any(axis=1))):
+        leverage = np.zeros((model.aps, *self.groups.shape), float if self.groups.is_real else complex)
+        for l, mean_of in training.each_ap(model, white, np.flatnonzero(model.serving.any(axis=1))):
             leverage[l] = self.groups.leverage(mean_of)[0]
         return leverage
 
     def _matrix(self, aps: int | slice) -> Array:
         """(..., K, K) with (I − Π_l)⁻¹ r in column k."""
         mixing = self.mixing[aps]
-        out = np.zeros((*mixing.shape[:-2], self.net.ues + 1, self.net.ues), mixing.dtype)  # the last row is padding
-        out[..., self.peers, np.arange(self.net.ues)[:, None]] = mixing
+        out = np.zeros(
+            (*mixing.shape[:-2], self.assumed.ues + 1, self.assumed.ues), mixing.dtype
+        )  # the last row is padding
+        out[..., self.peers, np.arange(self.assumed.ues)[:, None]] = mixing
         return out[..., :-1, :]
 
     def from_estimates(self, estimates: Array) -> Array:
@@ -81,10 +82,10 @@ class TeamCombiner(LocalCombiner):
         return (self.mixing * unscaled[:, self.peers]).sum(axis=2) * self.root
 
     def part(self, l: int) -> Part:
-        served = self.net.serving[l]
+        served = self.assumed.serving[l]
         columns = np.concatenate([np.flatnonzero(served), np.flatnonzero(~served)])
         return replace(super().part(l), mixing=self._matrix(l)[columns][:, served])
 
     def multiplications(self) -> int:
-        mixed = self.net.serving @ self.groups.sizes[self.groups.group]
-        return super().multiplications() + int(mixed @ self.net.ap_antennas)
+        mixed = self.assumed.serving @ self.groups.sizes[self.groups.group]
+        return super().multiplications() + int(mixed @ self.assumed.net.ap_antennas)

@@ -7,8 +7,7 @@ independent, up to one less than the cluster's antennas. It depends on the stati
 
 import numpy as np
 
-from cfmimo.model import estimation
-from cfmimo.network import Network
+from cfmimo.model import Model
 from cfmimo.schemes.base import Combiner, Scheme
 from cfmimo.schemes.mmse import CentralizedCombiner
 from cfmimo.support.checks import Array
@@ -22,8 +21,8 @@ _DEPENDENT = 1e-7  # the part of a unit vector outside the span of the others, b
 class ZeroForcing(Scheme):
     name = "zf"
 
-    def _prepare(self, net: Network) -> Combiner:
-        return ZfCombiner(net)
+    def _prepare(self, model: Model) -> Combiner:
+        return ZfCombiner(model)
 
 
 ZF = ZeroForcing()
@@ -34,18 +33,18 @@ class ZfCombiner(CentralizedCombiner):
 
     uses_data_powers = False
 
-    def __init__(self, net: Network) -> None:
-        super().__init__(net, partial=True, errors=False)
-        self.root = np.full(net.ues, NOISELESS)
-        self.whitener = np.tile(np.eye(net.antennas), (net.aps, 1, 1))
-        own, rng = estimation(net), np.random.default_rng(0)  # estimates that are independent once are so always
-        pilots = complex_normal(rng, (1, net.aps, len(own.used), net.antennas))
-        phases = complex_normal(rng, (1, *net.gain.shape))
+    def __init__(self, model: Model) -> None:
+        super().__init__(model, partial=True, errors=False)
+        self.root = np.full(model.ues, NOISELESS)
+        self.whitener = np.tile(np.eye(model.antennas), (model.aps, 1, 1))
+        own, rng = model.estimation, np.random.default_rng(0)  # estimates that are independent once are so always
+        pilots = complex_normal(rng, (1, model.aps, len(own.used), model.antennas))
+        phases = complex_normal(rng, (1, *model.net.gain.shape))
         estimates = own.estimate.apply(pilots, phases)[0].swapaxes(1, 2)
         problems: dict[tuple[int, bytes], tuple[Array, Array, list[int]]] = {}
         cut, tight = [], []
         for number, ((aps, ues), neighbours) in enumerate(zip(self.clusters, self.counted, strict=True)):
-            h, strength = estimates[aps][own.present[aps]], net.gain[aps].sum(axis=0)
+            h, strength = estimates[aps][own.present[aps]], model.net.gain[aps].sum(axis=0)
             heard = h.any(axis=0) & (strength > 0)
             h, neighbours = _levelled(h * heard), neighbours & heard
             nulls_all = neighbours.sum() < len(h) and _are_independent(h[:, neighbours])
@@ -56,15 +55,16 @@ class ZfCombiner(CentralizedCombiner):
                 cut += [k] * bool(heard[k] and not nulls_all and (counted != neighbours).any())
                 tight += [k] * bool(heard[k] and len(h) - counted.sum() <= 1)
         self.clusters = [(aps, np.array(ues)) for aps, _, ues in problems.values()]
-        self.counted = np.array([counted for _, counted, _ in problems.values()], bool).reshape(-1, net.ues)
+        self.counted = np.array([counted for _, counted, _ in problems.values()], bool).reshape(-1, model.ues)
         if cut:
             self.notes = (
-                f"zf cannot null all the neighbours of {describe('UE', sorted(cut), net.ue_labels)}: their cluster "
-                "has too few antennas, or their estimates are dependent. It nulls the strongest UEs that it can.",
+                f"zf cannot null all the neighbours of {describe('UE', sorted(cut), model.net.ue_labels)}: their "
+                "cluster has too few antennas, or their estimates are dependent. It nulls the strongest UEs that it "
+                "can.",
             )
         if tight:
             self.heavy_tails = (
-                f"zf leaves {describe('UE', sorted(tight), net.ue_labels)} at most one spare antenna, so the "
+                f"zf leaves {describe('UE', sorted(tight), model.net.ue_labels)} at most one spare antenna, so the "
                 "combiner's power has a heavy tail."
             )
 

@@ -19,8 +19,7 @@ from cfmimo.files.networks import NetworkFile
 from cfmimo.files.options import Overrides, Reading
 from cfmimo.files.positions import as_positions, read_positions
 from cfmimo.files.report import tell
-from cfmimo.model import fading_of
-from cfmimo.network import SETTINGS, Network
+from cfmimo.network import SETTINGS, Network, fading_of
 from cfmimo.support import checks
 from cfmimo.support.schema import plain
 from cfmimo.support.seeds import Seed, seed_sequence

@@ -9,7 +9,7 @@ from cfmimo.channels import impairments
 from cfmimo.channels.paths import PathList, batches
 from cfmimo.deployment.propagation import noise_dbm as thermal_noise_dbm
 from cfmimo.files.options import Overrides
-from cfmimo.network import SETTINGS, Network, doubt, vetted
+from cfmimo.network import SETTINGS, Network, implausibility, vetted
 from cfmimo.support import checks, limits, linalg
 from cfmimo.support.checks import Array
 
@@ -106,9 +106,9 @@ def traced_network(
         net = Network(**trace.arguments(0, ues, 10 ** (-noise / 20), overrides), **positions | settings)
     warnings = [*trace.warnings, *trace.doubts(net, overrides)]
     warnings += impairments.doubts(net._impairments)
-    if doubt(net):
+    if said := implausibility(net):
         warnings.append(
-            f"{str(doubt(net)).partition('implausible.')[0]}implausible. A trace's amplitudes are absolute: check "
+            f"{said.partition('implausible.')[0]}implausible. A trace's amplitudes are absolute: check "
             "them and noise_dbm."
         )
     return net, warnings

@@ -35,14 +35,14 @@ def key_columns(sheet: Sheet, layout: Layout, axes: dict[str, int], reading: Rea
         return []
     if sheet.rest:
         raise NotPlain  # the first lines may all be one AP's
-    keys, rows = [], [()] * len(layout.body)
+    keys, rows = list[int](), list[object]([None] * len(layout.body))
     for c in sorted(ids, key=lambda c: c not in axes.values()):
         cells = column_cells(sheet, layout, c)
         finer = list(zip(rows, cells, strict=True))
         if len(set(cells)) == len(cells) and c in axes.values():
             return []
         if len(set(cells)) < len(cells) and len(set(finer)) > len(set(rows)):
-            keys, rows = [*keys, c], finer  # type: ignore[assignment]
+            keys, rows = [*keys, c], list(finer)
     return sorted(keys) if len([c for c in keys if c != axes.get("setup")]) > 1 else []
 
 
