@@ -7,9 +7,9 @@ from twin import Twin, draw
 
 import cfmimo as cf
 from cfmimo.design.method import make_method
+from cfmimo.fast.draws import Block
 from cfmimo.rates.evaluate import evaluate
 from cfmimo.sampling import monte_carlo
-from cfmimo.sampling.draws import Block
 from cfmimo.sampling.effort import Effort
 from cfmimo.sampling.layout import Layout
 

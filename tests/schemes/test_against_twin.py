@@ -8,10 +8,10 @@ from twin import Twin, draw, precise
 
 import cfmimo as cf
 from cfmimo.fast import ridge
+from cfmimo.fast.draws import blocks, key_of
 from cfmimo.kernels import gram, lanes
 from cfmimo.kernels.space import Scratch
 from cfmimo.operation import model_of
-from cfmimo.sampling.draws import blocks, key_of
 from cfmimo.sampling.layout import Layout
 from cfmimo.schemes import resolve
 

@@ -8,12 +8,12 @@ from support import MODELS, assert_agree, fading_network, normal, quiet, random_
 
 import cfmimo as cf
 from cfmimo.assignment.stripes import short_tour, stripe_order
+from cfmimo.fast.draws import one_cube
 from cfmimo.fast.table import find
 from cfmimo.kernels import lanes
 from cfmimo.kernels.space import Scratch
 from cfmimo.operation import model_of
 from cfmimo.sampling import training
-from cfmimo.sampling.draws import one_cube
 from cfmimo.sampling.sampler import Sampler
 from cfmimo.schemes import resolve
 

@@ -30,7 +30,7 @@ class Path:
 
 
 class Draws(Protocol):
-    """Some realizations, as lane arrays whose first axis is the chunks. `sampling.draws.Block` has the details."""
+    """Some realizations, as lane arrays whose first axis is the chunks. `fast.draws.Block` has the details."""
 
     scratch: Scratch
     group: Array

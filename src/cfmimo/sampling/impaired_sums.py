@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from cfmimo.fast.draws import Block
 from cfmimo.kernels.lanes import WIDTH
-from cfmimo.sampling.draws import Block
 from cfmimo.sampling.products import Nodes
 from cfmimo.sampling.sums import LogSums
 from cfmimo.schemes.impaired import CableNoise

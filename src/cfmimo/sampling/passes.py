@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from cfmimo.fast.draws import Block, blocks, key_of, one_cube
 from cfmimo.kernels.space import Scratch
-from cfmimo.sampling.draws import Block, blocks, key_of, one_cube
 from cfmimo.sampling.sums import Sums
 from cfmimo.schemes.base import UserCombiner
 from cfmimo.support import limits

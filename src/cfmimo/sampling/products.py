@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from cfmimo.fast.draws import Block
 from cfmimo.kernels.lanes import WIDTH, pack, unpack
-from cfmimo.sampling.draws import Block
 from cfmimo.schemes.base import Combiner
 from cfmimo.support.checks import Array
 from cfmimo.support.linalg import abs2, outer, packed, trace

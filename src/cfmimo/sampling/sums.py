@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from cfmimo.fast.draws import Block
 from cfmimo.fast.table import find
 from cfmimo.kernels.lanes import WIDTH
-from cfmimo.sampling.draws import Block
 from cfmimo.sampling.layout import Layout
 from cfmimo.sampling.products import Products
 from cfmimo.schemes.base import Combiner, peers_of

@@ -7,11 +7,11 @@ from dataclasses import replace
 import numpy as np
 
 from cfmimo.channels.linear import LinearMap
+from cfmimo.fast.draws import key_of, one_cube
 from cfmimo.fast.table import find
 from cfmimo.kernels.lanes import WIDTH, unpack
 from cfmimo.kernels.space import Scratch
 from cfmimo.model import Model
-from cfmimo.sampling.draws import key_of, one_cube
 from cfmimo.schemes.base import Mean
 from cfmimo.support.checks import Array
 from cfmimo.support.threads import side_by_side
