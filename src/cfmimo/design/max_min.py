@@ -17,6 +17,7 @@ Family = Callable[[Array, Array], tuple[T, Moments]]
 
 PROMISED_GAP = 1e-3
 MAX_ITERATIONS = 2000
+_MOST_STEPS = 300
 
 
 @dataclass(frozen=True)
@@ -28,30 +29,33 @@ class Solution(Generic[T]):
 
 
 def fixed(problem: PowerProblem, weights: Array) -> Solution[None]:
-    """The best powers for fixed combiners, by bisection on the common level."""
-    from cfmimo.kernels.elimination import largest_level  # it loads the compiler, which other rules do without
+    """The best powers for fixed combiners.
 
+    On the edge of the budgets, the best level lies between the least and the largest of the UEs' levels. With the
+    tightest budget taken as the only one, it is 1 over the Perron root of a matrix. Noda's inverse iteration finds that
+    in a few steps. The matrix is scaled by the powers, so that they keep their digits over any range.
+    """
     w = weights[problem.active]
     if not len(w):
         return Solution(None, problem.powers(w), 0.0, 0.0)
-    x = problem.fit(w * problem.floor)
-    for _ in range(3):
-        x = problem.fit(x * w / problem.sinr(x))
-    # On the edge of the budgets, the best level lies between the least and the largest of the UEs' levels.
-    levels = problem.sinr(x) / w
-    coupling, load = np.ascontiguousarray(problem.coupling * w[:, None]), np.ascontiguousarray(problem.load)
-    bound = largest_level(
-        coupling, problem.floor * w, load, levels.min(), levels.max(), np.empty_like(coupling), x.copy(), x
-    )
-    x = problem.fit(x)
-    # Where noise hardly limits the weakest UEs, that last scaling is large and lifts the others above the level.
-    for _ in range(200):
-        levels = problem.sinr(x) / w
-        if levels.max() <= levels.min() * (1 + 1e-8):
+    coupling, floor, identity = problem.coupling * w[:, None], problem.floor * w, np.eye(len(w))
+    x, best, value, bound = floor, floor, -1.0, np.inf
+    for step in range(_MOST_STEPS):
+        loads = problem.load @ x
+        x = x / loads[tightest := loads.argmax()]
+        inverse = (coupling @ x + floor) / x  # of the levels
+        low, high = 1 / inverse.max(), 1 / inverse.min()
+        best, value, bound = (
+            (x, low, min(bound, high)) if low >= value * (1 - 1e-12) else (best, value, min(bound, high))
+        )
+        if high <= low * (1 + 1e-11):
             break
-        x = problem.fit(x * levels.min() / levels)
-    value = float((problem.sinr(x) / w).min())
-    return Solution(None, problem.powers(x), value, max(float(bound), value))
+        if step < 3 or step % 10 == 9:  # plain steps are cheap, and always lead towards the optimum
+            x = x * inverse
+            continue
+        scaled = (coupling + floor[:, None] * problem.load[tightest]) * (x * low) / x[:, None]
+        x = x * np.maximum(np.linalg.solve(identity * (1 + 1e-14) - scaled, np.ones(len(w))), 1)
+    return Solution(None, problem.powers(best), float(value), float(max(bound, value)))
 
 
 def joint_uplink(family: Family[T], budget: Array, aps: int, weights: Array) -> Solution[T]:
