@@ -1,3 +1,6 @@
+import os
+from collections import Counter
+
 import matplotlib
 import pytest
 from hypothesis import HealthCheck, settings
@@ -10,6 +13,25 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=25, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+
+os.environ.setdefault("CFMIMO_PLAIN", "1")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    seen = Counter()
+    for item in filter(lambda item: item.get_closest_marker("thinned"), items):
+        seen[item.function] += 1
+        if seen[item.function] % 5 != 1:
+            item.add_marker(pytest.mark.slow)
+
+
+@pytest.fixture(autouse=True)
+def engine(request, monkeypatch):
+    """`make test` takes the equations unless a test is about the compiled paths. `make test-all` compiles all."""
+    if request.node.get_closest_marker("compiled"):
+        monkeypatch.setenv("CFMIMO_PLAIN", "0")
 
 
 @pytest.fixture

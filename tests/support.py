@@ -21,6 +21,9 @@ UNFITTED = tuple(name for name in SCHEMES if name not in _WITH_THEIR_OWN_TWIN)
 HEURISTICS = ("equal", "gain-weighted", "per-ap", "duality", "fractional")
 EXPECTED = json.loads((SAMPLES / "expected.json").read_text())
 
+slow = pytest.mark.slow
+thinned = pytest.mark.thinned
+compiled = pytest.mark.compiled
 quiet = pytest.mark.filterwarnings("ignore::UserWarning")
 
 

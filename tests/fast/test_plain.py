@@ -6,12 +6,16 @@ from pathlib import Path
 import numpy as np
 import pytest
 from impaired_twin import impaired
-from support import MODELS, SCHEMES, fading_network, quiet, rate
+from support import MODELS, SCHEMES, compiled, fading_network, quiet, rate, slow
 
 import cfmimo as cf
+from cfmimo.bounds.csi import has_csi
 from cfmimo.fast import table
-from cfmimo.rates.bounds import has_csi
+from cfmimo.schemes.mmse import CentralizedCombiner
+from cfmimo.schemes.sparse import SparseCombiner
+from cfmimo.schemes.statistical import LinearCombiner
 
+pytestmark = compiled
 NETWORKS = {
     "one antenna, one pilot": ("rayleigh", {"antennas": 1, "pilots": 1, "clustered": False}),
     "one antenna, clusters": ("rayleigh", {"antennas": 1, "pilots": 1}),
@@ -40,15 +44,16 @@ def results(net, scheme):
 
 
 @quiet
-@pytest.mark.parametrize("network", NETWORKS)
+@pytest.mark.parametrize(
+    "network", [pytest.param(name, marks=[slow] * name.startswith("one antenna")) for name in NETWORKS]
+)
 def test_every_scheme_and_bound(network, monkeypatch):
     net = fading_network(NETWORKS[network][0], **NETWORKS[network][1])
     schemes = [scheme for scheme in SCHEMES if net.estimator != "ls" or scheme not in ("gmr", "rc-mmse")]
-    compiled = [results(net, scheme) for scheme in schemes]
+    by_kernels = [results(net, scheme) for scheme in schemes]
     monkeypatch.setenv("CFMIMO_PLAIN", "1")
-    for path in table.PATHS:
-        monkeypatch.delattr(path, "serves")
-    for scheme, expected in zip(schemes, compiled, strict=True):
+    monkeypatch.setattr(table, "PATHS", None)
+    for scheme, expected in zip(schemes, by_kernels, strict=True):
         np.testing.assert_allclose(results(net, scheme), expected, rtol=1e-7, atol=1e-11, err_msg=scheme)
 
 
@@ -64,18 +69,20 @@ def test_every_scheme_and_bound(network, monkeypatch):
         ("paths", {"clustered": False}, {}),
     ],
 )
+@slow
 def test_with_impairments(model, shape, off, monkeypatch):
     net = impaired(fading_network(model, **shape), **off)
     cases = [(net.replace(fronthaul_bits=None) if scheme == "stripe-mmse" else net, scheme) for scheme in SCHEMES]
     cases.append((cf.assign(net, clustering="small-cells"), "mmse"))
     cases.append((cf.assign(net, cluster_size=2), "p-mmse"))
-    compiled = [results(*case) for case in cases]
+    by_kernels = [results(*case) for case in cases]
     monkeypatch.setenv("CFMIMO_PLAIN", "1")
-    for case, expected in zip(cases, compiled, strict=True):
+    for case, expected in zip(cases, by_kernels, strict=True):
         np.testing.assert_allclose(results(*case), expected, rtol=1e-7, atol=1e-11, err_msg=case[1])
 
 
 @quiet
+@slow
 def test_those_cases_reach_every_path(monkeypatch):
     reached = set()
     for path in table.PATHS:
@@ -84,13 +91,48 @@ def test_those_cases_reach_every_path(monkeypatch):
             return own(*arguments) and not reached.add(path)
 
         monkeypatch.setattr(path, "serves", serves)
-    for model, shape in list(NETWORKS.values())[:4]:
+    for model, shape in [*list(NETWORKS.values())[:4], NETWORKS["fixed"]]:
         for scheme in SCHEMES:
             results(fading_network(model, **shape), scheme)
     assert reached == set(table.PATHS)
 
 
-def test_the_schemes_import_no_compiled_code():
-    for file in (Path(cf.__file__).parent / "schemes").glob("*.py"):
+@pytest.mark.parametrize("folder", ["schemes", "sampling", "bounds", "design"])
+def test_the_equations_import_no_compiled_code(folder):
+    for file in (Path(cf.__file__).parent / folder).glob("*.py"):
         modules = [node.module for node in ast.walk(ast.parse(file.read_bytes())) if isinstance(node, ast.ImportFrom)]
         assert not [module for module in modules if module.startswith(("cfmimo.kernels", "cfmimo.fast", "numba"))]
+
+
+@pytest.mark.parametrize("parent", [LinearCombiner, CentralizedCombiner])
+@pytest.mark.parametrize("bound", ["csi", "genie"])
+def test_a_subclass_keeps_its_own_equations(parent, bound):
+    class Signs(parent):
+        def from_estimates(self, estimates):
+            return estimates / abs(estimates)
+
+    class Inside(cf.Scheme):
+        def _prepare(self, model):
+            return Signs(model, model.estimation.estimate) if parent is LinearCombiner else Signs(model, False, True)
+
+    class Outside(cf.Scheme):
+        def combiners(self, net, estimates):
+            return estimates / abs(estimates)
+
+    net = fading_network("rayleigh", clustered=False)
+    inside, outside = (cf.uplink(net, scheme(), bound, realizations=24).se for scheme in (Inside, Outside))
+    np.testing.assert_allclose(inside, outside, rtol=1e-10)
+
+
+@quiet
+@pytest.mark.parametrize("bound", ["csi", "uatf"])
+@pytest.mark.parametrize("off", [{}, {"doppler": None}, {"phase_drift_deg": 0}])
+def test_sparse_mmse_in_stages_gives_what_its_combiners_give(bound, off, monkeypatch):
+    net = impaired(fading_network("known", aps=14, ues=6), **off)
+    expected = cf.uplink(net, "sparse-mmse", bound, realizations=24)
+    monkeypatch.setattr("cfmimo.sampling.staged._FEWEST_UES", 0)
+    monkeypatch.setattr(SparseCombiner, "from_estimates", None)
+    for plain in "01":
+        monkeypatch.setenv("CFMIMO_PLAIN", plain)
+        found = cf.uplink(net, "sparse-mmse", bound, realizations=24)
+        np.testing.assert_allclose(found.se, expected.se, rtol=1e-9 if bound == "csi" else 1e-4)

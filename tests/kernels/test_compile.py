@@ -2,6 +2,9 @@ import os
 import subprocess
 import sys
 
+from support import compiled, slow
+
+pytestmark = [compiled, slow]
 SCRIPT = """
 import numpy as np
 from cfmimo.kernels import random
@@ -102,10 +105,17 @@ def test_a_cache_that_cannot_be_written_costs_only_time(tmp_path):
     assert not [path for path in tmp_path.rglob("*") if path.is_file()]
 
 
-def test_without_the_compiler_closed_forms_work_and_the_rest_says_why_not():
-    script = "import cfmimo as cf\nnet = cf.deploy()\nprint(cf.uplink(net, 'gmr').se.size)\n"
+def test_of_two_processes_that_want_one_kernel_only_one_compiles(tmp_path):
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    runs = [subprocess.Popen([sys.executable, "-c", SCRIPT], env=environment, stderr=subprocess.PIPE) for _ in range(2)]
+    assert sum(b"compiling" in run.communicate()[1] for run in runs) == 1
+
+
+def test_without_the_compiler_the_equations_answer_unless_it_is_demanded():
+    script = "import os, cfmimo as cf\nnet = cf.deploy()\nprint(cf.uplink(net, 'mmse').se.size)\n"
+    script += "os.environ['CFMIMO_PLAIN'] = '0'\n"
     script += "try:\n    cf.uplink(net, 'mmse')\nexcept ValueError as error:\n    print(error)"
-    assert python(script, NUMBA_DISABLE_JIT="1").stdout.startswith("20\nNUMBA_DISABLE_JIT is set")
+    assert python(script, NUMBA_DISABLE_JIT="1", CFMIMO_PLAIN="").stdout.startswith("20\nNUMBA_DISABLE_JIT is set")
 
 
 def test_without_a_folder_for_the_cache_nothing_claims_to_compile_once():

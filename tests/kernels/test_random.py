@@ -7,12 +7,13 @@ from scipy import stats
 import cfmimo as cf
 from cfmimo.kernels import lanes, random
 from cfmimo.kernels.inner_products import add_powers
+from cfmimo.operation import model_of
 from cfmimo.sampling.layout import Layout
 
 
 def drawn(kernel, realizations, dimensions, dtype=float, kind=0, key=1):
     """(realizations, dimensions), and the hypercube of each."""
-    layout = Layout(cf.Network([[1.0]]), realizations)
+    layout = Layout(model_of(cf.Network([[1.0]])), realizations)
     _, weight, cubes = layout.describe(0, layout.chunks, np.uint64(key))
     out = lanes.empty((layout.chunks, dimensions), dtype)
     kernel(cubes, kind, out.reshape(-1))

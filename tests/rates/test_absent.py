@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import HEURISTICS, SCHEMES, assert_agree, fading_network, quiet, rate
+from support import HEURISTICS, SCHEMES, assert_agree, fading_network, quiet, rate, thinned
 
 import cfmimo as cf
 
@@ -48,6 +48,7 @@ def test_zero_forcing_has_no_combiner_on_a_dead_link(scheme, model):
 
 @pytest.mark.parametrize("estimator", ["mmse", "ls", "perfect"])
 @pytest.mark.parametrize("scheme", [*SCHEMES, "fzf", EqualGain])
+@thinned
 def test_a_deaf_ap_and_an_unheard_ue_change_nothing(scheme, estimator):
     if scheme in {"ls": ("gmr", "rc-mmse"), "perfect": ("fzf", "pzf", "ppzf")}.get(estimator, ()):
         estimator, model = "mmse", "known"

@@ -1,25 +1,27 @@
 import numpy as np
 import pytest
-from support import HEURISTICS, LOCAL, SCHEMES, munich, quiet, random_network, rate
+from support import HEURISTICS, LOCAL, SCHEMES, munich, quiet, random_network, rate, thinned
 
 import cfmimo as cf
+from cfmimo.bounds import BY_LINK
 from cfmimo.design.heuristics import POWER_RULES
 from cfmimo.support import names
 
 EVERY_RULE = [(link, power) for link, rules in POWER_RULES.items() for power in rules]
 
 
-def every_method(scheme):
-    for link, power in EVERY_RULE:
-        for bound in names.BOUNDS[link]:
-            if not (bound == "csi" and power in names.OPTIMIZED):
-                yield link, {"bound": bound, "power": power}
+def every_method(scheme, turn=0):
+    """Each power rule with one bound. The bounds take turns, so that over the schemes every pair comes."""
+    for number, (link, power) in enumerate(EVERY_RULE, turn + SCHEMES.index(scheme)):
+        bounds = [bound for bound in BY_LINK[link] if not (bound == "csi" and power in names.OPTIMIZED)]
+        yield link, {"bound": bounds[number % len(bounds)], "power": power}
     for lsfd in names.LSFD if scheme in LOCAL else ():
         yield "uplink", {"lsfd": lsfd}
         yield "downlink", {"lsfd": lsfd, "power": "gain-weighted"}
 
 
 @pytest.mark.parametrize("scheme", SCHEMES)
+@thinned
 def test_munich_is_finite_under_every_bound_and_power_rule(scheme):
     net = munich()
     for link, options in every_method(scheme):
@@ -49,10 +51,11 @@ ODD = {
 @quiet
 @pytest.mark.parametrize("case", ODD)
 @pytest.mark.parametrize("scheme", SCHEMES)
+@thinned
 def test_odd_networks_are_ordinary(scheme, case):
     net = ODD[case]()
     heard = (net.gain * net.serving).any(axis=0) & (net.pilot_power_mw > 0)
-    for link, options in every_method(scheme):
+    for link, options in every_method(scheme, list(ODD).index(case)):
         result = rate(link, net, scheme, realizations=9, **options)
         assert np.isfinite([result.se, result.stderr]).all()
         assert not result.se[~heard].any()
@@ -62,6 +65,7 @@ def test_odd_networks_are_ordinary(scheme, case):
 @quiet
 @pytest.mark.parametrize(("link", "power"), EVERY_RULE)
 @pytest.mark.parametrize("scheme", ["gmr", "mr", "mmse", "lp-mmse"])
+@thinned
 def test_a_ue_that_nobody_hears_spoils_nobody(scheme, link, power):
     net = random_network(1, ues=4)
     widened = cf.Network(

@@ -4,7 +4,7 @@ import sys
 
 import numpy as np
 import pytest
-from support import MODELS, fading_network, quiet, random_network, rate
+from support import MODELS, fading_network, quiet, random_network, rate, slow
 
 import cfmimo as cf
 
@@ -47,6 +47,7 @@ pickle.dump(jax.jit(jax.grad(lambda p: se(p).sum()))(powers).tolist(), sys.stdou
 
 
 @pytest.mark.parametrize("link", SHAPES)
+@slow
 def test_gradients_with_jax(link):
     """In a process of its own, so that JAX's threads stay out of the other tests."""
     se, powers = cf.rate_function(NETS, "mr", link=link), powers_for(link)
@@ -85,6 +86,7 @@ pickle.dump([each.tolist() for each in found], sys.stdout.buffer)
 
 
 @pytest.mark.parametrize("link", SHAPES)
+@slow
 def test_traced_setups_half_precision_and_the_gradient_at_zero(link):
     se, powers = cf.rate_function([net.replace(gain=net.gain * 1e4) for net in NETS], "mr", link=link), powers_for(link)
     powers[1, ..., 2] = 0

@@ -2,16 +2,19 @@ import threading
 
 import numpy as np
 import pytest
-from support import assert_agree, quiet, random_network, rate
+from support import MODELS, assert_agree, fading_network, quiet, random_network, rate, slow
 from twin import Twin, draw
 
 import cfmimo as cf
+from cfmimo.bounds.csi import has_csi
 from cfmimo.design.method import make_method
-from cfmimo.fast.draws import Block
+from cfmimo.operation import model_of
 from cfmimo.rates.evaluate import evaluate
-from cfmimo.sampling import monte_carlo
+from cfmimo.sampling import passes
 from cfmimo.sampling.effort import Effort
 from cfmimo.sampling.layout import Layout
+from cfmimo.sampling.passes import Pass
+from cfmimo.support.threads import side_by_side
 
 METHODS = [
     ("uplink", "mmse", "csi", "full"),
@@ -29,6 +32,7 @@ METHODS = [
 
 @quiet
 @pytest.mark.parametrize(("link", "scheme", "bound", "power"), METHODS)
+@slow
 def test_the_standard_error_covers(link, scheme, bound, power):
     net = random_network(11, ues=6, span_db=20)
     truth = rate(link, net, scheme, bound, power=power, realizations=200_000, seed=1000).se
@@ -39,13 +43,24 @@ def test_the_standard_error_covers(link, scheme, bound, power):
 
 
 @quiet
-@pytest.mark.parametrize("shape", [{"aps": 100, "ues": 20, "antennas": 1, "pilots": 1}, {"aps": 30, "ues": 20}])
-def test_threads_and_company_change_no_bit(shape):
-    net, methods = random_network(0, **shape), [make_method(*method) for method in METHODS]
-    assert len(Layout(net, 3000).tasks) > 1
-    together = evaluate(net, methods, Effort.of(3000, None, 4, 3))
-    for (link, scheme, bound, power), shared in zip(METHODS, together, strict=True):
-        alone = rate(link, net, scheme, bound, power=power, realizations=3000, seed=4, threads=1)
+@pytest.mark.parametrize(
+    ("model", "shape", "realizations"),
+    [
+        ("rayleigh", {"aps": 100, "ues": 20, "antennas": 1, "pilots": 1, "clustered": False}, 3003),
+        pytest.param("rayleigh", {"aps": 30, "ues": 20}, 1503, marks=slow),
+        *(pytest.param(model, {"aps": 30, "ues": 12}, 2000, marks=slow) for model in MODELS),
+        pytest.param("rayleigh", {"aps": 60, "ues": 9, "antennas": 1, "pilots": 1}, 21_000, marks=slow),
+    ],
+)
+def test_threads_and_company_change_no_bit(model, shape, realizations, monkeypatch):
+    net, used = fading_network(model, **shape), []
+    cases = [*METHODS, ("uplink", "gmr", "genie", "full"), ("uplink", "mr", "csi", "full", "optimal")]
+    methods = [make_method(*case) for case in cases if case[2] != "csi" or has_csi(net)]
+    monkeypatch.setattr(passes, "side_by_side", lambda *all: used.append(min(all[1:])) or side_by_side(*all))
+    together = evaluate(net, methods, Effort.of(realizations, None, 4, 3))
+    assert max(used) > 1
+    for method, shared in zip(methods, together, strict=True):
+        (alone,) = evaluate(net, [method], Effort.of(realizations, None, 4, 1))
         np.testing.assert_array_equal([alone.se, alone.stderr], [shared.se, shared.stderr])
 
 
@@ -64,7 +79,7 @@ def test_tuned_methods_that_share_their_moments_give_what_they_give_alone():
 
 @pytest.mark.parametrize("realizations", [2, 7, 8, 33, 257, 1001])
 def test_every_realization_is_counted_once(realizations):
-    layout = Layout(random_network(0), realizations)
+    layout = Layout(model_of(random_network(0)), realizations)
     group, weight, _ = layout.describe(0, layout.chunks, np.uint64(0))
     np.testing.assert_array_equal(np.bincount(group, weight.sum(axis=1)), layout.sizes)
     assert layout.sizes.sum() == realizations
@@ -82,6 +97,7 @@ def test_seeds():
 @quiet
 @pytest.mark.parametrize("scheme", ["gmr", "mmse", "l-mmse"])
 @pytest.mark.parametrize("antennas", [1, 2])
+@slow
 def test_a_design_for_other_statistics_against_drawn_channels(scheme, antennas):
     true = random_network(1, aps=3, ues=3, antennas=antennas, span_db=10)
     wrong = true.replace(covariance=true.covariance + random_network(2, aps=3, ues=3, antennas=antennas).covariance)
@@ -118,51 +134,34 @@ def test_a_design_equal_to_the_truth_changes_nothing():
         cf.uplink(net, "gmr", design=net.replace(pilots=net.pilots[::-1] * 0))
 
 
-@pytest.mark.parametrize(("aps", "ues", "realizations"), [(100, 20, 1003), (30, 6, 21_000)])
-def test_threads_and_company_change_no_bit_of_a_short_run(aps, ues, realizations):
-    net = cf.deploy("letter", aps=aps, ues=ues)
-    methods = [
-        make_method("uplink", scheme, bound, None, lsfd)
-        for scheme, bound, lsfd in [
-            ("gmr", "csi", None),
-            ("mr", "csi", "optimal"),
-            ("mmse", "csi", None),
-            ("mmse", "uatf", None),
-        ]
-    ]
-    alone = [evaluate(net, [method], Effort.of(realizations, None, 0, 1))[0] for method in methods]
-    for threads in 2, 3:
-        apart = [evaluate(net, [method], Effort.of(realizations, None, 0, threads))[0] for method in methods]
-        for results in apart, evaluate(net, methods, Effort.of(realizations, None, 0, threads)):
-            np.testing.assert_array_equal([(r.se, r.stderr) for r in results], [(r.se, r.stderr) for r in alone])
-
-
 @pytest.mark.parametrize(("in_caller", "error"), [(True, KeyboardInterrupt), (False, MemoryError)])
 def test_an_error_in_either_thread_reaches_the_caller_and_ends_the_other(in_caller, error, monkeypatch):
     caller, both, seen = threading.current_thread(), threading.Barrier(2, timeout=60), []
 
-    def pieces(block, size):
+    def draws(self, chunks, thread):
+        if len(chunks.group) == 1:  # the chunk outside the run
+            return whole(self, chunks, thread)
         seen.append(threading.current_thread())
         if seen.count(threading.current_thread()) == 1:
             both.wait()
         if (threading.current_thread() is caller) == in_caller:
             raise error
-        return whole(block, size)
+        return whole(self, chunks, thread)
 
-    whole, net = Block.pieces, cf.deploy("book", aps=20, ues=10)
-    monkeypatch.setattr(Block, "pieces", pieces)
+    whole, net = Pass.draws, cf.deploy("book", aps=20, ues=10)
+    monkeypatch.setenv("CFMIMO_PLAIN", "1")
+    monkeypatch.setattr(Pass, "draws", draws)
     with pytest.raises(error):
         cf.uplink(net, "l-mmse", "csi", realizations=10**6, threads=2)
     for thread in set(seen) - {caller}:
         thread.join(60)
-    layout = Layout(net, 10**6)
-    assert len(seen) < layout.chunks / layout.block / 10
+    assert len(seen) < 100  # of some thousand blocks
     assert [thread for thread in set(seen) if thread.is_alive()] == [caller]
 
 
 def test_methods_share_one_pass_without_being_announced(monkeypatch):
-    passes, run = [], monte_carlo.run_pass
-    monkeypatch.setattr(monte_carlo, "run_pass", lambda sums, *more: passes.append(len(sums)) or run(sums, *more))
+    counts, run = [], Pass.run
+    monkeypatch.setattr(Pass, "run", lambda self, *more: counts.append(len(self.work)) or run(self, *more))
     asked = [
         ("downlink", "p-rzf"),
         ("uplink", "l-mmse"),
@@ -171,4 +170,4 @@ def test_methods_share_one_pass_without_being_announced(monkeypatch):
         ("uplink", "mr"),
     ]
     evaluate(random_network(0), [make_method(*each) for each in asked], Effort.of(64, None, 0))
-    assert passes == [4]
+    assert counts == [4]

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import REFERENCES, rate, reference, reference_results
+from support import REFERENCES, rate, reference, reference_results, thinned
 
 import cfmimo as cf
 
@@ -14,6 +14,7 @@ def title(name, row):
 
 
 @pytest.mark.parametrize(("name", "row"), ROWS, ids=[title(*row) for row in ROWS])
+@thinned
 def test_every_result_of_the_book(name, row):
     net = reference(name, uplink_share=float(row["link"] == "uplink"))
     options = {key: row[key] for key in ("lsfd", "power") if key in row}

@@ -6,11 +6,12 @@ import numpy as np
 import pytest
 from fading_twin import World
 from scipy import special
-from support import MODELS, fading_network, quiet, random_network, rate
+from support import MODELS, fading_network, quiet, random_network, rate, slow
 
 import cfmimo as cf
 
 
+@slow
 def test_they_have_a_fraction_of_the_variance_of_independent_draws():
     net = cf.deploy("book", aps=12, ues=6, pilot_length=3, side_m=300, clustering="all")
     world = World(net, 4000)
@@ -28,6 +29,7 @@ def test_a_mean_with_a_closed_form():
 
 @pytest.mark.parametrize("model", ["rayleigh", *MODELS])
 @pytest.mark.parametrize(("link", "bound"), [("uplink", "uatf"), ("uplink", "genie"), ("downlink", "hardening")])
+@slow
 def test_the_errors_cover_from_64_realizations(link, bound, model):
     net = fading_network(model, 1, aps=4, ues=6)
     truth = rate(link, net, "mmse", bound, realizations=30_000).se
@@ -36,6 +38,7 @@ def test_the_errors_cover_from_64_realizations(link, bound, model):
 
 
 @pytest.mark.parametrize("link", ["uplink", "downlink"])
+@slow
 def test_few_realizations_do_not_flatter_the_mean(link):
     net = random_network(4, aps=12, ues=8)
     truth = rate(link, net, "l-mmse", realizations=50_000).se.mean()

@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 import pytest
-from support import random_network, rate
+from support import random_network, rate, slow
 
 import cfmimo as cf
 from cfmimo.design.method import make_method
@@ -26,6 +26,7 @@ def test_it_draws_about_what_is_needed_and_says_how_many(link, scheme, options):
     np.testing.assert_array_equal(again.se, result.se)
 
 
+@slow
 def test_the_errors_cover_when_a_tolerance_ends_the_run():
     net = random_network(2, ues=2)
     truth = cf.uplink(net, "mmse", realizations=400_000).se

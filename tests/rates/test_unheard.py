@@ -1,8 +1,10 @@
 """A UE that no AP can estimate gets no power, and takes none from the others."""
 
+import itertools
+
 import numpy as np
 import pytest
-from support import HEURISTICS, MODELS, SCHEMES, assert_agree, fading_network, quiet, rate
+from support import HEURISTICS, MODELS, SCHEMES, assert_agree, fading_network, quiet, rate, slow, thinned
 
 import cfmimo as cf
 
@@ -22,14 +24,20 @@ class EqualGain(cf.Scheme):
         return np.exp(1j * np.angle(estimates))
 
 
-@pytest.mark.parametrize("model", ["rayleigh", *MODELS])
-@pytest.mark.parametrize("scheme", [*SCHEMES, EqualGain])
-def test_a_ue_without_gain_changes_nothing_for_the_others(scheme, model):
-    number = len(str(scheme)) + len(model)
-    estimator = "ls" if number % 3 == 0 and scheme not in ("gmr", "rc-mmse") else "mmse"
+def cases():
+    """Every scheme meets every fading model, every optimizer and both estimators."""
+    for (i, scheme), (j, model) in itertools.product(
+        enumerate([*SCHEMES, EqualGain]), enumerate(["rayleigh", *MODELS])
+    ):
+        estimator = "ls" if (i + j) % 3 == 0 and scheme not in ("gmr", "rc-mmse") else "mmse"
+        yield pytest.param(scheme, model, estimator, OPTIMIZERS[(i + j) % 4], marks=[slow] * bool((i + j) % 5))
+
+
+@pytest.mark.parametrize(("scheme", "model", "estimator", "optimizer"), list(cases()))
+def test_a_ue_without_gain_changes_nothing_for_the_others(scheme, model, estimator, optimizer):
     net = fading_network(model, estimator=estimator, blocks=60).replace(pilots=[0, 1, 0, 1])
     net = net.replace(gain=net.gain * [1, 0, 1, 1])
-    for link, power in [*RULES, OPTIMIZERS[number % 4]]:
+    for link, power in [*RULES, optimizer]:
         result, alone = (
             rate(link, each, scheme, power=power, realizations=1000) for each in (net, net.with_ues(OTHERS))
         )
@@ -47,6 +55,7 @@ def test_a_ue_without_gain_changes_nothing_for_the_others(scheme, model):
 
 
 @pytest.mark.parametrize("scheme", [*SCHEMES, EqualGain])
+@thinned
 def test_a_ue_without_a_pilot_gets_no_power(scheme):
     net = cf.Network(GAIN * 0.1, rician_factor=1, los_phase="unknown", pilot_power_mw=[100, 0, 100, 100])
     for power in *HEURISTICS, "sum-se", "max-min":

@@ -3,16 +3,15 @@
 import numpy as np
 import pytest
 from scipy import stats
-from support import LOCAL, UNFITTED, fading_network, quiet, random_network
+from support import LOCAL, UNFITTED, compiled, fading_network, quiet, random_network, slow, thinned
 from twin import Twin, draw, precise
 
 import cfmimo as cf
 from cfmimo.fast import ridge
-from cfmimo.fast.draws import blocks, key_of
-from cfmimo.kernels import gram, lanes
-from cfmimo.kernels.space import Scratch
+from cfmimo.kernels import gram
 from cfmimo.operation import model_of
-from cfmimo.sampling.layout import Layout
+from cfmimo.sampling.draws import Draws
+from cfmimo.sampling.layout import Layout, key_of
 from cfmimo.schemes import resolve
 
 SHAPES = {
@@ -29,15 +28,14 @@ SHAPES = {
 
 def drawn_pilots(net, realizations, seed):
     """The despread pilots (realizations, L, τ, N) that a run with this seed sees."""
-    layout, kept = Layout(net, realizations), []
-    for span in layout.tasks:
-        for block in blocks(net, layout, span, key_of(np.random.SeedSequence(seed), 0, realizations), Scratch()):
-            kept.append(lanes.unpack(block.pilots(np.dtype(complex)))[block.weight.ravel() > 0])
+    layout = Layout(model_of(net), realizations)
+    chunks = layout.describe(0, layout.chunks, key_of(np.random.SeedSequence(seed), 0, realizations))
+    white = Draws(model_of(net).estimation, chunks).pilots()[chunks.weight.ravel() > 0]
     root = model_of(net).estimation.psi_root
     np.testing.assert_allclose(
         root @ root.conj().swapaxes(2, 3), model_of(net).estimation.psi, atol=1e-12 * abs(root).max() ** 2
     )
-    return np.einsum("ltab,sltb->slta", root, np.concatenate(kept))
+    return np.einsum("ltab,sltb->slta", root, white)
 
 
 def se_of(net, sinr):
@@ -47,6 +45,7 @@ def se_of(net, sinr):
 @quiet
 @pytest.mark.parametrize("shape", SHAPES)
 @pytest.mark.parametrize("scheme", UNFITTED)
+@thinned
 def test_csi_and_its_standard_error(scheme, shape):
     net = random_network(1, **SHAPES[shape])
     twin = Twin(net)
@@ -122,6 +121,7 @@ def test_plain_combiners(scheme, shape):
     assert resolve(scheme).local == (scheme in LOCAL)
 
 
+@compiled
 def test_forming_the_estimates_twice_to_save_memory_changes_nothing(monkeypatch):
     net = random_network(8, aps=60, clustered=False)
     kept = cf.uplink(net, "mmse", realizations=20).se
@@ -130,6 +130,8 @@ def test_forming_the_estimates_twice_to_save_memory_changes_nothing(monkeypatch)
 
 
 @pytest.mark.parametrize("scheme", ["mmse", "gmr"])
+@compiled
+@slow
 def test_the_table_for_one_antenna_and_one_pilot_against_the_general_kernels(scheme, monkeypatch):
     net = random_network(9, aps=300, ues=7, antennas=1, pilots=1, clustered=False)
     by_table = cf.uplink(net, scheme, "csi", realizations=300).se
@@ -142,6 +144,7 @@ WIDE = [{"antennas": 1, "pilots": 1}, {"antennas": 1, "pilots": 4}, {"antennas":
 
 @pytest.mark.parametrize("shape", WIDE)
 @pytest.mark.parametrize("scheme", UNFITTED)
+@thinned
 def test_gains_that_span_200_db_against_80_digits(scheme, shape):
     for seed in range(3):
         net = random_network(seed, aps=3, ues=4, span_db=200, clustered=bool(seed), **shape)
@@ -164,6 +167,8 @@ def test_two_ues_that_dominate_one_antenna_need_more_than_the_gram_matrix(scheme
 
 
 @pytest.mark.parametrize(("model", "shape"), [("rayleigh", {"antennas": 1, "pilots": 1}), ("fixed", {}), ("known", {})])
+@compiled
+@slow
 def test_sharing_the_aps_terms_between_clusters_changes_nothing(model, shape, monkeypatch):
     net, methods = (
         fading_network(model, aps=12, ues=15, **shape),
@@ -176,6 +181,8 @@ def test_sharing_the_aps_terms_between_clusters_changes_nothing(model, shape, mo
 
 
 @pytest.mark.parametrize("model", ["rayleigh", "fixed", "known"])
+@compiled
+@slow
 def test_forming_each_estimate_once_for_all_clusters_changes_nothing(model, monkeypatch):
     net, methods = fading_network(model, aps=12, ues=15), [("p-mmse", "csi"), ("p-mmse", "genie")]
     net = net.replace(serving=abs(np.arange(12)[:, None] - np.arange(15) * 0.8) < 2.5)
@@ -190,6 +197,7 @@ def test_forming_each_estimate_once_for_all_clusters_changes_nothing(model, monk
     ("scheme", "aps", "ues", "antennas", "clustered"),
     [("mmse", 17, 17, 3, False), ("mmse", 12, 16, 4, False), ("p-mmse", 26, 19, 4, True), ("p-rzf", 11, 18, 5, False)],
 )
+@compiled
 def test_networks_large_enough_for_three_real_products(scheme, aps, ues, antennas, clustered):
     net = random_network(3, aps=aps, ues=ues, antennas=antennas, pilots=5, clustered=clustered, span_db=70)
     assert (net.serving.sum(axis=0) * antennas >= gram.FEWEST_ROWS).any()

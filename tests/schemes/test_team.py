@@ -4,16 +4,17 @@ import itertools
 
 import numpy as np
 import pytest
-from support import MODELS, assert_agree, fading_network, normal, quiet, random_network
+from support import MODELS, assert_agree, compiled, fading_network, normal, quiet, random_network, slow, thinned
 
 import cfmimo as cf
 from cfmimo.assignment.stripes import short_tour, stripe_order
-from cfmimo.fast.draws import one_cube
+from cfmimo.fast.draws import LaneDraws
 from cfmimo.fast.table import find
 from cfmimo.kernels import lanes
 from cfmimo.kernels.space import Scratch
 from cfmimo.operation import model_of
 from cfmimo.sampling import training
+from cfmimo.sampling.layout import Chunks
 from cfmimo.sampling.sampler import Sampler
 from cfmimo.schemes import resolve
 
@@ -30,7 +31,7 @@ def training_estimates(net, aps):
     """Ĥ_l (draws, N, K) for each AP."""
     found = {}
     for l, mean in training.Training(2, np.random.SeedSequence(0), 1).each_ap(
-        net, model_of(net).estimation.estimate, aps
+        model_of(net), model_of(net).estimation.estimate, aps
     ):
         parts = []
         mean(lambda g, parts=parts: parts.append(g) or np.zeros(1))
@@ -84,10 +85,12 @@ CASES = [
 
 @pytest.mark.parametrize("case", CASES, ids=lambda case: "-".join(map(str, case.values())))
 @pytest.mark.parametrize("scheme", BOTH)
+@compiled
+@thinned
 def test_the_plain_and_the_compiled_combiners_against_the_twin(scheme, case):
     net = fading_network(aps=5, seed=3, **case).replace(stripe_order=[3, 0, 4, 1, 2])
     combiner = Sampler(2, 0, 1).combiner(resolve(scheme), model_of(net))
-    block = one_cube(model_of(net), 1, np.uint64(1), Scratch())
+    block = LaneDraws(model_of(net).estimation, Chunks.one_cube(1, np.uint64(1)), Scratch())
     estimates, out = (
         lanes.unpack(block.vectors(combiner.from_actual)),
         lanes.empty((1, net.serving.sum(), net.antennas), complex),
@@ -128,6 +131,7 @@ def test_more_information_gives_more(model):
 
 
 @pytest.mark.parametrize("scheme", BOTH)
+@slow
 def test_the_fit_depends_on_no_thread_and_needs_no_realizations(scheme, monkeypatch):
     net = fading_network("paths", aps=6, ues=18).replace(stripe_order=[5, 1, 0, 3, 2, 4])
     one, two = (cf.uplink(net, scheme, realizations=4000, threads=threads) for threads in (1, 2))

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from fading_twin import World, hermitian, second_moment
 from impaired_twin import Link, impaired
-from support import DATA, MODELS, assert_agree, fading_network, normal, quiet, random_network, rate
+from support import DATA, MODELS, assert_agree, fading_network, normal, quiet, random_network, rate, slow
 
 import cfmimo as cf
 
@@ -59,6 +59,7 @@ def white(seed, antennas=6, **settings):
 
 @pytest.mark.parametrize("model", ["rayleigh", *MODELS])
 @pytest.mark.parametrize("scheme", [*LOCAL, "zf"])
+@slow
 def test_every_fading_model_against_a_simulation(scheme, model):
     net = fading_network(model, 2, antennas=5, ues=5)
     world = World(net, 4000)
@@ -98,6 +99,7 @@ def test_zf_is_p_rzf_without_noise():
 
 @pytest.mark.parametrize("scheme", LOCAL)
 @pytest.mark.parametrize("link", ["uplink", "downlink"])
+@slow
 def test_the_closed_forms_with_impairments_against_a_simulation(link, scheme):
     net = impaired(white(5, 8))
     world = Link(net, link, "centralized", 8000)

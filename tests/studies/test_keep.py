@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 from scipy.io import loadmat
+from support import slow
 
 import cfmimo as cf
 from cfmimo.studies.study import Study
@@ -108,6 +109,7 @@ def test_evaluate_writes_the_powers(link, name, command):
 
 
 @pytest.mark.parametrize("room", [300, 9000, 60_000])
+@slow
 def test_a_disk_that_fills_up_during_the_write(result, room, tmp_path):
     cf.save_result(result.isel(setup=[0] * 40), tmp_path / "old.nc")
     code = "import cfmimo as cf\ntry: cf.save_result(cf.load_result('old.nc'), 'r.nc')\nexcept OSError as e: print(e)"

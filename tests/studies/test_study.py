@@ -4,7 +4,7 @@ import tomllib
 import numpy as np
 import pytest
 import xarray as xr
-from support import EXPECTED, SAMPLES, quiet, random_network
+from support import EXPECTED, SAMPLES, quiet, random_network, slow
 
 import cfmimo as cf
 from cfmimo.studies import presets
@@ -24,6 +24,7 @@ def test_workers_methods_sweeps_and_setups_change_no_other_number():
     )
 
 
+@slow
 def test_it_runs_inside_a_pool():
     with multiprocessing.get_context("spawn").Pool(1) as pool:
         xr.testing.assert_identical(pool.apply(cf.run, [SMALL], {"workers": 2}), cf.run(SMALL, workers=1))
@@ -117,6 +118,7 @@ def test_mistakes_have_a_place_and_a_mend(change, message):
 
 @quiet
 @pytest.mark.parametrize("preset", presets.names())
+@slow
 def test_every_preset_runs_and_its_template_is_the_same_study(preset):
     result = cf.run(preset, setups=1, realizations=16)
     assert np.isfinite(result["se"]).all()

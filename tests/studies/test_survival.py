@@ -15,9 +15,12 @@ import time
 import psutil
 import pytest
 import xarray as xr
+from support import slow
 
 import cfmimo as cf
 from cfmimo.studies.study import Study
+
+pytestmark = slow
 
 TEXT = """
 setups = 300
@@ -127,7 +130,7 @@ def test_raising_setups_computes_only_the_new_ones(start, expected, monkeypatch)
     cf.run("study.toml", "r.csv", setups=3)
     computed, compute = [], Study.compute
     monkeypatch.setattr(
-        Study, "compute", lambda self, point, setup, threads: computed.append(setup) or compute(self, point, setup)
+        Study, "compute", lambda self, point, setup, *_: computed.append(setup) or compute(self, point, setup)
     )
     xr.testing.assert_equal(cf.run("study.toml", "r.csv", setups=5, workers=1), expected.isel(setup=slice(5)))
     assert computed == [3, 4]

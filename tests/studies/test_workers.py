@@ -10,9 +10,12 @@ import threading
 import numpy as np
 import pytest
 import xarray as xr
+from support import slow
 
 import cfmimo as cf
 from cfmimo.studies import workers
+
+pytestmark = slow
 
 STUDY = {"setups": 12, "realizations": 40, "deployment": {"aps": 8, "ues": 4}, "methods": [{"scheme": "mmse"}]}
 

@@ -12,6 +12,7 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from cfmimo.channels.fading import Fading
 from cfmimo.channels.linear import LinearMap
@@ -57,10 +58,23 @@ class Estimation:
         """For Rayleigh fading with the same covariances."""
         return self.at(np.arange(len(self.present)), Fading(self.fading.total_covariance))
 
+    @property
+    def noise_deviation(self) -> Array:
+        """(L, N) the roots of Q', which is diagonal."""
+        return np.sqrt(np.einsum("laa->la", self.noise))
+
     @cached_property
     def fading_root(self) -> Array:
         """(L, K, N, N) a root of R, with which the Gaussian part of the channels is drawn."""
         return linalg.eigen_roots(self.fading.covariance, 0.0)[0]
+
+    @cached_property
+    def path_matrix(self) -> sparse.csr_array:
+        """(L K N, paths) it takes the phases of the `random_paths` to their sum at each antenna of each link."""
+        (paths, start), n = self.fading.random_paths(), self.present.shape[1]
+        rows = n * np.repeat(np.arange(len(start) - 1), np.diff(start))[:, None] + np.arange(n)
+        places = rows.ravel(), np.arange(start[-1]).repeat(n)
+        return sparse.csr_array((paths.ravel().astype(complex), places), shape=(n * (len(start) - 1), start[-1]))
 
     @cached_property
     def sharers(self) -> list[Array]:

@@ -5,7 +5,7 @@ import sys
 
 def main(arguments: list[str] | None = None) -> None:
     try:
-        from cfmimo.cli.app import run
+        from cfmimo.cli.app import run  # in here, so that Ctrl-C is caught while it loads
 
         run(arguments)
     except (KeyboardInterrupt, Exception) as error:

@@ -9,6 +9,7 @@ from typer import Argument, Option
 
 from cfmimo.assignment.clusters import CLUSTERINGS
 from cfmimo.assignment.pilots import PILOT_ASSIGNMENTS
+from cfmimo.bounds import BY_LINK
 from cfmimo.design.heuristics import POWER_RULES
 from cfmimo.files.atomic import write_atomically
 from cfmimo.schemes import SCHEMES
@@ -24,7 +25,7 @@ def show() -> None:
         "Presets (cfmimo run NAME)": {name: presets.title(name) for name in presets.names()},
         "Example networks (cfmimo evaluate NAME)": names.EXAMPLES,
         "Schemes": SCHEMES,
-        **{f"Bounds, {link}": known for link, known in names.BOUNDS.items()},
+        **{f"Bounds, {link}": known for link, known in BY_LINK.items()},
         **{f"Power rules, {link}": known for link, known in POWER_RULES.items()},
         "LSFD": names.LSFD,
         "Phases of a line of sight": names.LOS_PHASES,

@@ -9,6 +9,8 @@ from typing import Annotated, Any
 import numpy as np
 from typer import Argument, Option
 
+from cfmimo.bounds import BY_LINK
+from cfmimo.bounds.csi import has_csi
 from cfmimo.cli import options
 from cfmimo.cli.console import warn
 from cfmimo.cli.evaluation import json_entry, print_results
@@ -19,7 +21,6 @@ from cfmimo.files.report import tell
 from cfmimo.link.costs import cost_of
 from cfmimo.network import Network
 from cfmimo.operation import unimpaired
-from cfmimo.rates.bounds import has_csi
 from cfmimo.rates.evaluate import evaluate
 from cfmimo.rates.result import drawn_line
 from cfmimo.sampling.effort import DEFAULT, Effort
@@ -43,9 +44,7 @@ def command(
     ],
     link: options.Link = "uplink",
     scheme: Annotated[list[str] | None, Option(metavar="S", help=f"{options.one_of(SCHEMES)} Repeat for more.")] = None,
-    bound: Annotated[
-        list[str] | None, Option(metavar="B", help=f"{options.by_link(names.BOUNDS)} Repeat for more.")
-    ] = None,
+    bound: Annotated[list[str] | None, Option(metavar="B", help=f"{options.by_link(BY_LINK)} Repeat for more.")] = None,
     power: Annotated[
         list[str] | None, Option(metavar="P", help=f"{options.by_link(POWER_RULES)} Repeat for more.")
     ] = None,

@@ -21,7 +21,7 @@ def by_link(choices: Mapping[str, Iterable[str]]) -> str:
     return " ".join(f"{link.capitalize()}: {', '.join(known)}." for link, known in choices.items())
 
 
-Link = Annotated[str, Option(metavar="LINK", help=one_of(names.BOUNDS))]
+Link = Annotated[str, Option(metavar="LINK", help=one_of(names.LINKS))]
 Lsfd = Annotated[
     str | None, Option(metavar="KIND", help=f"For a local scheme. {one_of(names.LSFD)} Default: the scheme's own.")
 ]

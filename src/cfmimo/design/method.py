@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cfmimo import schemes
+from cfmimo import bounds, schemes
 from cfmimo.design.heuristics import POWER_RULES
 from cfmimo.network import MAX_SNR, Network
 from cfmimo.schemes.base import Scheme, can_be_distributed, name_of
 from cfmimo.support import checks, rules
 from cfmimo.support.checks import Array
-from cfmimo.support.names import BOUNDS, GIVEN, LSFD, OPERATIONS, OPTIMIZED
+from cfmimo.support.names import GIVEN, LINKS, LSFD, OPERATIONS, OPTIMIZED
 from cfmimo.support.seeds import child
 
 _OWN_STREAM = 3, 0
@@ -31,6 +31,10 @@ class Method:
     function: rules.Rule | None = None  # or the user's function that gives them
     asked_lsfd: str | None = None
     asked_operation: str | None = None
+
+    @property
+    def decoder(self) -> bounds.Bound:
+        return bounds.BOUNDS[self.bound]
 
     @property
     def operation(self) -> str:
@@ -89,10 +93,10 @@ def make_method(
     operation: str | None = None,
 ) -> Method:
     """Fill in the defaults, and refuse unknown names and combinations with no meaning."""
-    link = checks.choice("link", link, BOUNDS)
+    link = checks.choice("link", link, LINKS)
     rule = schemes.resolve(scheme)
     checked_operation(rule, operation)
-    bound, given = _for_link("bound", bound, link, BOUNDS), None
+    bound, given = _for_link("bound", bound, link, bounds.BY_LINK), None
     function, asked_lsfd = power if callable(power) else None, lsfd
     if callable(power):
         power = GIVEN

@@ -10,7 +10,7 @@ from cfmimo.design.method import Method
 from cfmimo.design.problem import Optimum
 from cfmimo.model import Model
 from cfmimo.sampling.jackknife import Estimate, exact
-from cfmimo.sampling.sampler import Sampler
+from cfmimo.sampling.sampler import Sampler, Transmission
 from cfmimo.schemes.base import Combiner
 from cfmimo.schemes.lsfd import lsfd_weights
 from cfmimo.schemes.moments import LinkMoments, Moments, Source
@@ -108,9 +108,11 @@ def plan_moments(sampler: Sampler, plan: Plan, actual: Model, stream: int) -> Es
     return sampler.weighted_moments(sampler.meeting(plan.combiner, actual), plan.weights, stream)
 
 
-def nats_of(link: str, plan: Plan, moments: Moments) -> Array:
-    """log(1 + SINR) in the mean over the payload, before any cap."""
-    return moments.nats(plan.power if link == "uplink" else None)
+def bound(sampler: Sampler, method: Method, plan: Plan, actual: Model) -> Estimate[Array]:
+    """The method's nats for each sample of its link, before any cap."""
+    sent = Transmission(method.link, sampler.meeting(plan.combiner, actual), plan.weights, plan.power)
+    nats, share = method.decoder.nats(sampler, sent), method.decoder.share(actual, method.link)
+    return nats if share == 1 else nats.map(lambda each: share * each)
 
 
 def radiated(sampler: Sampler, plan: Plan, actual: Model, stream: int) -> Estimate[Array]:

@@ -12,7 +12,6 @@ from cfmimo.design.plan import (
     Plan,
     capped,
     heuristic_plan,
-    nats_of,
     plan_moments,
     radiated,
     unheard_left_out,
@@ -147,8 +146,7 @@ def _level(sampler: Sampler, method: Method, model: Model, start: Plan) -> tuple
         return max_min.Solution(kept, found.powers, found.value, found.upper_bound)
 
     def reported(found: max_min.Solution[tuple[Choice, Moments]]) -> Array:
-        moments = found.combiners[1]
-        return np.expm1(moments.nats(found.powers) if uplink else moments.scaled(np.sqrt(found.powers)).nats(None))
+        return np.expm1(_nats(method.link, found.combiners[1], found.powers))
 
     if family is None:
         kept = (start.combiner, start.weights.value), _moments(sampler, start, model, TUNING)
@@ -161,6 +159,11 @@ def _level(sampler: Sampler, method: Method, model: Model, start: Plan) -> tuple
     else:
         best = jointly(priorities) if family else by_powers(priorities)
     return max_min.Solution(best.combiners[0], best.powers, best.value, best.upper_bound), variables
+
+
+def _nats(link: str, moments: Moments, powers: Array) -> Array:
+    """With the powers of a `PowerProblem`."""
+    return (moments if link == "uplink" else moments.scaled(np.sqrt(powers))).nats(link, powers)
 
 
 def _moments(sampler: Sampler, plan: Plan, model: Model, stream: int) -> Moments:
@@ -206,7 +209,7 @@ def _sum_se(sampler: Sampler, method: Method, model: Model) -> list[Plan]:
             value = float(priorities @ np.log1p(moments.uplink_sinr(powers)))
         optimum = Optimum("sum-se", value * prelog(method.link, model.net), None, converged, variables)
         optimum = optimum.with_caveats(*["for the payload's mean sample"] * model.conditions.timeline.changes)
-        nats = moments.nats(powers) if uplink else moments.scaled(np.sqrt(powers)).nats(None)
+        nats = _nats(method.link, moments, powers)
         climbed.append((priorities @ capped(nats, model), _with_powers(method, model, choice, powers, optimum)))
     best = max(climbed, key=lambda pair: pair[0])[1]
     return [best] if model.conditions.is_ideal else [best, _in_place_of(best, starts[-1], "max-min")]
@@ -236,7 +239,7 @@ def _best_candidate(sampler: Sampler, method: Method, offered: list[Plan], model
     """
     (tuned, *candidates), is_max_min, priorities = offered, method.power == "max-min", method.weights_for(model.ues)
     own = plan_moments(sampler, tuned, model, EVALUATION)
-    counted = nats_of(method.link, tuned, own.value) > 0
+    counted = own.value.nats(method.link, tuned.power) > 0
 
     def score(nats: Array) -> float:
         nats = capped(nats, model)
@@ -249,11 +252,11 @@ def _best_candidate(sampler: Sampler, method: Method, offered: list[Plan], model
             if (power > model.net.ap_power_mw * BUDGET_SLACK).any():
                 return 0.0
         moments = own.value if plan is tuned else _moments(sampler, plan, model, EVALUATION)
-        raw = score(nats_of(method.link, plan, moments))
+        raw = score(moments.nats(method.link, plan.power))
         if own.sizes is None or raw < 0.8 * to_beat:
             return raw
         sampled = own if plan is tuned else plan_moments(sampler, plan, model, EVALUATION)
-        return score(Replicates.of(sampled.map(lambda each: nats_of(method.link, plan, each))).unbiased)
+        return score(Replicates.of(sampled.map(lambda each: each.nats(method.link, plan.power))).unbiased)
 
     if not counted.any():
         return tuned

@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
+from cfmimo.fast.draws import LaneDraws
 from cfmimo.fast.inputs import KernelInput
-from cfmimo.fast.path import Draws, Path
+from cfmimo.fast.path import Path
 from cfmimo.kernels import blocks, ridge
 from cfmimo.kernels.lanes import flat
 from cfmimo.kernels.space import Scratch
-from cfmimo.schemes.base import Combiner
 from cfmimo.schemes.leverage import Groups, LeverageSum
 from cfmimo.schemes.stripe import StripeCombiner
 from cfmimo.support.checks import Array
@@ -27,10 +27,7 @@ def _space(scratch: Scratch, n: int, ues: int, solution: int, dtype: Any) -> rid
 
 class Leverages(Path):
     gives = "sum"
-
-    @staticmethod
-    def serves(statistic: object) -> bool:
-        return isinstance(statistic, LeverageSum)
+    types = (LeverageSum,)
 
     def __init__(self, statistic: LeverageSum) -> None:
         roots, self._blocks = statistic.roots, _blocks(statistic.groups)
@@ -46,10 +43,7 @@ class Leverages(Path):
 
 class StripeCombiners(Path):
     gives = "combiners"
-
-    @staticmethod
-    def serves(combiner: Combiner) -> bool:
-        return isinstance(combiner, StripeCombiner)
+    types = (StripeCombiner,)
 
     def __init__(self, combiner: StripeCombiner) -> None:
         self._combiner, self._blocks, self._given = (
@@ -59,7 +53,7 @@ class StripeCombiners(Path):
         )
         self._prepared: dict[np.dtype, blocks.Chains] = {}
 
-    def __call__(self, draws: Draws, out: Array) -> Array:
+    def __call__(self, draws: LaneDraws, out: Array) -> Array:
         if out.dtype not in self._prepared:
             self._prepared[out.dtype] = self._chains(out.dtype)
         model, lost = self._combiner.assumed, np.zeros(len(out), bool)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from cfmimo.channels.linear import LinearMap
-from cfmimo.fast.path import Draws
+from cfmimo.fast.draws import LaneDraws
 from cfmimo.kernels.lanes import flat
 from cfmimo.support import linalg
 from cfmimo.support.checks import Array
@@ -35,7 +35,7 @@ class KernelInput:
         offset = self.offset * root[:, None]
         return flat(table, dtype), flat(offset if left is None else offset @ left.swapaxes(1, 2), dtype)
 
-    def of(self, draws: Draws, dtype: np.dtype) -> tuple[Array, Array]:
+    def of(self, draws: LaneDraws, dtype: np.dtype) -> tuple[Array, Array]:
         """x and φ, flat."""
         x = draws.vectors(self.formed) if self.formed else draws.pilots(dtype)
         return x.reshape(-1), np.zeros(0, dtype) if self.offset is None else draws.phases().reshape(-1)

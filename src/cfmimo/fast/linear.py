@@ -2,22 +2,19 @@
 
 import numpy as np
 
-from cfmimo.fast.path import Draws, Path
-from cfmimo.schemes.base import Combiner
+from cfmimo.fast.draws import LaneDraws
+from cfmimo.fast.path import Path
 from cfmimo.schemes.statistical import LinearCombiner
 from cfmimo.support.checks import Array
 
 
 class LinearCombiners(Path):
     gives = "combiners"
-
-    @staticmethod
-    def serves(combiner: Combiner) -> bool:
-        return isinstance(combiner, LinearCombiner)
+    types = (LinearCombiner,)
 
     def __init__(self, combiner: LinearCombiner) -> None:
-        self._linear = combiner.from_actual
+        self._linear, self._links = combiner.from_actual, combiner.support
 
-    def __call__(self, draws: Draws, out: Array) -> Array:
-        draws.served_vectors(self._linear, out)
+    def __call__(self, draws: LaneDraws, out: Array) -> Array:
+        draws.served_vectors(self._linear, self._links, out)
         return np.zeros(len(out), bool)

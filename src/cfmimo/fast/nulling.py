@@ -1,12 +1,14 @@
 """The combiners of local zero forcing."""
 
+from typing import Any
+
 import numpy as np
 
+from cfmimo.fast.draws import LaneDraws
 from cfmimo.fast.inputs import KernelInput
-from cfmimo.fast.path import Draws, Path
+from cfmimo.fast.path import Path
 from cfmimo.kernels import nulling, ridge
 from cfmimo.kernels.lanes import flat
-from cfmimo.schemes.base import Combiner
 from cfmimo.schemes.pilot_nulling import NullingCombiner
 from cfmimo.support.checks import Array
 from cfmimo.support.linalg import NOISELESS, starts
@@ -14,10 +16,11 @@ from cfmimo.support.linalg import NOISELESS, starts
 
 class NullingCombiners(Path):
     gives = "combiners"
+    types = (NullingCombiner,)
 
     @staticmethod
-    def serves(combiner: Combiner) -> bool:
-        return isinstance(combiner, NullingCombiner) and combiner.assumed.antennas > 1
+    def serves(combiner: Any, *_: Any) -> bool:
+        return combiner.assumed.antennas > 1
 
     def __init__(self, combiner: NullingCombiner) -> None:
         self._given = given = KernelInput(combiner.from_actual, offsets=False)
@@ -35,7 +38,7 @@ class NullingCombiners(Path):
             n=combiner.assumed.antennas,
         )
 
-    def __call__(self, draws: Draws, out: Array) -> Array:
+    def __call__(self, draws: LaneDraws, out: Array) -> Array:
         n, lost = self._nulls.n, np.zeros(len(out), bool)
         space = ridge.make_space(draws.scratch, complex, n, h=n * n, gram=n * n, solution=n * n, excess=n)
         nulling.solve(self._nulls, space, self._given.of(draws, out.dtype)[0], out.reshape(-1), lost)

@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from cfmimo.fast.path import Draws, Path
-from cfmimo.fast.ridge import is_mmse
+from cfmimo.fast.draws import LaneDraws
+from cfmimo.fast.path import Path
 from cfmimo.kernels import forms, ridge
 from cfmimo.kernels.lanes import flat
-from cfmimo.schemes.base import Combiner
+from cfmimo.schemes.mmse import CentralizedCombiner
+from cfmimo.schemes.sparse import SparseCombiner
 from cfmimo.support.checks import Array
 from cfmimo.support.linalg import starts
 
@@ -21,11 +22,12 @@ _MOST_WEIGHTS = 2**20  # the table must stay in the cache
 
 class PairSinr(Path):
     gives = "csi"
+    types = (CentralizedCombiner, SparseCombiner)
 
     @staticmethod
-    def serves(combiner: Combiner) -> bool:
+    def serves(combiner: Any, *_: Any) -> bool:
         model, own = combiner.assumed, combiner.assumed.estimation
-        if not is_mmse(combiner) or model.antennas > 1 or not own.fading.is_rayleigh or not model.serving.all():
+        if not combiner.is_mmse or model.antennas > 1 or not own.fading.is_rayleigh or not model.serving.all():
             return False
         return model.ues >= 3 * len(own.used) > 3 and model.aps * model.ues**2 <= 2 * _MOST_WEIGHTS
 
@@ -45,7 +47,7 @@ class PairSinr(Path):
             forms.panels(table), first, flat(pairs // slots), flat(pairs % slots), flat(place), turned
         )
 
-    def __call__(self, draws: Draws, out: Array) -> Array:
+    def __call__(self, draws: LaneDraws, out: Array) -> Array:
         x, scratch, ues = draws.pilots(np.dtype(complex)), draws.scratch, out.shape[1]
         lost = np.zeros(len(x), bool)
         space = ridge.make_space(scratch, complex, max(ues, forms.CHUNKS), **ridge.to_invert(ues))

@@ -1,46 +1,30 @@
 """What a compiled path is."""
 
-from collections.abc import Callable
-from typing import ClassVar, Protocol
-
-import numpy as np
-
-from cfmimo.channels.linear import LinearMap
-from cfmimo.kernels.space import Scratch
-from cfmimo.schemes.base import Combiner
-from cfmimo.support.checks import Array
+from typing import Any, ClassVar
 
 
 class Path:
-    """A subclass is made from the same arguments as `serves` takes, and is then called as its quantity says:
+    """It takes a subject, which is a combiner or a training statistic, and is then called as its quantity says:
 
-    | gives | arguments | the call |
+    | gives | further arguments | the call |
     |---|---|---|
-    | combiners | combiner | (draws, out) writes v to the lanes (chunks, links, N) |
-    | csi | combiner | (draws, out) writes the `csi` SINRs to (chunks, K) |
-    | terms | combiner, genie | (draws, out) writes `Products.terms` of the uplink, without forming v |
-    | products | combiner, scale, genie | it is a `sampling.products.Products` |
-    | sum | a training statistic | (vectors, place, scratch) gives its sum over one AP's lanes |
+    | combiners | | (draws, out) writes v to the lanes (chunks, links, N) |
+    | csi | | (draws, out) writes the `csi` SINRs to (chunks, K) |
+    | terms | genie | (draws, out) writes `Products.terms` of the uplink, without forming v |
+    | sum | | (vectors, place, scratch) gives the statistic's sum over one AP's lanes |
 
     The first three return which chunks (bool) lost too many digits. The equations then take those over.
+
+    Attributes:
+        types: the subject's exact type must be one of them, because a subclass may have equations of its own.
     """
 
     gives: ClassVar[str]
-    serves: ClassVar[Callable[..., bool]]
+    types: ClassVar[tuple[type, ...]]
 
+    def __init__(self, subject: Any, *arguments: Any) -> None: ...
 
-class Draws(Protocol):
-    """Some realizations, as lane arrays whose first axis is the chunks. `fast.draws.Block` has the details."""
-
-    scratch: Scratch
-    group: Array
-    weight: Array
-
-    def pilots(self, dtype: np.dtype) -> Array: ...
-    def pilot_powers(self) -> Array: ...
-    def phases(self) -> Array: ...
-    def channels(self) -> Array: ...
-    def vectors(self, linear: LinearMap) -> Array: ...
-    def served_vectors(self, linear: LinearMap, out: Array) -> None: ...
-    def combiners(self, combiner: Combiner, dtype: np.dtype) -> Array: ...
-    def chunk(self, index: int) -> "Draws": ...
+    @staticmethod
+    def serves(subject: Any, *arguments: Any) -> bool:
+        """Whether it serves this one of its `types`."""
+        return True

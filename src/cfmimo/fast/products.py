@@ -5,81 +5,127 @@ from typing import Any
 
 import numpy as np
 
+from cfmimo.fast.draws import LaneDraws, Unpacked
 from cfmimo.fast.inputs import KernelInput
-from cfmimo.fast.path import Draws, Path
+from cfmimo.fast.table import find
 from cfmimo.kernels import inner_products, lanes, mixed_ratios
 from cfmimo.kernels.lanes import WIDTH, flat
 from cfmimo.kernels.ridge import TILE_ROWS
-from cfmimo.schemes.base import Combiner
+from cfmimo.sampling.products import Nodes, Products, Request, mmse_terms, sinr_of
+from cfmimo.sampling.staged import StagedProducts
 from cfmimo.schemes.sparse import SparseCombiner
 from cfmimo.schemes.statistical import LinearCombiner
 from cfmimo.support.checks import Array
 from cfmimo.support.linalg import packed
 
 
-class InnerProducts(Path):
-    gives = "products"
+class LaneProducts(Products):
+    """Attributes:
+    needs_combiners: False where a path gives the SINR or its terms without them.
+    """
 
-    @staticmethod
-    def serves(combiner: Combiner, scale: Array | None, genie: bool) -> bool:
-        return True
+    def __init__(self, request: Request) -> None:
+        super().__init__(request)
+        combiner = self.combiner
+        self.dtype = np.dtype(complex) if type(combiner) is SparseCombiner else self.dtype  # as its kernels are
+        self._table = combiner.from_actual.plain if type(combiner) is LinearCombiner else None
+        self._nothing, self._sinr_path, self._terms_path = np.zeros(0, self.dtype), None, None
+        if request.is_as_designed and self.model.conditions.is_steady:
+            self._sinr_path = None if request.true_channels else find("csi", combiner)
+            self._terms_path = None if self._sinr_path else find("terms", combiner, request.genie)
+        self.needs_combiners = not (self._sinr_path or self._terms_path)
 
-    def __init__(self, combiner: Combiner, scale: Array | None, genie: bool) -> None:
-        self._combiner, self._scale, self._model = combiner, scale, combiner.actual
-        self._true_channels = genie or not self._model.estimation.fading.gaussian_given_phases
-        # With one antenna and one pilot only the size of each AP's pilot matters. The sparse kernels are complex.
-        real = self._model.is_scalar and combiner.follows_phase and not isinstance(combiner, SparseCombiner)
-        self.dtype = np.dtype(float if real and not self._true_channels else complex)
-        self._table = combiner.from_actual.plain if isinstance(combiner, LinearCombiner) else None
-        self._nothing = np.zeros(0, self.dtype)
+    def terms(self, draws: Any) -> Array:
+        return lanes.unpack(self._terms(draws)).copy()
 
-    def combiners(self, draws: Draws, fast: Any) -> Array:
-        """Nothing, where the kernels form them from a table as they go."""
-        if self._table is not None:
-            return self._nothing
-        support, chunks = self._combiner.support, len(draws.group)
-        out = draws.scratch.shaped("combiners", (chunks, len(support), self._model.antennas), self.dtype)
-        if fast is None:
-            lanes.pack(draws.combiners(self._combiner, self.dtype)[:, support.serving], out)
-        for c in np.flatnonzero(fast(draws, out)).tolist() if fast else ():
-            lanes.pack(draws.chunk(c).combiners(self._combiner, self.dtype)[:, support.serving], out[c : c + 1])
-        return out
+    def add_terms(self, draws: Any, shift: Array, sums: Array) -> None:
+        _add_powers(draws, self._terms(draws) - shift[..., None], False, sums)
 
-    def terms(self, draws: Draws, v: Array, power: Array, root: Array | None, out: Array) -> None:
-        operands, noise = self._operands(draws, v, self._model.ues, 0), flat([] if root is None else root, self.dtype)
-        inner_products.terms(*operands, flat(power, float), noise, root is None, out.reshape(-1))
+    def add_logs(self, draws: Any, sums: Array) -> None:
+        _add_powers(draws, self._sinr(draws) if self._sinr_path else sinr_of(self._terms(draws)), True, sums)
 
-    def add_clusters(self, draws: Draws, v: Array, shift: Array, *sums: Array) -> None:
-        operands = self._operands(draws, v, 0, len(self._combiner.support))
-        errors = self._errors
-        inner_products.column_sums(*operands, errors, shift, tuple(each.reshape(-1) for each in sums))
+    def mean_logs(self, draws: Any, nodes: Nodes) -> Array:
+        if "mixtures" not in vars(self):
+            parts = nodes._replace(forms=packed(nodes.forms, True))
+            self.mixtures = mixed_ratios.Mixtures(*(flat(part, float) for part in parts))
+        room = mixed_ratios.room(self.mixtures, self.model.ues, self.model.antennas)
+        out = draws.scratch.shaped("sinr", (len(draws), self.model.ues), float)
+        mixed_ratios.mean_logs(*self._operands(draws, room, 0), self.mixtures, out.reshape(-1))
+        return lanes.unpack(out)
 
-    def add_links(self, draws: Draws, v: Array, peers: Array, shift: Array, *sums: Array) -> None:
-        operands = self._operands(draws, v, self._model.ues**2, self._model.ues)
-        errors = self._errors
+    def add_clusters(self, draws: Any, shift: Array, *sums: Array) -> None:
+        operands = self._operands(draws, 0, len(self.combiner.support))
+        inner_products.column_sums(*operands, self._packed_errors, shift, tuple(each.reshape(-1) for each in sums))
+
+    def add_links(self, draws: Any, peers: Array, shift: Array, *sums: Array) -> None:
+        self._add_to_rows(draws, np.arange(len(self.combiner.support)), peers, shift, *sums)
+
+    def add_apart(self, draws: Any, sums: Array) -> None:
+        links, nobody = self.combiner.support, np.full(self.model.ues, -1)
+        unused = draws.scratch.flat("norms", len(sums) * len(links) // WIDTH + 1, float)
+        self._add_to_rows(draws, links.ue, nobody, self._nothing, self._nothing, sums, unused, np.zeros(0))
+
+    def _add_to_rows(self, draws: LaneDraws, rows: Array, peers: Array, shift: Array, *sums: Array) -> None:
+        operands, whole = self._operands(draws, self.model.ues**2, self.model.ues), tuple(a.reshape(-1) for a in sums)
         inner_products.link_sums(
-            *operands, errors, flat(peers), shift.reshape(-1), tuple(each.reshape(-1) for each in sums)
+            *operands, self._packed_errors, flat(peers), shift.reshape(-1), flat(rows), sums[1].shape[1], whole
         )
 
-    def mean_logs(self, draws: Draws, v: Array, nodes: Any, out: Array) -> None:
-        mixtures = mixed_ratios.Mixtures(*(flat(part, float) for part in nodes))
-        room = mixed_ratios.room(mixtures, self._model.ues, self._model.antennas)
-        mixed_ratios.mean_logs(*self._operands(draws, v, room, 0), mixtures, out.reshape(-1))
+    def _terms(self, draws: LaneDraws) -> Array:
+        """(chunks, 3, K)."""
+        if self._sinr_path:
+            return mmse_terms(self._sinr(draws), self.power[:, None])
+        out = draws.scratch.shaped("terms", (len(draws), 3, self.model.ues), float)
+        if not self._terms_path:
+            return self._from_the_combiners(draws, out)
+        for c in np.flatnonzero(self._terms_path(draws, out)).tolist():
+            self._from_the_combiners(draws.chunk(c), out[c : c + 1])
+        return out
 
-    def add_powers(self, draws: Draws, values: Array, logs: bool, sums: Array) -> None:
-        inner_products.add_powers(values.reshape(-1), draws.weight.reshape(-1), draws.group, logs, sums)
+    def _sinr(self, draws: LaneDraws) -> Array:
+        """(chunks, K)."""
+        assert self._sinr_path
+        sinr = draws.scratch.shaped("sinr", (len(draws), self.model.ues), float)
+        for c in np.flatnonzero(self._sinr_path(draws, sinr)).tolist():
+            out = draws.scratch.shaped("terms", (1, 3, self.model.ues), float)
+            sinr[c : c + 1] = sinr_of(self._from_the_combiners(draws.chunk(c), out))
+        return sinr
+
+    def _from_the_combiners(self, draws: LaneDraws, out: Array) -> Array:
+        operands, root = self._operands(draws, self.model.ues, 0), self.noise_root
+        noise = flat([] if root is None else root, self.dtype)
+        inner_products.terms(*operands, flat(self.power, float), noise, root is None, out.reshape(-1))
+        return out
 
     @cached_property
-    def _errors(self) -> Array:
+    def _combiners_path(self) -> Any:
+        return find("combiners", self.combiner)
+
+    def _combiners(self, draws: LaneDraws) -> Array:
+        """(chunks, links, N). Nothing, where the kernels form them from a table as they go."""
+        if self._table is not None:
+            return self._nothing
+        if (key := (self.combiner, self.dtype)) not in draws.held:
+            support, path, real = self.combiner.support, self._combiners_path, self.dtype == float
+            out = draws.scratch.shaped("combiners", (len(draws), len(support), self.model.antennas), self.dtype)
+            lost = np.flatnonzero(path(draws, out)).tolist() if path else None
+            for part in [slice(None)] if lost is None else [slice(c, c + 1) for c in lost]:
+                lanes.pack(Unpacked(draws.part(part)).combiners(self.combiner, real)[:, support.serving], out[part])
+            draws.held.clear()
+            draws.held[key] = out
+        return draws.held[key]
+
+    @cached_property
+    def _packed_errors(self) -> Array:
         """C as the real (L, N², K) that the kernels contract with v vᴴ. Nothing, where true channels are drawn."""
-        if self._true_channels:
+        if self.request.true_channels:
             return np.zeros(0)
-        return flat(np.moveaxis(packed(self._model.estimation.error, doubled=True), 1, -1), float)
+        return flat(np.moveaxis(packed(self.model.estimation.error, doubled=True), 1, -1), float)
 
     @cached_property
     def _pattern(self) -> tuple[inner_products.Pattern, KernelInput]:
-        model, served = self._model, self._combiner.support
-        heard = KernelInput(model.estimation.mmse, offsets=self._true_channels)
+        model, served = self.model, self.combiner.support
+        heard = KernelInput(model.estimation.mmse, offsets=self.request.true_channels)
         return inner_products.Pattern(
             link_start=served.start,
             link_column=flat(served.ue),
@@ -88,16 +134,17 @@ class InnerProducts(Path):
             slot=flat(heard.slot),
             v_table=self._nothing if self._table is None else flat(self._table, self.dtype),
             h_table=flat(heard.table, self.dtype),
-            scale=self._nothing if self._scale is None else flat(self._scale, self.dtype),
+            scale=self._nothing if self.request.scale is None else flat(self.request.scale, self.dtype),
             n=model.antennas,
             slots=heard.slots,
         ), heard
 
-    def _operands(self, draws: Draws, v: Array, sums: int, outers: int) -> tuple[object, ...]:
-        model, scratch, (pattern, heard) = self._model, draws.scratch, self._pattern
-        h = draws.channels().reshape(-1) if self._true_channels else self._nothing
+    def _operands(self, draws: LaneDraws, sums: int, outers: int) -> tuple[object, ...]:
+        model, scratch, (pattern, heard) = self.model, draws.scratch, self._pattern
+        v = self._combiners(draws)
+        h = draws.channels().reshape(-1) if self.request.true_channels else self._nothing
         tile = max(TILE_ROWS, model.antennas) * (model.ues | 1)
-        x, weight = heard.of(draws, self.dtype)[0], draws.weight.reshape(-1)
+        x, weight = heard.of(draws, self.dtype)[0], draws.chunks.weight.reshape(-1)
         space = inner_products.Space(
             scratch.flat("v", tile, self.dtype),
             scratch.flat("h", tile, self.dtype),
@@ -105,4 +152,22 @@ class InnerProducts(Path):
             scratch.flat("sums", sums, float),
             scratch.flat("outer", outers * model.antennas**2 // WIDTH + 1, float),
         )
-        return pattern, inner_products.Stream(x, v.reshape(-1), h, weight, draws.group), space
+        return pattern, inner_products.Stream(x, v.reshape(-1), h, weight, draws.chunks.group), space
+
+
+class StagedLaneProducts(LaneProducts):
+    """BLAS is the fastest for matrices of this size, so the equations take the lanes' draws."""
+
+    def __init__(self, request: Request) -> None:
+        super().__init__(request)
+        self._equations = StagedProducts(request)
+
+    def at_nodes(self, draws: Any, nodes: Nodes) -> tuple[Array, Array]:
+        return self._equations.at_nodes(Unpacked(draws), nodes)
+
+    def mean_logs(self, draws: Any, nodes: Nodes) -> Array:
+        return self._equations.mean_logs(Unpacked(draws), nodes)
+
+
+def _add_powers(draws: LaneDraws, values: Array, logs: bool, sums: Array) -> None:
+    inner_products.add_powers(values.reshape(-1), draws.chunks.weight.reshape(-1), draws.chunks.group, logs, sums)

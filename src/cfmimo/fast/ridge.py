@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from cfmimo.fast.draws import LaneDraws
 from cfmimo.fast.inputs import KernelInput
 from cfmimo.fast.partial_sums import partial_sums
-from cfmimo.fast.path import Draws, Path
+from cfmimo.fast.path import Path
 from cfmimo.kernels import ridge, shared_gram, temper
 from cfmimo.kernels.lanes import flat
 from cfmimo.kernels.problems import Problems
@@ -23,19 +24,6 @@ from cfmimo.support.linalg import starts
 _KEPT_ITEMS = 2**15  # whitened estimates of up to this many entries are kept between the two halves of a solve
 _SHARED_ITEMS = 2**19  # all Gram matrices, H and 16 terms for each AP may take this many: 64 MB
 _CACHED_ITEMS = 2**16  # a larger H comes from memory no faster than it is formed
-
-
-def is_steady(combiner: Combiner) -> bool:
-    """Whether its design and its channels have the same noise at the antennas, and no other impairment."""
-    actual, assumed = combiner.actual.conditions, combiner.assumed.conditions
-    return (actual is assumed and actual.is_steady) or (actual.is_ideal and assumed.is_ideal)
-
-
-def is_mmse(combiner: Combiner) -> bool:
-    """Whether it is the best combiner for the channels that it meets. Its SINR is then known without it."""
-    dense = isinstance(combiner, SparseCombiner) and combiner.assumed.serving.all()
-    optimal = dense or (isinstance(combiner, CentralizedCombiner) and combiner.is_optimal)
-    return bool(optimal and combiner.matched and is_steady(combiner) and combiner.assumed.net.estimator != "ls")
 
 
 class _Ridge:
@@ -62,7 +50,7 @@ class _Ridge:
         self._one_ap_each, self._distrust = _is_small(combiner), 0.0 if combiner.local else combiner.distrust
         self._prepared: dict[np.dtype, tuple[Any, dict[str, int], int, KernelInput]] = {}
 
-    def _run(self, kernel: Any, draws: Draws, out: Array, dtype: np.dtype) -> Array:
+    def _run(self, kernel: Any, draws: LaneDraws, out: Array, dtype: np.dtype) -> Array:
         """Run a ridge kernel. Returns the chunks in which it lost too many digits."""
         if dtype not in self._prepared:
             self._prepared[dtype] = self._problems(dtype)
@@ -163,12 +151,9 @@ def _is_small(combiner: Combiner) -> bool:
 
 class RidgeCombiners(_Ridge, Path):
     gives = "combiners"
+    types = (CentralizedCombiner, ZfCombiner, LocalCombiner, TeamCombiner)
 
-    @staticmethod
-    def serves(combiner: Combiner) -> bool:
-        return isinstance(combiner, CentralizedCombiner | LocalCombiner)
-
-    def __call__(self, draws: Draws, out: Array) -> Array:
+    def __call__(self, draws: LaneDraws, out: Array) -> Array:
         return self._run(ridge.solve_wide if self._one_ap_each else ridge.solve_tall, draws, out, out.dtype)
 
 
@@ -176,11 +161,12 @@ class LeverageSinr(_Ridge, Path):
     """1 + SINR_k = 1 / [(I + P^(1/2) Ĥᴴ Z⁻¹ Ĥ P^(1/2))⁻¹]_kk."""
 
     gives = "csi"
+    types = (CentralizedCombiner, SparseCombiner)
 
     @staticmethod
-    def serves(combiner: Combiner) -> bool:
-        return is_mmse(combiner) and not _is_small(combiner)
+    def serves(combiner: Any, *_: Any) -> bool:
+        return combiner.is_mmse and not _is_small(combiner)
 
-    def __call__(self, draws: Draws, out: Array) -> Array:
+    def __call__(self, draws: LaneDraws, out: Array) -> Array:
         out.fill(0)
         return self._run(ridge.leverage_odds, draws, out, np.dtype(float if self.model.is_scalar else complex))

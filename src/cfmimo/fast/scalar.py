@@ -4,11 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from cfmimo.fast.path import Draws, Path
-from cfmimo.fast.ridge import is_mmse
+from cfmimo.fast.draws import LaneDraws
+from cfmimo.fast.path import Path
 from cfmimo.kernels import forms
 from cfmimo.model import Model
-from cfmimo.schemes.base import Combiner
+from cfmimo.schemes.mmse import CentralizedCombiner
+from cfmimo.schemes.sparse import SparseCombiner
 from cfmimo.schemes.statistical import LinearCombiner
 from cfmimo.support.checks import Array
 
@@ -25,7 +26,7 @@ class _Forms(Path):
     def __init__(self, kernel: Any, table: Array) -> None:
         self._kernel, self._table = kernel, forms.panels(table)
 
-    def __call__(self, draws: Draws, out: Array) -> Array:
+    def __call__(self, draws: LaneDraws, out: Array) -> Array:
         lost, space = np.zeros(len(out), bool), forms.make_space(draws.scratch, out.shape[1], len(self._table))
         self._kernel(self._table, space, draws.pilot_powers().reshape(-1), out.reshape(-1), lost)
         return lost
@@ -34,14 +35,13 @@ class _Forms(Path):
 class ScalarMmseSinr(_Forms):
     """With g_lk = √(p_k / z_l) ĥ_lk / u_l, the Gram matrix of the whitened estimates is Σ_l g_li g_lj |u_l|²."""
 
+    types = (CentralizedCombiner, SparseCombiner)
+
     @staticmethod
-    def serves(combiner: Combiner) -> bool:
+    def serves(combiner: Any, *_: Any) -> bool:
         model = combiner.assumed
         return (
-            is_mmse(combiner)
-            and _has_small_table(model)
-            and bool(model.serving.all())
-            and model.net.estimator == "mmse"
+            combiner.is_mmse and _has_small_table(model) and bool(model.serving.all()) and model.net.estimator == "mmse"
         )
 
     def __init__(self, combiner: Any) -> None:
@@ -53,9 +53,11 @@ class ScalarMmseSinr(_Forms):
 class ScalarLinearSinr(_Forms):
     """For v_lk = w_lk u_l: v_kᴴĥ_i = Σ_l w_lk heard_li |u_l|², and v_kᴴ Z v_k = Σ_l z_l w_lk² |u_l|²."""
 
+    types = (LinearCombiner,)
+
     @staticmethod
-    def serves(combiner: Combiner) -> bool:
-        return isinstance(combiner, LinearCombiner) and _has_small_table(combiner.actual)
+    def serves(combiner: Any, *_: Any) -> bool:
+        return _has_small_table(combiner.actual)
 
     def __init__(self, combiner: LinearCombiner) -> None:
         actual, power = combiner.actual.estimation, combiner.assumed.power

@@ -1,9 +1,8 @@
 """The compiled paths, the fastest of each quantity first. With none of them, every result is the same to rounding."""
 
-import os
 from typing import Any
 
-from cfmimo.fast import blocks, linear, nulling, products, ridge, scalar, two_stage
+from cfmimo.fast import blocks, linear, nulling, ridge, scalar, two_stage
 from cfmimo.fast.pairs import PairSinr
 from cfmimo.fast.path import Path
 
@@ -18,15 +17,13 @@ PATHS: list[type[Path]] = [
     PairSinr,
     ridge.LeverageSinr,
     two_stage.TwoStageTerms,
-    products.InnerProducts,
     blocks.Leverages,
 ]
 
 
-def find(quantity: str, *arguments: Any) -> Any:
-    """The first path that gives this quantity for these arguments, or None. CFMIMO_PLAIN=1 turns all off."""
-    if os.environ.get("CFMIMO_PLAIN", "0") in ("", "0"):
-        for path in PATHS:
-            if path.gives == quantity and path.serves(*arguments):
-                return path(*arguments)
+def find(quantity: str, subject: Any, *arguments: Any) -> Any:
+    """The first path that gives this quantity for this subject, or None."""
+    for path in PATHS:
+        if path.gives == quantity and type(subject) in path.types and path.serves(subject, *arguments):
+            return path(subject, *arguments)
     return None

@@ -4,15 +4,13 @@ from typing import Any
 
 import numpy as np
 
+from cfmimo.fast.draws import LaneDraws
 from cfmimo.fast.inputs import KernelInput
-from cfmimo.fast.path import Draws, Path
-from cfmimo.fast.ridge import is_steady
+from cfmimo.fast.path import Path
 from cfmimo.kernels import ridge, temper, two_stage
 from cfmimo.kernels.lanes import flat
-from cfmimo.schemes.base import Combiner
 from cfmimo.schemes.mmse import CentralizedCombiner
 from cfmimo.schemes.sparse import SparseCombiner
-from cfmimo.schemes.zero_forcing import ZfCombiner
 from cfmimo.support import linalg
 from cfmimo.support.checks import Array
 
@@ -54,7 +52,7 @@ class _TwoStages(Path):
         self._scale = np.array([np.sqrt(power), np.sqrt(power), power])[..., None]
         self._tile = max(two_stage.TILE_ROWS, n) * (len(power) | 1)
 
-    def _scratch(self, draws: Draws) -> tuple[Any, Any]:
+    def _scratch(self, draws: LaneDraws) -> tuple[Any, Any]:
         ues = len(self._stages.power)
         factors = temper.room(len(self._stages.link_start) - 1, self._stages.n, ues) if self._stages.distrust else 0
         sizes = [self._tile] * 2 + [ues * (ues | 1)] * 2 + [factors]
@@ -64,14 +62,15 @@ class _TwoStages(Path):
 
 class TwoStageTerms(_TwoStages):
     gives = "terms"
+    types = (CentralizedCombiner, SparseCombiner)
 
     @staticmethod
-    def serves(combiner: Combiner, genie: bool) -> bool:
-        true_channels = genie or not combiner.actual.estimation.fading.gaussian_given_phases
-        dense = isinstance(combiner, CentralizedCombiner) and combiner.is_whole and not isinstance(combiner, ZfCombiner)
-        return is_steady(combiner) and (isinstance(combiner, SparseCombiner) or (dense and true_channels))
+    def serves(combiner: Any, *arguments: Any) -> bool:
+        """With the estimates for the channels, a dense combiner is faster by its `csi` SINR."""
+        true_channels = arguments[0] or not combiner.actual.fading.gaussian_given_phases
+        return combiner.is_steady and (type(combiner) is SparseCombiner or (combiner.is_whole and true_channels))
 
-    def __call__(self, draws: Draws, out: Array) -> Array:
+    def __call__(self, draws: LaneDraws, out: Array) -> Array:
         h, lost = draws.channels().reshape(-1) if self._true_channels else _NOTHING, np.zeros(len(out), bool)
         a, b = (given.of(draws, _COMPLEX) for given in self._inputs)
         two_stage.terms(self._stages, *self._scratch(draws), a, b, h, out.reshape(-1), lost)
@@ -81,12 +80,9 @@ class TwoStageTerms(_TwoStages):
 
 class SparseCombiners(_TwoStages):
     gives = "combiners"
+    types = (SparseCombiner,)
 
-    @staticmethod
-    def serves(combiner: Combiner) -> bool:
-        return isinstance(combiner, SparseCombiner)
-
-    def __call__(self, draws: Draws, out: Array) -> Array:
+    def __call__(self, draws: LaneDraws, out: Array) -> Array:
         a, lost = self._inputs[0].of(draws, _COMPLEX), np.zeros(len(out), bool)
         two_stage.solve(self._stages, *self._scratch(draws), a, self._places, out.reshape(-1), lost)
         return lost

@@ -1,36 +1,34 @@
 """The one decorator that compiles a kernel, caches it on disk and announces the first compilation."""
 
 import contextlib
+import contextvars
 import functools
-import hashlib
 import logging
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future, wait
-from pathlib import Path
 from typing import Any
 
 import numba
 from numba.core import event, types
 
 from cfmimo.kernels.cache import NO_CACHE, KernelCache
+from cfmimo.kernels.location import DIGEST, NotCompiled, may_compile
 
 if numba.config.DISABLE_JIT:
     raise ValueError(
-        "NUMBA_DISABLE_JIT is set, but this result needs cfmimo's kernels, which exist only compiled. Unset it."
+        "NUMBA_DISABLE_JIT is set, but CFMIMO_PLAIN=0 or a checkpoint asks for compiled code. Set CFMIMO_PLAIN=1."
     )
-
-# Numba invalidates a cached function only when its own file changes, though it holds the code of the kernels that
-# it calls. A digest of the whole folder in the cache's name keeps an upgrade from running stale code.
-_SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-_DIGEST = hashlib.sha256(_SOURCES).hexdigest()[:10]
 
 
 class _Announcer(event.Listener):
     announced = False
 
     def on_start(self, happening: Any) -> None:
-        if not self.announced and happening.data["dispatcher"].py_func.__module__.startswith("cfmimo."):
+        ours = happening.data["dispatcher"].py_func.__module__.startswith("cfmimo.")
+        if ours and not may_compile.get():
+            raise NotCompiled
+        if ours and not self.announced:
             self.announced = True
             cached = isinstance(happening.data["dispatcher"]._cache, KernelCache)
             logging.getLogger("cfmimo").warning(
@@ -61,7 +59,7 @@ def _interruptibly(work: Callable[..., Any], *arguments: Any) -> Any:
         except BaseException as error:
             outcome.set_exception(error)
 
-    threading.Thread(target=run, name="cfmimo compiler", daemon=True).start()
+    threading.Thread(target=contextvars.copy_context().run, args=[run], name="cfmimo compiler", daemon=True).start()
     while not wait([outcome], 0.1).done:  # on Windows, a wait without an end cannot be interrupted
         pass
     return outcome.result()
@@ -69,7 +67,7 @@ def _interruptibly(work: Callable[..., Any], *arguments: Any) -> Any:
 
 def kernel(function: Callable[..., Any], **more: bool) -> Callable[..., Any]:
     """Compile `function` to run without the GIL. It cannot allocate: callers hand it its scratch space."""
-    function.__qualname__ += f"_{_DIGEST}"
+    function.__qualname__ += f"_{DIGEST}"
     options = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True, **more}
     compiled = numba.njit(**options)(function)
     with contextlib.suppress(RuntimeError, OSError):  # neither the package's folder nor the user's cache can be written

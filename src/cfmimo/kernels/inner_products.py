@@ -214,11 +214,20 @@ def column_sums(
 
 @kernel
 def link_sums(
-    p: Pattern, s: Stream, w: Space, spread: Array, peers: Array, shift: Array, sums: tuple[Array, Array, Array, Array]
+    p: Pattern,
+    s: Stream,
+    w: Space,
+    spread: Array,
+    peers: Array,
+    shift: Array,
+    rows: Array,
+    height: int,
+    sums: tuple[Array, Array, Array, Array],
 ) -> None:
     """The sums of `column_sums` for each link alone, where g[link, i] = v_lkᴴ h_li.
 
-    Row k of `peers` lists, ascending, the columns whose `first` sums and `shift` are kept, padded with −1.
+    Row k of `peers` lists, ascending, the columns whose `first` sums and `shift` are kept, padded with −1. A link adds
+    to its own one of the `rows` of `second`, which has `height` of them for each group.
     """
     n, size, stride = block_size(p.n, s.x), len(p.slot), len(p.slot) | 1
     links, chunks = len(p.link_column), len(s.group)
@@ -252,7 +261,8 @@ def link_sums(
             if chunk + 1 == chunks or s.group[chunk + 1] != group:
                 for j in range(count):
                     at = group * links + link + j
-                    row = second[at * size : (at + 1) * size]
+                    own = group * height + item(rows, link + j)
+                    row = second[own * size : (own + 1) * size]
                     for i in range(size):
                         row[i] += total(load(w.sums, j * size + i))
                     if by_entry:

@@ -1,17 +1,6 @@
-"""Stratified random numbers in lanes.
+"""The numbers of `support.hypercubes`, in lanes."""
 
-Neighbouring chunks form a Latin hypercube of n realizations. Each *dimension*, one uniform number of a realization, has
-one value in each of n equal strata, in an order of its own:
-
-    u_j = (π(j) + s) / n  where π(j) is even,        u_j = (π(j) + 1 − s) / n  where it is odd
-
-π is one of 2,048 fixed permutations, started at a random place, and s is uniform. So each realization alone is exactly
-an independent draw, and the mirrored strata cancel the slope of whatever is averaged. The start and s are a hash
-(SplitMix64) of the hypercube and the dimension, so nothing is stored, and no draw depends on what else was drawn.
-"""
-
-import functools
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from llvmlite import ir
@@ -21,44 +10,9 @@ from numba.extending import intrinsic
 from cfmimo.kernels.compile import inline, kernel
 from cfmimo.kernels.elementary import log, turn
 from cfmimo.kernels.lanes import VECTOR, WIDTH, Array, Emitter, Lanes, item, load, real, sqrt, store
+from cfmimo.support.hypercubes import FIRST, GOLDEN, SECOND, START_BITS, Cubes
 
 _AT_A_TIME = 128  # items that stay in the first-level cache
-# Of the hash; its other 32 bits are s. Two dimensions with the same order and start are one, which spoils their cube.
-_ORDER_BITS, _START_BITS = 11, 21
-_GOLDEN, _FIRST, _SECOND = map(np.uint64, (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB))
-
-
-class Cubes(NamedTuple):
-    """For each chunk: a `key` for its hypercube, that cube's `size` n, the `place` of its first lane in the cube, and
-    where the permutations of that size `start` in `table`."""
-
-    key: Array
-    size: Array
-    place: Array
-    start: Array
-    table: Array
-
-    @classmethod
-    def of(cls, key: Array, size: Array, place: Array) -> "Cubes":
-        sizes = tuple(sorted(set(size.tolist())))
-        firsts = np.cumsum([0, *(2**_ORDER_BITS * (n + WIDTH) for n in sizes)])
-        return cls(key, size, place, firsts[np.searchsorted(sizes, size)], _tables(sizes))
-
-    def part(self, chunks: slice) -> "Cubes":
-        return Cubes(self.key[chunks], self.size[chunks], self.place[chunks], self.start[chunks], self.table)
-
-
-@functools.lru_cache(8)
-def _tables(sizes: tuple[int, ...]) -> Array:
-    return np.concatenate([_permutations(n) for n in sizes])
-
-
-@functools.lru_cache(8)
-def _permutations(n: int) -> Array:
-    """Each goes round and a chunk more, so that it can start anywhere. An odd stratum π is stored as −(π + 1)."""
-    strata = np.where(np.arange(n) % 2, -np.arange(n) - 1, np.arange(n))
-    shuffled = np.random.default_rng(n).permuted(np.tile(strata, (2**_ORDER_BITS, 1)), axis=1)
-    return shuffled.astype(np.int16)[:, np.arange(n + WIDTH) % n].reshape(-1)
 
 
 @intrinsic
@@ -77,9 +31,9 @@ def _in_strata(_: Any, table: Any, index: Any, shift: Any) -> Any:
 
 @inline
 def _hash(key: Any, number: int) -> Any:
-    z = key + np.uint64(number) * _GOLDEN
-    z = (z ^ (z >> np.uint64(30))) * _FIRST
-    z = (z ^ (z >> np.uint64(27))) * _SECOND
+    z = key + np.uint64(number) * GOLDEN
+    z = (z ^ (z >> np.uint64(30))) * FIRST
+    z = (z ^ (z >> np.uint64(27))) * SECOND
     return z ^ (z >> np.uint64(31))
 
 
@@ -97,7 +51,7 @@ def uniform(cube: Any, dimension: int) -> Any:
     key, size, place, start, width, table = cube
     bits = _hash(key, dimension)
     high, shift = np.int64(bits >> np.uint64(32)), (np.int64(np.uint32(bits)) + 0.5) * 2.0**-32
-    order, turned = high >> _START_BITS, place + ((high & (2**_START_BITS - 1)) * size >> _START_BITS)
+    order, turned = high >> START_BITS, place + ((high & (2**START_BITS - 1)) * size >> START_BITS)
     return _in_strata(table, start + order * (size + WIDTH) + turned - size * (turned >= size), shift) * width
 
 

@@ -42,7 +42,7 @@ def cost(net: Network, scheme: str | Scheme, operation: str | None = None, *, li
     Cost(combiner_multiplications=2100, data_multiplications=199000, fronthaul_scalars=199000)
     """
     rule = schemes.resolve(scheme)
-    operation, link = checked_operation(rule, operation), checks.choice("link", link, names.BOUNDS)
+    operation, link = checked_operation(rule, operation), checks.choice("link", link, names.LINKS)
     model = model_of(checked_design(net, None), link, operation)
     combiner, net = rule._prepare(model), model.net
     combiners = combiner.multiplications()

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from cfmimo.channels.linear import LinearMap
 from cfmimo.design.method import make_method
+from cfmimo.fast.engines import automatic
 from cfmimo.link.samples import in_batches, recording
 from cfmimo.link.station import Station
 from cfmimo.network import Network
@@ -61,7 +62,7 @@ class Receiver(Station):
         seed: Seed = 0,
     ) -> None:
         method = make_method("uplink", scheme, None, power, lsfd, weights, operation)
-        self._design(Case(method, net, net), pilot_book, noise_power, Sampler(realizations, seed))
+        self._design(Case(method, net, net), pilot_book, noise_power, Sampler(realizations, seed, engine=automatic))
         checks.warn(self._notes)
 
     def _design(self, case: Case, book: ArrayLike | None, noise: ArrayLike, sampler: Sampler) -> None:

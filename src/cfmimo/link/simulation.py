@@ -6,8 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from cfmimo.bounds.csi import has_csi
 from cfmimo.channels.timeline import moves
+from cfmimo.design import plan
 from cfmimo.design.method import make_method
+from cfmimo.fast.engines import automatic
 from cfmimo.link.measures import rate_interval
 from cfmimo.link.modulation import Qam
 from cfmimo.link.receiver import Receiver
@@ -16,7 +19,6 @@ from cfmimo.link.transmitter import Transmitter
 from cfmimo.link.trial import Trial
 from cfmimo.network import Network, fading_of
 from cfmimo.operation import is_impaired, link_share
-from cfmimo.rates import bounds
 from cfmimo.rates.case import Case, checked_design
 from cfmimo.rates.evaluate import result_of
 from cfmimo.rates.result import Result
@@ -113,17 +115,17 @@ def simulate_link(
     samples = checks.whole_number("samples", samples, 1)
     size = 64 * (samples * (net.aps * net.antennas + net.ues * (1 + 32 * is_impaired(net))) + 2 * blocks * net.ues)
     limits.require_memory("the link simulation", size, "Use fewer blocks or samples.")
-    station = (Receiver if link == "uplink" else Transmitter)._for(case, Sampler(realizations, seed))
+    station = (Receiver if link == "uplink" else Transmitter)._for(case, Sampler(realizations, seed, engine=automatic))
     method, model = station._method, station._actual
     if by_block := link == "uplink" and station.operation == "centralized":
-        method = replace(method, bound="csi" if bounds.has_csi(net) else "genie")
+        method = replace(method, bound="csi" if has_csi(net) else "genie")
     if channels is not None and ("los_phases" in station._needs or (by_block and fading_of(net).needs_phases)):
         raise ValueError(
             "with los_phase 'known' the APs need each block's phases, which your channels do not give. "
             "Leave channels out, or use a network with another los_phase."
         )
     with serial_blas():
-        nats = bounds.bound(station._sampler, method, station._plan, model)
+        nats = plan.bound(station._sampler, method, station._plan, model)
         bound = result_of(station._sampler, method, station._plan, model, nats)
 
     trial = Trial(station, method.bound, blocks, samples, np.random.Generator(np.random.SFC64(child(seed, 2))))

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cfmimo.design.method import make_method
+from cfmimo.fast.engines import automatic
 from cfmimo.link.samples import in_batches, recording
 from cfmimo.link.station import Station
 from cfmimo.network import Network
@@ -56,7 +57,7 @@ class Transmitter(Station):
     ) -> None:
         method = make_method("downlink", scheme, None, power, lsfd, weights, operation)
         self._conjugate = bool(conjugate)
-        self._design(Case(method, net, net), pilot_book, noise_power, Sampler(realizations, seed))
+        self._design(Case(method, net, net), pilot_book, noise_power, Sampler(realizations, seed, engine=automatic))
         checks.warn(self._notes)
 
     def _design(self, case: Case, book: ArrayLike | None, noise: ArrayLike, sampler: Sampler) -> None:

@@ -33,9 +33,11 @@ class Trial:
         self.step = max(1, 2**19 // (model.aps * model.antennas * max(samples, model.ues)))
         self.radiated, self._count = np.zeros(model.aps), blocks * samples
         self._fits, self._gains = list[Fit](), list[Array]()
-        power = station.ue_power_mw if isinstance(station, Receiver) else None
         self._cables = station._sampler.cable_noise(
-            station._sampler.meeting(station._plan.combiner, model), station._scale, power
+            station._sampler.meeting(station._plan.combiner, model),
+            station._scale,
+            station._method.link,
+            station._plan.power,
         )
         self._timeline = self._by_sample = None
         if conditions.timeline.ages or conditions.timeline.turns:

@@ -10,18 +10,20 @@ from numpy.typing import ArrayLike
 
 from cfmimo.channels import impairments
 from cfmimo.design.method import Method, make_method
-from cfmimo.design.plan import Plan, capped, radiated
+from cfmimo.design.plan import Plan, bound, capped, radiated
 from cfmimo.design.tuning import make_plan
+from cfmimo.fast.engines import automatic
 from cfmimo.model import Model
 from cfmimo.network import Network
 from cfmimo.operation import is_impaired, prelog
-from cfmimo.rates.bounds import OF_THE_MEANS, bound, check_bound
 from cfmimo.rates.case import Case, checked_design
 from cfmimo.rates.notes import about_the_cap, about_the_tails, caveats, notes
 from cfmimo.rates.result import Result
 from cfmimo.sampling.effort import Effort
+from cfmimo.sampling.engine import Engine
 from cfmimo.sampling.jackknife import Estimate, Replicates
-from cfmimo.sampling.sampler import EVALUATION, Progress, Sampler
+from cfmimo.sampling.passes import Progress
+from cfmimo.sampling.sampler import EVALUATION, Sampler
 from cfmimo.schemes.base import Scheme, name_of
 from cfmimo.support import checks
 from cfmimo.support.checks import Array
@@ -119,7 +121,9 @@ def evaluate(net: Network, methods: Sequence[Method], effort: Effort, design: Ne
     return evaluate_cases([Case(method, net, checked_design(net, design)) for method in methods], effort)
 
 
-def evaluate_cases(cases: Sequence[Case], effort: Effort, in_a_study: bool = False, by_ue: bool = True) -> list[Result]:
+def evaluate_cases(
+    cases: Sequence[Case], effort: Effort, in_a_study: bool = False, by_ue: bool = True, engine: Engine = automatic
+) -> list[Result]:
     """Each gives what it would give alone. A study shows its own progress, and may not need each UE's own error."""
     results: dict[int, Result] = {}
     counts, patience = dict.fromkeys(range(len(cases)), effort.first), time.monotonic() + _PATIENCE_SECONDS
@@ -127,7 +131,7 @@ def evaluate_cases(cases: Sequence[Case], effort: Effort, in_a_study: bool = Fal
         count = min(counts.values())
         now = [i for i in counts if counts[i] == count]
         with _progress(patience) if count > effort.first and not in_a_study else nullcontext() as progress:
-            sampler = Sampler(count, effort.seed, effort.threads, progress)
+            sampler = Sampler(count, effort.seed, effort.threads, progress, engine)
             results.update(zip(now, _in_one_run([cases[i] for i in now], sampler, by_ue), strict=True))
         for i in now:
             if following := effort.after(counts.pop(i), results[i].stderr.max()):
@@ -159,7 +163,7 @@ def _in_one_run(cases: Sequence[Case], sampler: Sampler, by_ue: bool) -> list[Re
     methods = [case.method.on(case.design, sampler.seed) for case in cases]
     models = [case._replace(method=method).models() for case, method in zip(cases, methods, strict=True)]
     for method, each in zip(methods, models, strict=True):
-        check_bound(method, each.actual)
+        method.decoder.share(each.actual, method.link)  # any refusal comes before the work
     plans = [make_plan(sampler, method, *each[1:]) for method, each in zip(methods, models, strict=True)]
     # Reading a plan's weights can start a pass, so the bounds that need none are asked for first, and join it.
     order = sorted(range(len(cases)), key=lambda i: not plans[i].weights.is_ready)
@@ -175,7 +179,7 @@ def result_of(
     downlink, factor = method.link == "downlink", prelog(method.link, net)
     link_power = radiated(sampler, plan, model, EVALUATION).value if downlink else None
     replicates = Replicates.of(nats)
-    uncapped = replicates.unbiased if method.bound in OF_THE_MEANS else replicates.value
+    uncapped = replicates.unbiased if method.decoder.of_the_moments else replicates.value
     value = capped(uncapped, model)
     tails = () if nats.sizes is None else about_the_tails(method, plan, model, sampler.realizations, by_ue)
     result = Result(

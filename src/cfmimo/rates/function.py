@@ -10,6 +10,7 @@ from array_api_compat import array_namespace, device, is_array_api_obj
 from cfmimo.channels.timeline import Samples
 from cfmimo.design.method import Method, make_method
 from cfmimo.design.plan import heuristic_plan, plan_moments
+from cfmimo.fast.engines import automatic
 from cfmimo.model import Model
 from cfmimo.network import Network
 from cfmimo.operation import is_impaired, prelog
@@ -66,7 +67,7 @@ def rate_function(
     for setup, given in enumerate(stack):
         copy = given.replace()  # so that what is derived from it is freed
         model = Case(method, copy, copy).models().actual
-        each.append(make(Sampler(realizations, of_setup(root, setup)), method, model))
+        each.append(make(Sampler(realizations, of_setup(root, setup), engine=automatic), method, model))
         samples.append(_samples(model, link))
     names = [name for name in FACTORS if any(name in terms for terms, _ in each)]
     most = max(len(own.weight) for own in samples)

@@ -5,18 +5,18 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from cfmimo.bounds import BY_LINK
 from cfmimo.design.method import Method
 from cfmimo.design.plan import Plan, carried_shares
 from cfmimo.design.tuning import BUDGET_SLACK
 from cfmimo.model import Model
 from cfmimo.operation import prelog
-from cfmimo.rates.bounds import OF_THE_MEANS
 from cfmimo.rates.tails import realizations_needed
 from cfmimo.schemes.base import UserCombiner, name_of
 from cfmimo.support.checks import Array
 from cfmimo.support.display import describe
 from cfmimo.support.limits import MAX_REALIZATIONS
-from cfmimo.support.names import BOUNDS, GIVEN, OPTIMIZED
+from cfmimo.support.names import GIVEN, OPTIMIZED
 
 TOO_SMALL = "The standard error is then too small, and the SE may be too high."
 _FEW_BITS = "Give it more bits, or 0 bits to take it out of every cluster."
@@ -45,8 +45,8 @@ def caveats(method: Method, plan: Plan, model: Model, nats: Array) -> Iterator[s
     """How the problem that was optimized differs from the one whose rates are reported."""
     if plan.combiner.assumed.channels != model.channels:
         yield "in the design network"
-    if method.bound not in OF_THE_MEANS:
-        yield f"under '{next(iter(BOUNDS[method.link]))}', not '{method.bound}'"
+    if not method.decoder.of_the_moments:
+        yield f"under '{next(iter(BY_LINK[method.link]))}', not '{method.bound}'"
     if (carried_shares(nats, model)[model.serving.any(axis=1)] < 1).any():
         yield "before the fronthaul's cap"
 
@@ -64,9 +64,9 @@ def about_the_cap(model: Model, nats: Array) -> Iterator[str]:
 def about_the_tails(method: Method, plan: Plan, model: Model, realizations: int, by_ue: bool) -> Iterator[str]:
     """For a result that was sampled. Only `by_ue` does it look for UEs that are too strong."""
     combiner = plan.combiner
-    if combiner.heavy_tails and (method.bound in OF_THE_MEANS or plan.weights.sizes is not None):
+    if combiner.heavy_tails and (method.decoder.of_the_moments or plan.weights.sizes is not None):
         yield f"{combiner.heavy_tails} {TOO_SMALL} More realizations, such as {10 * realizations:,}, bring both closer."
-    elif by_ue and method.bound in OF_THE_MEANS and not isinstance(combiner, UserCombiner):
+    elif by_ue and method.decoder.of_the_moments and not isinstance(combiner, UserCombiner):
         needed = realizations_needed(model.with_power(combiner.assumed.power), combiner.local, realizations)
         if needed.any():
             ues = describe("UE", np.flatnonzero(needed), model.net.ue_labels)

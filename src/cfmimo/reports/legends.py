@@ -127,7 +127,7 @@ def legend(curves: Sequence[Name]) -> list[str]:
     """A different text for each."""
     automatic = [name for name in curves if name.label is None]
     links = _differing([{"link": name.method["link"]} for name in automatic])
-    by_link = {link: _differing([n.method for n in automatic if n.method["link"] == link]) for link in names.BOUNDS}
+    by_link = {link: _differing([n.method for n in automatic if n.method["link"] == link]) for link in names.LINKS}
     points = _differing([name.point for name in curves])
     unnamed = [name.study | name.point for name in curves if name.source is None]
     studies = [key for key in _differing(unnamed) if key not in points]

@@ -1,65 +1,82 @@
 """One pass over the draws, which fills several sums, on several threads."""
 
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 
-from cfmimo.fast.draws import Block, blocks, key_of, one_cube
-from cfmimo.kernels.space import Scratch
+from cfmimo.sampling.draws import Draws
+from cfmimo.sampling.layout import Chunks, key_of
+from cfmimo.sampling.products import Products, Request
+from cfmimo.sampling.staged import StagedProducts, goes_in_stages
 from cfmimo.sampling.sums import Sums
-from cfmimo.schemes.base import UserCombiner
 from cfmimo.support import limits
+from cfmimo.support.hypercubes import CHUNK
 from cfmimo.support.threads import side_by_side
 
-_SCRATCH_BYTES = 4 * 10**8  # for all threads together, or 1/64 of a larger machine's memory
+Progress = Callable[[int, int], None]  # it is told the realizations that a pass has drawn, and their total
+_MEMORY_BYTES = 4 * 10**8  # for all threads together, or 1/64 of a larger machine's memory
+_BLOCK_ENTRIES = 2**17  # of a block's estimates: they stay in the cache, and NumPy's calls cost little beside them
 
 
-def run_pass(
-    all_sums: list[Sums], seed: np.random.SeedSequence, threads: int, progress: Callable[[int, int], None] | None
-) -> None:
-    """Fill sums that have the same network, layout and stream. Each draw and each combiner is computed once."""
-    model, layout, stream = all_sums[0].model, all_sums[0].layout, all_sums[0].stream
-    light = [sums for sums in all_sums if not (sums.needs_combiners or sums.needs_channels)]
-    heavy: dict[tuple[int, np.dtype], list[Sums]] = {}
-    for sums in all_sums:
-        if sums not in light:
-            heavy.setdefault((id(sums.combiner), sums.products.dtype), []).append(sums)
-    done = [0] * len(layout.tasks)
-    scratches, key = [Scratch()], key_of(seed, stream, layout.realizations)
-    for sums in all_sums:
-        sums.center(one_cube(model, 1, key_of(seed, stream, 0), scratches[0]))
+class Pass:
+    """For sums that have the same estimation and layout. Each draw and each combiner is computed once.
 
-    def add(block: Block) -> None:
-        for sums in light:
-            sums.add(block, None)
-        for piece in block.pieces(layout.piece) if heavy else ():
-            for sharing in heavy.values():
-                wanting = [sums for sums in sharing if sums.needs_combiners]
-                combiners = wanting[0].combiners(piece) if wanting else None
-                for sums in sharing:
-                    sums.add(piece, combiners if sums.needs_combiners else None)
+    Attributes:
+        block: how many chunks a thread takes at a time.
+    """
 
-    def add_task(task: int, thread: int) -> Iterator[None]:
-        for block in blocks(model, layout, layout.tasks[task], key, scratches[thread]):
-            add(block)
-            if progress:
-                done[task] += int(block.weight.sum())
-                if not thread:
-                    progress(sum(done), layout.realizations)
-            yield
+    def __init__(self, all_sums: list[Sums]) -> None:
+        self.model, self.layout = all_sums[0].model, all_sums[0].layout
+        self.entries = self.model.aps * self.model.ues * self.model.antennas
+        order = {sums.request.combiner: place for place, sums in enumerate(all_sums)}
+        self.work = [(sums, self.products(sums.request)) for sums in all_sums]
+        self.work.sort(key=lambda pair: (order[pair[1].combiner], pair[1].dtype.itemsize))
+        self.block = min(64, max(1, _BLOCK_ENTRIES // (CHUNK * self.entries)))
 
-    allowed = max(_SCRATCH_BYTES, limits.machine_memory() // 64)
-    affordable = max(1, allowed // max(sums.thread_memory() for sums in all_sums))
-    scratches += [Scratch() for _ in range(min(threads, affordable, len(layout.tasks)) - 1)]
-    try:
-        side_by_side(add_task, len(layout.tasks), len(scratches))
-    except Exception:
-        if len(scratches) == 1 or not any(isinstance(sums.combiner, UserCombiner) for sums in all_sums):
-            raise
-        # A user's scheme may need a state that only the caller's thread has, as under `torch.no_grad()`.
-        for sums in all_sums:
-            sums.restart()
-        done[:] = [0] * len(done)
-        side_by_side(add_task, len(layout.tasks), 1)
-    if progress:
-        progress(layout.realizations, layout.realizations)
+    def products(self, request: Request) -> Any:
+        return StagedProducts(request) if goes_in_stages(request) else Products(request)
+
+    def draws(self, chunks: Chunks, thread: int) -> Any:
+        return Draws(self.model.estimation, chunks)
+
+    def add(self, draws: Any) -> None:
+        for sums, products in self.work:
+            sums.add(products, draws)
+
+    def tasks(self) -> list[tuple[int, int]]:
+        return self.layout.tasks(self.layout.chunks * CHUNK * self.entries / _BLOCK_ENTRIES / 2)
+
+    def thread_memory(self) -> int:
+        return 100 * CHUNK * self.block * (self.entries + self.model.ues**2)
+
+    def run(self, seed: np.random.SeedSequence, stream: int, threads: int, progress: Progress | None) -> None:
+        affordable = max(_MEMORY_BYTES, limits.machine_memory() // 64) // self.thread_memory()
+        threads = max(1, min(threads, affordable))
+        try:
+            self._run(seed, stream, threads, progress)
+        except Exception:
+            if threads == 1 or not any(products.combiner.is_foreign for _, products in self.work):
+                raise
+            # A user's scheme may need a state that only the caller's thread has, as under `torch.no_grad()`.
+            self._run(seed, stream, 1, progress)
+
+    def _run(self, seed: np.random.SeedSequence, stream: int, threads: int, progress: Progress | None) -> None:
+        layout, tasks, outside = self.layout, self.tasks(), self.draws(Chunks.one_cube(1, key_of(seed, stream, 0)), 0)
+        done, key = [0] * len(tasks), key_of(seed, stream, layout.realizations)
+        for sums, products in self.work:
+            sums.start(products, outside)
+        del outside
+
+        def add_task(task: int, thread: int) -> Iterator[None]:
+            for chunks in layout.blocks(tasks[task], self.block, key):
+                self.add(self.draws(chunks, thread))
+                if progress:
+                    done[task] += int(chunks.weight.sum())
+                    if not thread:
+                        progress(sum(done), layout.realizations)
+                yield
+
+        side_by_side(add_task, len(tasks), threads)
+        if progress:
+            progress(layout.realizations, layout.realizations)

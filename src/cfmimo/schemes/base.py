@@ -113,6 +113,8 @@ class Combiner:
     # vanish where those of ĥ_kᴴ h_i do.
     follows_phase = True
     uses_data_powers = True
+    is_foreign = False  # whether `from_estimates` runs a user's code, which may change what it is given
+    draws_to_fit = False  # whether `fit` uses the `Training`
     notes: tuple[str, ...] = ()  # what the user must be told
     heavy_tails = ""  # and what, if its moments are sampled, where it knows that their standard errors are too small
 
@@ -154,6 +156,26 @@ class Combiner:
         """(B, L, K, N) combiners from despread pilots (B, L, T, N) and φ (B, L, K), in the pilots' precision."""
         return self.from_estimates(self.from_pilot.apply(despread, phases))
 
+    @property
+    def is_steady(self) -> bool:
+        """Whether its design and its channels have the same noise at the antennas, and no other impairment."""
+        actual, assumed = self.actual.conditions, self.assumed.conditions
+        return (actual is assumed and actual.is_steady) or (actual.is_ideal and assumed.is_ideal)
+
+    @property
+    def is_mmse(self) -> bool:
+        """Whether it has the highest `csi` SINR that its clusters allow, on the channels that it meets."""
+        return False
+
+    @property
+    def inverts_once(self) -> bool:
+        """Whether each UE's uplink terms follow from the inverse of a K × K matrix, without the combiners."""
+        return False
+
+    def mmse_sinr(self, estimates: Array) -> Array | None:
+        """(B, K) the `csi` SINR, if it `is_mmse` and all APs serve all UEs. None if that would lose its digits."""
+        raise NotImplementedError
+
     def exact_moments(self) -> Source | None:
         """Its moments on the channel that the pilots of `actual` saw, where they have a closed form."""
         return None
@@ -180,7 +202,7 @@ class Combiner:
 
 
 class UserCombiner(Combiner):
-    follows_phase = False
+    follows_phase, is_foreign = False, True
 
     def __init__(self, model: Model, scheme: Scheme) -> None:
         super().__init__(model)

@@ -55,13 +55,14 @@ class ImpairedMoments(Moments):
         terms = {name: term * factor[:, None] ** 2 for name, term in self.terms.items()}
         return replace(super().scaled(factor), unaged_signal=self.unaged_signal * factor, terms=terms)
 
-    def nats(self, power: Array | None) -> Array:
-        total, signal = np.zeros(len(self.signal)), abs2(self.unaged_signal) * (1 if power is None else power)
+    def nats(self, link: str, power: Array) -> Array:
+        uplink = link == "uplink"
+        total, signal = np.zeros(len(self.signal)), abs2(self.unaged_signal) * (power if uplink else 1)
         for weight, rho2, c2 in self.conditions.timeline.pieces():
-            rest = 1.0 if power is None else self.norm.sum(axis=0)
+            rest = self.norm.sum(axis=0) if uplink else 1.0
             for name, term in self.terms.items():
                 factor = FACTORS[name](rho2, c2)
-                rest = rest + (factor * term.sum(axis=0) if power is None else (factor * power) @ term.T)
+                rest = rest + ((factor * power) @ term.T if uplink else factor * term.sum(axis=0))
             total += weight @ np.log1p(ratio(rho2 * c2 * signal, np.asarray(rest)))
         return total
 
@@ -109,12 +110,13 @@ class Impaired:
     def combine(self, weights: Any = None) -> ImpairedMoments:
         return self.of_weighted(self.source.combine(weights), 1.0 if weights is None else abs2(weights))
 
-    def of_weighted(self, moments: Moments, squares: Array | float) -> ImpairedMoments:
-        """From the unimpaired `moments` of the combiners times some weights, with `squares` = |weights|²."""
+    def of_weighted(self, moments: Moments, squares: Array | float, own: Array | None = None) -> ImpairedMoments:
+        """From the unimpaired `moments` of the combiners times some weights, with `squares` = |weights|². `own` is
+        `apart(squares)`, where the source takes no weights."""
         timeline, squares = self.conditions.timeline, squares * np.ones(self.norm.shape)
         terms = {"coherent": moments.interference} | self._of_the_outputs(squares * (1 + self._delta))
         if timeline.turns:
-            terms["turned"] = self.apart(squares)
+            terms["turned"] = self.apart(squares) if own is None else own
         if self._delta.any():
             terms["output"] = self.apart(squares * self._delta)
         return ImpairedMoments.of(moments.signal, terms, self.norm * squares, self.conditions)
@@ -135,9 +137,9 @@ class Impaired:
             found["antenna"] = diagonal, self._covariance[..., self._diagonal]
         return found
 
-    def cable_noise(self, squares: Array, power: Array | None) -> CableNoise:
-        """When the UEs send `power` or, with None, the APs send. The combiners are weighted by √squares."""
-        if power is None:
+    def cable_noise(self, squares: Array, link: str, power: Array) -> CableNoise:
+        """For the combiners weighted by √squares. On the uplink the UEs send `power`."""
+        if link == "downlink":
             return CableNoise(
                 radiated=self._epsilon * np.einsum("lk,lka->la", squares, self.outer[..., self._diagonal])
             )

@@ -69,6 +69,18 @@ class CentralizedCombiner(Combiner):
         """Whether one matrix of all APs and UEs gives all combiners."""
         return bool(self.assumed.serving.all() and len(self.counted) == 1 and self.counted.all())
 
+    @property
+    def is_mmse(self) -> bool:
+        return type(self) is CentralizedCombiner and self.is_optimal and knows_its_channels(self)
+
+    @property
+    def inverts_once(self) -> bool:
+        whole = type(self) is CentralizedCombiner and self.is_whole and self.is_steady
+        return self.is_mmse if self.actual.fading.gaussian_given_phases else whole
+
+    def mmse_sinr(self, estimates: Array) -> Array | None:
+        return mmse_sinr(estimates, self.root, self.whitener)
+
     @cached_property
     def whitener(self) -> Array:
         """The blocks of Z^(-1/2): one for each AP if `has_one_z`, and else for each AP of each cluster in turn."""
@@ -120,6 +132,20 @@ def mmse_combiners(
         white, whitener = linalg.multiply(alone, white), linalg.multiply(whitener, alone)
     solved = linalg.ridge(white.reshape(blocks, aps * n, -1) if joint else white, select)
     return linalg.multiply(whitener, solved.reshape(blocks, aps, n, -1)).swapaxes(2, 3)
+
+
+def knows_its_channels(combiner: Combiner) -> bool:
+    return combiner.matched and combiner.is_steady and combiner.assumed.net.estimator != "ls"
+
+
+def mmse_sinr(estimates: Array, root: Array, whitener: Array) -> Array | None:
+    """SINR_k = [GᴴG (I + GᴴG)⁻¹]_kk / [(I + GᴴG)⁻¹]_kk, which subtracts nothing where it is small."""
+    g = linalg.multiply(whitener, estimates.swapaxes(2, 3)).reshape(len(estimates), -1, len(root))
+    gram = linalg.adjoint(g) @ g * (root[:, None] * root)
+    if (inverse := linalg.regularized_inverse(gram)) is None:
+        return None
+    rest = np.einsum("bkk->bk", inverse).real
+    return np.maximum(np.where(rest < 0.5, 1 - rest, np.einsum("bki,bik->bk", gram, inverse).real), 0) / rest
 
 
 def distrust_multiplications(n: Array, columns: Array, wanted: Array | int) -> int:

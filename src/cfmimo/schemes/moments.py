@@ -47,9 +47,9 @@ class Moments:
         """The hardening SINR, with v_k as the precoder."""
         return abs2(self.signal) / (self.interference.sum(axis=0) + 1)
 
-    def nats(self, power: Array | None) -> Array:
-        """log(1 + SINR), when the UEs send `power` or, with None, the APs send."""
-        return np.log1p(self.downlink_sinr() if power is None else self.uplink_sinr(power))
+    def nats(self, link: str, power: Array) -> Array:
+        """log(1 + SINR). On the uplink the UEs send `power`."""
+        return np.log1p(self.uplink_sinr(power) if link == "uplink" else self.downlink_sinr())
 
 
 class OwnTerms(Protocol):
@@ -74,10 +74,11 @@ class Source(OwnTerms, Protocol):
 
 @dataclass(frozen=True)
 class SummedMoments:
-    """Moments that are already summed over the APs, so they take no weights and have no terms `apart`."""
+    """Moments that are already summed over the APs, so they take no weights. `own` is Σ_l E{|g_lki|²}, if known."""
 
     moments: Moments
     outer: Array
+    own: Array | None = None
 
     @property
     def norm(self) -> Array:
@@ -88,7 +89,8 @@ class SummedMoments:
         return self.moments
 
     def apart(self, squares: Array) -> Array:
-        raise NotImplementedError
+        assert self.own is not None
+        return self.own
 
 
 class LinkMoments:

@@ -8,6 +8,7 @@ cluster of UE k. Sparsified channels are from cloud RAN (Fan, Zhang and Yuan, ar
 phases as MMSE does.
 """
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -16,7 +17,7 @@ from scipy import sparse
 from cfmimo.channels.links import Links
 from cfmimo.model import Model
 from cfmimo.schemes.base import Combiner, Scheme
-from cfmimo.schemes.mmse import distrust_multiplications, mmse_combiners
+from cfmimo.schemes.mmse import distrust_multiplications, knows_its_channels, mmse_combiners, mmse_sinr
 from cfmimo.support import linalg
 from cfmimo.support.checks import Array
 from cfmimo.support.linalg import adjoint, in_precision
@@ -48,9 +49,19 @@ class SparseCombiner(Combiner):
         solved = mmse_combiners(estimates, root * self.assumed.serving, whitener, None, True, self.distrust)
         return solved * (root * self.support.serving)[..., None]
 
+    @property
+    def is_mmse(self) -> bool:
+        return type(self) is SparseCombiner and self.assumed.links.is_complete and knows_its_channels(self)
+
+    @property
+    def inverts_once(self) -> bool:
+        return type(self) is SparseCombiner and self.is_steady
+
+    def mmse_sinr(self, estimates: Array) -> Array | None:
+        return mmse_sinr(estimates, self.root, self.whitener)
+
     def stages(self, despread: Array, phases: Array | None) -> "TwoStages | None":
-        stages = None if self.distrust else TwoStages(self, despread, phases)
-        return stages if stages and stages.system is not None else None
+        return TwoStages.of(self, self.at_the_aps.columns(despread, phases))
 
     @cached_property
     def at_the_aps(self) -> "ApStage":
@@ -80,7 +91,7 @@ class ApStage:
         used, aps = self.ues >= 0, np.arange(model.aps)[:, None]
         self.white = model.estimation.estimator.left(combiner.whitener).times(combiner.root * model.serving)
         self.tables = None if (plain := self.white.plain) is None else plain[aps, self.ues] * used[..., None, None]
-        self.used, self.aps = used, aps
+        self.used, self.aps, self.pattern = used, aps, combiner.solver.pattern
         pairs = used[:, :, None] & used[:, None]
         entries = combiner.solver.place(self.ues[:, :, None], self.ues[:, None])
         self.add_links = _adder(self.ues, used, model.ues)
@@ -103,15 +114,29 @@ def _adder(targets: Array, used: Array, count: int) -> sparse.csr_array:
 class TwoStages:
     """See `Stages`. The APs apply F_l = X_l^(-1/2) A_l, and the CPU solves with I + AᴴA."""
 
-    def __init__(self, combiner: SparseCombiner, despread: Array, phases: Array | None) -> None:
-        self.aps, self.root = combiner.at_the_aps, in_precision(combiner.root, despread)[:, None]
-        a = self.aps.columns(despread, phases)
-        self.adjoints = a.conj() @ in_precision(combiner.whitener, despread)  # (B, L, S, N) F_lᴴ
-        terms = a.conj() @ a.swapaxes(2, 3)
-        self.system = combiner.solver.factor((self.aps.add_pairs @ terms.reshape(len(a), -1).T).T)
+    def __init__(self, aps: ApStage, root: Array, adjoints: Array, system: Callable[[Array], Array]) -> None:
+        """`adjoints` (B, L, S, N) are the F_lᴴ."""
+        self.aps, self.root, self.adjoints, self.system = aps, root[:, None], adjoints, system
+
+    @classmethod
+    def of(cls, combiner: SparseCombiner, a: Array) -> "TwoStages | None":
+        """From the columns (B, L, S, N) of each A_l before any distrust. None if it would lose too many digits."""
+        aps, b, root = combiner.at_the_aps, a, combiner.distrust**0.5
+        if root:  # each AP first cancels what it can alone: B = (I + distrust A Aᴴ)⁻¹ A
+            b = linalg.ridge(a.swapaxes(2, 3) * root).swapaxes(2, 3) / root
+        system = combiner.solver.factor((aps.add_pairs @ (a.conj() @ b.swapaxes(2, 3)).reshape(len(a), -1).T).T)
+        return system and cls(
+            aps, in_precision(combiner.root, a), b.conj() @ in_precision(combiner.whitener, a), system
+        )
+
+    def forms(self, matrices: Array, inverse: Array) -> Array:
+        """(B, K) Σ_l v_lkᴴ matrices_l v_lk, for Hermitian `matrices` (..., L, N, N) and the system's `inverse`."""
+        terms, total = self.adjoints @ matrices @ adjoint(self.adjoints), np.zeros_like(inverse)
+        rows, columns = self.aps.pattern
+        total[:, rows, columns] = (self.aps.add_pairs @ terms.reshape(len(terms), -1).T).T
+        return np.einsum("bik,bik->bk", inverse.conj(), total @ inverse).real * self.root[:, 0] ** 2
 
     def combine(self, received: Array, factors: Array) -> Array:
-        assert self.system is not None
         add, sums = self.aps.add_links.astype(factors.dtype), []
         for adjoints, y in zip(self.adjoints * factors[:, None, None], received, strict=True):
             terms = (adjoints @ y).reshape(add.shape[1], y.shape[2])  # block by block, so that they stay in the cache
@@ -119,5 +144,4 @@ class TwoStages:
         return self.root * self.system(np.stack(sums))
 
     def precode(self, symbols: Array) -> Array:
-        assert self.system is not None
         return adjoint(self.adjoints) @ self.system(self.root * symbols)[:, self.aps.ues]

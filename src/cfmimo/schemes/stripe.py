@@ -33,6 +33,8 @@ class StripeCombiner(Combiner):
     """`aps` are those that serve, in the cable's order. `cluster[stops[l]]` are the clusters that AP l belongs to, and
     after `fit`, `roots[stops[l]]` their S."""
 
+    draws_to_fit = True
+
     def __init__(self, model: Model) -> None:
         super().__init__(model)
         self.groups, self.root = Groups(model), np.sqrt(model.kept_power())

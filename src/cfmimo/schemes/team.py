@@ -35,6 +35,7 @@ class TeamCombiner(LocalCombiner):
         super().__init__(model, partial=False)
         self.groups = Groups(model)
         self.peers = padded(self.groups.group[:, None] == self.groups.group)
+        self.draws_to_fit = model.antennas > 1 or not model.fading.is_rayleigh
 
     def fit(self, training: Training) -> None:
         model, groups = self.assumed, self.groups
@@ -53,7 +54,7 @@ class TeamCombiner(LocalCombiner):
     def _leverages(self, training: Training) -> Array:
         model, own = self.assumed, self.assumed.estimation
         white = own.estimate.left(self.whitener).times(self.root)
-        if model.antennas == 1 and own.fading.is_rayleigh:  # exact: a strong UE's 1 − Π hangs on fades too rare to draw
+        if not self.draws_to_fit:  # exact: a strong UE's 1 − Π hangs on fades too rare to draw
             g = white.table[:, :, 0, 0, 0]
             mean = exponential_moments(g**2 @ (own.slot[:, None] == np.arange(len(own.used))))[0]
             return self.groups.blocks(g[:, :, None] * (g * mean[:, own.slot])[:, None])

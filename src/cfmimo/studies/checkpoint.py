@@ -79,6 +79,7 @@ class Checkpoint:
                 )
                 db.execute("UPDATE study SET format_version = ?", [FORMAT_VERSION])
             (self.release,) = db.execute("SELECT release FROM study").fetchone()
+            self.engine = "equations" if db.execute("PRAGMA user_version").fetchone()[0] else "compiled"
             db.execute("COMMIT")
             unless_opened.pop_all()
 
@@ -112,6 +113,11 @@ class Checkpoint:
             for point, setup, data, notes, record in rows:
                 values = np.frombuffer(data, "<f8").reshape(2, len(self._study.methods), -1)
                 yield Unit(point, setup, values, json.loads(notes), record)
+
+    def keep_engine(self, name: str) -> None:
+        """Earlier releases had only compiled code. They leave this number of SQLite's at 0, and ignore it."""
+        with self._errors():
+            self._db.execute(f"PRAGMA user_version = {int(name == 'equations')}")
 
     def add(self, units: list[Unit]) -> None:
         self._waiting += units

@@ -1,6 +1,7 @@
 """Runs a study to its result, from where its checkpoint left off."""
 
 import contextlib
+import itertools
 import json
 import re
 import sys
@@ -13,8 +14,8 @@ import xarray as xr
 
 from cfmimo.files.exports import check_size
 from cfmimo.files.results import check_target, make_dataset, save_result
-from cfmimo.sampling.sampler import Progress
-from cfmimo.studies.batches import Batch
+from cfmimo.sampling.passes import Progress
+from cfmimo.studies.batches import Batch, choose_engine
 from cfmimo.studies.checkpoint import Checkpoint
 from cfmimo.studies.cluster import connect, on_cluster
 from cfmimo.studies.methods import named
@@ -23,9 +24,12 @@ from cfmimo.studies.workers import do_without, on_this_machine
 from cfmimo.support import checks, limits, threads
 from cfmimo.support.checks import Array
 
+_OTHER_ENGINE = (
+    "The environment asks for another engine than those had, so all agree with a fresh run only to rounding."
+)
 _NEW_DRAWS = (
-    " They keep their values. The other setups keep their drops too, but use this release's stratified draws and, in a "
-    "preset, its number of realizations."
+    " They keep their values. The other setups keep their drops too, but use this release's draws of the fading and, "
+    "in a preset, its number of realizations."
 )
 # Notes that differ only in their numbers, apart from a method's label, are of one kind. The first stands for all.
 _PARTICULARS = re.compile(r"(^for the method '.*?': )|\b(?:UE|AP)s? .*?\)|[\d.,]+(?:e[-+]\d+)?")
@@ -90,10 +94,17 @@ def run_study(
         if checkpoint and collected.count:
             print(
                 f"Reusing {collected.count:,} of {total:,} setups from the checkpoint of cfmimo {checkpoint.release}."
-                + _NEW_DRAWS * (checkpoint.release.startswith(("0.1.", "0.2.")) and collected.count < total),
+                + _NEW_DRAWS * (checkpoint.release.startswith(("0.1.", "0.2.", "0.3.")) and collected.count < total),
                 file=sys.stderr,
             )
-        for batch in stack.enter_context(contextlib.closing(_batches(study, collected.done, cores, client))):
+        stored = checkpoint.engine if checkpoint and collected.count else ""
+        first = choose_engine(study, stored, cores)
+        if stored not in ("", study.engine) and collected.count < total:
+            print(_OTHER_ENGINE, file=sys.stderr)
+        elif checkpoint and not stored:
+            checkpoint.keep_engine(study.engine)
+        rest = stack.enter_context(contextlib.closing(_batches(study, collected.done, cores, client)))
+        for batch in itertools.chain([first] if first else [], rest):
             if checkpoint:
                 checkpoint.add(batch.units)
             for unit in batch.units:

@@ -17,6 +17,7 @@ from cfmimo.channels.impairments import is_on
 from cfmimo.deployment.drop import ASSIGNMENT
 from cfmimo.deployment.impaired import ALTERNATIVES
 from cfmimo.deployment.settings import Deployment
+from cfmimo.fast.engines import ENGINES, automatic
 from cfmimo.files.tables.text import decode
 from cfmimo.link.sounding import simulate_sounding
 from cfmimo.network import Network, vetted
@@ -25,6 +26,7 @@ from cfmimo.rates.case import Case, fronthaul_refusal
 from cfmimo.rates.evaluate import evaluate_cases
 from cfmimo.rates.notes import TOO_SMALL
 from cfmimo.sampling.effort import Effort
+from cfmimo.sampling.engine import Engine
 from cfmimo.schemes.base import Scheme, name_of
 from cfmimo.studies import presets
 from cfmimo.studies.fingerprint import Unidentifiable, fingerprint, source_fingerprint
@@ -75,6 +77,8 @@ class Unit:
 
 
 class Study:
+    engine = ""  # of all its setups. The runner chooses it.
+
     def __init__(
         self,
         description: Mapping[str, Any],
@@ -138,6 +142,10 @@ class Study:
         self.description = _in_words(whole, functions)
         self._identify(functions, former or {})
 
+    @property
+    def largest_point(self) -> int:
+        return max(range(len(self.points)), key=lambda point: math.prod(self.source.size(self.points[point][1])))
+
     def _settings(self, point: int, entry: Entry | None, place: str = "study") -> Any:
         """Those of the deployment at a sweep point, with the APs of a method that has its own."""
         own = entry.own_aps() if entry else {}
@@ -186,16 +194,16 @@ class Study:
         run, settings = self.points[point]
         return own_network(net, entry, settings, child(drop_seed(np.random.SeedSequence(run.seed), setup), ASSIGNMENT))
 
-    def compute(self, point: int, setup: int, threads: int = 1) -> Unit:
+    def compute(self, point: int, setup: int, threads: int = 1, engine: Engine | None = None) -> Unit:
         try:
-            return self._compute(point, setup, threads)
+            return self._compute(point, setup, threads, engine or ENGINES.get(self.engine, automatic))
         except rules.RuleError as error:
             at = np.unravel_index(point, [len(values) for values in self.axes.values()]) if self.axes else ()
             swept = "".join(f", {key} = {named(self.axes[key][i])}" for key, i in zip(self.axes, at, strict=True))
             raise rules.RuleError(f"setup {setup}{swept}: {error}") from error.__cause__
 
     @vetted()
-    def _compute(self, point: int, setup: int, threads: int) -> Unit:
+    def _compute(self, point: int, setup: int, threads: int, engine: Engine) -> Unit:
         """The draws depend on the seed and the setup alone: all methods and all sweep points share them."""
         run = self.points[point][0]
         seed = np.random.SeedSequence(run.seed, spawn_key=(setup,))
@@ -217,7 +225,8 @@ class Study:
                 design = net if entry.known_statistics else design
                 cases.append(Case(method, net, design if entry.aware else unimpaired(design)))
             # With several setups, the errors that are reported come from the spread between them.
-            results = evaluate_cases(cases, effort, in_a_study=True, by_ue=self.setups == 1 or bool(run.tolerance))
+            by_ue = self.setups == 1 or bool(run.tolerance)
+            results = evaluate_cases(cases, effort, in_a_study=True, by_ue=by_ue, engine=engine)
         values = np.array([[result.se for result in results], [result.stderr for result in results]])
         notes = list(self.source.doubts(self.points[point][1], true))
         for label, result in zip(self.labels, results, strict=True):  # most notes hold for every method

@@ -4,6 +4,7 @@ import json
 import tomllib
 from typing import Any
 
+from cfmimo.bounds import BY_LINK
 from cfmimo.deployment.impaired import Impaired
 from cfmimo.deployment.settings import MODELS, Deployment
 from cfmimo.design.heuristics import POWER_RULES
@@ -45,9 +46,9 @@ _EXAMPLES = {
 }
 _METHODS = f"""\
 # Each [[methods]] is one curve. All of them see the same drops and the same fading.
-#   link        {", ".join(names.BOUNDS)}
+#   link        {", ".join(BY_LINK)}
 #   scheme      {", ".join(SCHEMES)}
-#   bound       uplink: {", ".join(names.BOUNDS["uplink"])}; downlink: {", ".join(names.BOUNDS["downlink"])}
+#   bound       uplink: {", ".join(BY_LINK["uplink"])}; downlink: {", ".join(BY_LINK["downlink"])}
 #   power       uplink: {", ".join(POWER_RULES["uplink"])}
 #               downlink: {", ".join(POWER_RULES["downlink"])}
 #   lsfd        {", ".join(names.LSFD)}

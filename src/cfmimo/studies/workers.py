@@ -143,6 +143,7 @@ def _deaf_to_ctrl_c() -> Iterator[None]:
 def _receive(parcel: bytes, caller: int) -> None:
     global _received
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    logging.getLogger("cfmimo").setLevel(logging.ERROR)  # only the caller says that kernels are compiled
     threading.Thread(target=_end_with, args=[caller], daemon=True).start()
     try:
         study, prints = pickle.loads(parcel)

@@ -8,11 +8,11 @@ NOISELESS = 1e40  # beside columns that are this much larger, the I of a ridge s
 
 
 def adjoint(a: Array) -> Array:
-    return a.conj().swapaxes(-1, -2)
+    return (a.conj() if np.iscomplexobj(a) else a).swapaxes(-1, -2)
 
 
 def multiply(a: Array, b: Array) -> Array:
-    """a @ b for square `a`."""
+    """a @ b."""
     return a * b if a.shape[-1] == 1 else a @ b
 
 
@@ -48,6 +48,21 @@ def ratio(top: Array | float, bottom: Array) -> Array:
     return np.divide(top, bottom, out=np.zeros(shape, np.result_type(top, bottom)), where=bottom != 0)
 
 
+def regularized_inverse(gram: Array) -> Array | None:
+    """(I + gram)⁻¹ for a stack of semidefinite matrices, or None if one would lose too many digits."""
+    if gram.shape[-1] == 1:
+        return 1 / (1 + gram)
+    gram = gram + np.eye(gram.shape[-1], dtype=gram.dtype)
+    root = np.einsum("...aa->...a", gram).real ** -0.5
+    scale = root[..., None] * root[..., None, :]  # to a unit diagonal
+    try:
+        inverse = np.linalg.inv(gram * scale)
+    except np.linalg.LinAlgError:
+        return None
+    trusted = np.abs(np.einsum("...aa->...a", inverse)).max(initial=0) < np.finfo(gram.dtype).eps ** -0.55
+    return inverse * scale if trusted else None
+
+
 def ridge(h: Array, select: Array | None = None) -> Array:
     """(I + H Hᴴ)⁻¹ H = H (I + HᴴH)⁻¹ for a stack of matrices H (..., rows, columns), times `select` if given.
 
@@ -58,19 +73,10 @@ def ridge(h: Array, select: Array | None = None) -> Array:
     def selected(a: Array) -> Array:
         return a if select is None else a @ select.astype(a.dtype)
 
-    wide = h.shape[-2] < h.shape[-1]
-    tall = adjoint(h) if wide else h
-    size = tall.shape[-1]
-    gram = adjoint(tall) @ tall + np.eye(size, dtype=h.dtype)
-    scale = np.einsum("...aa->...a", gram).real ** -0.5
-    try:
-        inverse = np.linalg.inv(gram * scale[..., None] * scale[..., None, :])
-        trusted = np.abs(np.einsum("...aa->...a", inverse)).max() < np.finfo(h.dtype).eps ** -0.55
-    except np.linalg.LinAlgError:
-        trusted = False
-    if trusted:
-        inverse *= scale[..., None] * scale[..., None, :]
-        return inverse @ selected(h) if wide else h @ selected(inverse)
+    wide, other = h.shape[-2] < h.shape[-1], adjoint(h)
+    tall, size = other if wide else h, min(h.shape[-2:])
+    if (inverse := regularized_inverse(h @ other if wide else other @ h)) is not None:
+        return multiply(inverse, selected(h)) if wide else multiply(h, selected(inverse))
     identity = np.broadcast_to(np.eye(size), (*h.shape[:-2], size, size))
     q, r = np.linalg.qr(np.concatenate([tall, identity], axis=-2))
     solution = q[..., :-size, :] @ adjoint(np.linalg.inv(r))
@@ -129,6 +135,17 @@ def in_precision(table: Array, samples: Array) -> Array:
     """`table` in the precision of `samples`, so that single-precision samples stay so."""
     precision = samples.real.dtype
     return table.astype(np.result_type(precision, np.complex64) if np.iscomplexobj(table) else precision, copy=False)
+
+
+def few_rows(a: Array) -> tuple[Array, Array]:
+    """A ≥ 0 as a product of two such matrices, with a row in the second for each set of proportional columns of A. If
+    those are more than A has rows, the product is I A."""
+    size = a.max(axis=0)
+    curves = ratio(a, size)
+    _, first, kind = np.unique(curves.round(13), axis=1, return_index=True, return_inverse=True)
+    if len(first) > len(a):
+        return np.eye(len(a)), a
+    return curves[:, first], size * (kind.ravel() == np.arange(len(first))[:, None])
 
 
 def starts(counts: Array) -> Array:

@@ -1,20 +1,10 @@
-"""The names that users choose from, each with a line on what it means. The first of each link is its default.
+"""The names that users choose from, each with a line on what it means.
 
-Schemes and rules are not here: each kind has its table beside its functions.
+Schemes, bounds and rules are not here: each kind has its table beside its functions.
 """
 
 LETTER_SCHEMES = ("mmse", "rc-mmse", "gmr", "mr")
-BOUNDS = {
-    "uplink": {
-        "uatf": "the decoder knows only statistics (the letter's 'distributed')",
-        "csi": "the decoder knows the channel estimates (the letter's 'centralized')",
-        "genie": "the decoder knows the true channels; a yardstick",
-    },
-    "downlink": {
-        "hardening": "the UE knows only statistics",
-        "genie": "the UE knows the true channels; a yardstick",
-    },
-}
+LINKS = ("uplink", "downlink")
 GIVEN = "given"  # what a result calls powers that the user gave as numbers
 BY_LINK = ("gain-weighted", "per-ap")  # they reshape a precoder, and do not only scale it
 OPTIMIZED = ("max-min", "sum-se")

@@ -15,13 +15,13 @@ class PatternSolver:
     """It inverts densely or, where that is faster, factors sparsely in a minimum-degree order.
 
     Attributes:
-        entries: how many the pattern has.
+        pattern, entries: the rows and columns of its entries, and how many there are.
         factor_multiplications, solve_multiplications: for a Cholesky factor in that order, and for each b.
     """
 
     def __init__(self, pattern: Array) -> None:
         self._size = size = len(pattern)
-        self._rows, self._columns = np.nonzero(pattern | np.eye(size, dtype=bool))
+        self.pattern = self._rows, self._columns = np.nonzero(pattern | np.eye(size, dtype=bool))
         self.entries, self._diagonal = len(self._rows), self._rows == self._columns
         below = np.diff(self._factor(np.where(self._diagonal, size + 1.0, -1.0)).L.indptr).astype(np.int64) - 1
         self.factor_multiplications = int((below * (below + 1) // 2).sum())

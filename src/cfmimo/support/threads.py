@@ -1,6 +1,7 @@
 """How many threads to use, and keeping BLAS to one inside them."""
 
 import contextlib
+import contextvars
 import functools
 import importlib
 import math
@@ -40,7 +41,10 @@ def side_by_side(steps: Callable[[int, int], Iterable[None]], tasks: int, thread
         except BaseException as error:
             failures.append(error)
 
-    helpers = [threading.Thread(target=work, args=[n], daemon=True) for n in range(1, min(threads, tasks))]
+    helpers = [
+        threading.Thread(target=contextvars.copy_context().run, args=[work, n], daemon=True)
+        for n in range(1, min(threads, tasks))
+    ]
     try:
         for helper in helpers:
             helper.start()
