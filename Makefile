@@ -2,13 +2,16 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 
-.PHONY: figures test lint docs benchmark package
+.PHONY: figures test test-all lint docs benchmark package
 
 figures: $(VENV)/.installed
 	$(BIN)/cfmimo reproduce --out figures
 
 test: $(VENV)/.installed-dev
-	$(BIN)/pytest --numprocesses 2
+	CFMIMO_PLAIN=1 $(BIN)/pytest --numprocesses 2 --dist worksteal -m "not slow"
+
+test-all: $(VENV)/.installed-dev
+	CFMIMO_PLAIN=0 $(BIN)/pytest --numprocesses 2 --dist worksteal
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

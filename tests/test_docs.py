@@ -13,7 +13,7 @@ from pathlib import Path
 
 import pytest
 from matplotlib import pyplot
-from support import SAMPLES, quiet
+from support import SAMPLES, quiet, slow
 
 import cfmimo as cf
 from cfmimo.deployment.settings import Deployment
@@ -39,6 +39,7 @@ def assert_shown(printed, shown):
 
 @quiet
 @pytest.mark.parametrize("page", [page for page in PAGES if EXAMPLE.search(text_of(page))], ids=lambda page: page.name)
+@slow
 def test_the_examples_of_a_page_run_in_order_and_print_what_it_shows(page, command, tmp_path, capsys):
     for sample, name in ("gains_db.csv", "gains.csv"), ("stack.mat", "stack.mat"), ("workspace.mat", "workspace.mat"):
         shutil.copy(SAMPLES / sample, tmp_path / name)
@@ -60,6 +61,7 @@ def test_the_examples_of_a_page_run_in_order_and_print_what_it_shows(page, comma
     pyplot.close("all")
 
 
+@slow
 @pytest.mark.parametrize("path", sorted((ROOT / "docs/notebooks").glob("*.ipynb")), ids=lambda path: path.stem)
 def test_a_notebook_runs_and_draws_without_a_warning(path, tmp_path, monkeypatch):
     monkeypatch.delenv("MPLBACKEND", raising=False)

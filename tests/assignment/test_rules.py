@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 import pytest
 from hypothesis import given
-from support import networks, quiet
+from support import networks, quiet, slow
 
 import cfmimo as cf
 from cfmimo.assignment import colouring, optimized, tabu
@@ -60,6 +60,7 @@ def test_on_a_small_network_it_finds_the_best_of_all():
     assert optimized.score(net, net.pilots, True) == pytest.approx(best)
 
 
+@slow
 def test_it_beats_greedy_on_the_books_area():
     methods = [{"scheme": "mmse", "bound": "csi", "pilot_assignment": rule} for rule in ("greedy", "optimized")]
     result = cf.run("pilot-rules", realizations=64, setups=10, methods=methods)

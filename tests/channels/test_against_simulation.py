@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from fading_twin import World, sent
-from support import MODELS, assert_agree, fading_network, normal, quiet, rate
+from support import MODELS, assert_agree, fading_network, normal, quiet, rate, slow, thinned
 
 import cfmimo as cf
 
@@ -20,6 +20,7 @@ def bounds_of(net):
 
 @pytest.mark.parametrize(("model", "estimator"), CASES)
 @pytest.mark.parametrize("scheme", ["mr", "mmse", "p-mmse", "p-rzf", "l-mmse", "lp-mmse"])
+@slow
 def test_every_bound(scheme, model, estimator):
     net = fading_network(model, 3, estimator)
     world = World(net, 8000)
@@ -35,6 +36,7 @@ def test_every_bound(scheme, model, estimator):
 
 @pytest.mark.parametrize("shape", [{"antennas": 1, "pilots": 1}, {"antennas": 3, "ues": 5}])
 @pytest.mark.parametrize(("model", "estimator"), CASES)
+@slow
 def test_closed_forms_against_their_own_combiners_on_true_channels(model, estimator, shape):
     net = fading_network(model, 5, estimator, **shape)
     world = World(net, 40_000)
@@ -51,6 +53,7 @@ def test_closed_forms_against_their_own_combiners_on_true_channels(model, estima
 
 
 @pytest.mark.parametrize("model", MODELS[:4])
+@slow
 def test_rc_mmse_is_mmse_with_the_mean_gram_matrix(model):
     net = fading_network(model, 2)
     world = World(net, 100_000)
@@ -60,6 +63,7 @@ def test_rc_mmse_is_mmse_with_the_mean_gram_matrix(model):
 
 @pytest.mark.parametrize("estimator", ["mmse", "perfect"])
 @pytest.mark.parametrize("model", MODELS[:4])
+@slow
 def test_a_regression_on_symbols_finds_gmr_and_nothing_better(model, estimator):
     """The features are each received sample times the conjugate of everything that its AP knows."""
     net, blocks = fading_network(model, 7, estimator, aps=2, ues=3), 150_000
@@ -98,6 +102,7 @@ def test_gmr_for_paths_against_the_dense_map(model, antennas):
 @pytest.mark.parametrize("estimator", ["mmse", "ls", "perfect"])
 @pytest.mark.parametrize("zero_mean", [False, True])
 @pytest.mark.parametrize("model", MODELS)
+@slow
 def test_a_design_for_other_channels(model, zero_mean, estimator):
     net, other = fading_network(model, 3, estimator), fading_network(model, 4)
     wrong = net.replace(covariance=other.total_covariance, los=None, paths=None)
@@ -115,6 +120,7 @@ def test_a_design_for_other_channels(model, zero_mean, estimator):
 
 @pytest.mark.parametrize("model", MODELS[:4])
 @pytest.mark.parametrize("scheme", ["mr", "l-mmse"])
+@thinned
 def test_optimal_lsfd_against_the_full_matrices(scheme, model):
     net = fading_network(model, 6)
     world = World(net, 40_000)
@@ -137,6 +143,7 @@ def test_optimal_lsfd_against_the_full_matrices(scheme, model):
     ],
 )
 @pytest.mark.parametrize("model", MODELS)
+@slow
 def test_the_standard_error_covers(model, link, scheme, bound):
     net = fading_network(model, 11, aps=5, ues=5)
     truth = rate(link, net, scheme, bound, realizations=150_000, seed=1000).se
@@ -148,6 +155,7 @@ def test_the_standard_error_covers(model, link, scheme, bound):
 
 @pytest.mark.parametrize(("model", "estimator"), CASES)
 @pytest.mark.parametrize("shape", [{"antennas": 1, "pilots": 1}, {"aps": 19, "ues": 9}])
+@thinned
 def test_terms_without_the_combiners_equal_those_with_them(model, estimator, shape, monkeypatch):
     net = fading_network(model, 1, estimator, clustered=False, **shape)
     design = net.replace(gain=net.gain * 1.5)

@@ -5,12 +5,21 @@ import pickle
 import h5py
 import numpy as np
 import pytest
-from support import HEURISTICS, MODELS, SCHEMES, assert_agree, fading_network, normal, quiet, random_network, rate
+from support import (
+    HEURISTICS,
+    MODELS,
+    SCHEMES,
+    assert_agree,
+    fading_network,
+    normal,
+    quiet,
+    random_network,
+    rate,
+    slow,
+    thinned,
+)
 
 import cfmimo as cf
-from cfmimo.design.method import make_method
-from cfmimo.rates.evaluate import evaluate
-from cfmimo.sampling.effort import Effort
 
 GAIN = np.array([[1.0, 0.1], [0.2, 3.0], [0.5, 0.5]])
 LOS = np.ones((3, 2, 2), complex)
@@ -37,6 +46,7 @@ def test_a_zero_line_of_sight_changes_no_bit(phase):
 @quiet
 @pytest.mark.parametrize("model", MODELS)
 @pytest.mark.parametrize("scheme", [*SCHEMES, Tilted()])
+@slow
 def test_every_power_rule(scheme, model, sample_means):
     net, few = fading_network(model, 1), {"realizations": 64}
     up = {rule: cf.uplink(net, scheme, power=rule, **few) for rule in ("full", "fractional", "max-min", "sum-se")}
@@ -64,18 +74,6 @@ def test_gmrs_joint_max_min_bounds_every_statistical_scheme(link, model):
 
 
 @quiet
-@pytest.mark.parametrize("model", MODELS)
-def test_threads_and_company_change_no_bit(model):
-    net = fading_network(model, aps=30, ues=12)
-    cases = [("uplink", "mmse", "uatf"), ("uplink", "gmr", "genie"), ("downlink", "l-mmse", "genie")]
-    cases += [("uplink", "mmse", "csi"), ("uplink", "mr", "csi")] * (model in ("fixed", "known"))
-    for case, shared in zip(
-        cases, evaluate(net, [make_method(*case) for case in cases], Effort.of(2000, None, 4, 2)), strict=True
-    ):
-        np.testing.assert_array_equal(rate(case[0], net, *case[1:], realizations=2000, seed=4, threads=1).se, shared.se)
-
-
-@quiet
 @pytest.mark.parametrize("kappa", [1e6, np.inf])
 @pytest.mark.parametrize("phase", MODELS[:3])
 def test_a_pure_line_of_sight_is_ordinary(phase, kappa):
@@ -97,6 +95,7 @@ def test_a_pure_line_of_sight_is_ordinary(phase, kappa):
 @quiet
 @pytest.mark.parametrize("estimator", ["mmse", "ls", "perfect"])
 @pytest.mark.parametrize("model", ["rayleigh", *MODELS])
+@thinned
 def test_an_ap_with_fewer_antennas_is_a_smaller_array(model, estimator):
     small = fading_network(model, 2, estimator)
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from support import EXPECTED, SAMPLES, munich
+from support import EXPECTED, SAMPLES, munich, slow
 from twin import draw
 
 import cfmimo as cf
@@ -34,6 +34,7 @@ TABLES = {
 }
 
 
+@slow
 def test_reproduce_agrees_with_the_reference_tables(command):
     printed = command("reproduce", "--out", "figs", "--setups", 100, "--seed", 7)
     summary = pd.read_csv("figs/summary.csv")
@@ -101,6 +102,7 @@ def test_evaluate_writes_results_with_the_users_labels(command):
     assert Path("r.png").read_bytes().startswith(b"\x89PNG")
 
 
+@slow
 def test_init_run_and_plot(command):
     command("init", "pilot-reuse")
     assert "exists" in command("init", "pilot-reuse", status=2).err
@@ -195,6 +197,7 @@ def test_the_total_power_stands_beside_the_budgets(command):
     assert (result["total_power_mw"], result["total_budget_mw"]) == pytest.approx((2400, 2400))
 
 
+@slow
 def test_figures_under_a_notebooks_backend(tmp_path):
     plot = [sys.executable, "-m", "cfmimo", "plot", "letter-uplink", "--kind", "map", "--out", tmp_path / "map.png"]
     subprocess.run(plot, env=os.environ | {"MPLBACKEND": "module://matplotlib_inline.backend_inline"}, check=True)

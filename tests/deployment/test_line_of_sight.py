@@ -2,7 +2,7 @@ import json
 
 import numpy as np
 import pytest
-from support import DATA, quiet
+from support import DATA, quiet, thinned
 
 import cfmimo as cf
 from cfmimo.deployment.tr38901 import SCENARIOS, Link
@@ -23,6 +23,7 @@ def test_a_rician_factor_divides_the_same_gains_along_the_steering_vector():
 
 
 @pytest.mark.parametrize("row", SIONNA, ids=lambda row: f"{row['path_loss']}-{row['carrier_mhz']}-{row['ue_height_m']}")
+@thinned
 def test_the_3gpp_scenarios_against_sionna(row):
     settings = {key: row[key] for key in ("path_loss", "carrier_mhz", "ap_height_m", "ue_height_m")}
     distances, count = np.array(row["distance_m"], float), 20_000

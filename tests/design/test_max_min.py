@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import optimize
-from support import HEURISTICS, SCHEMES, fading_network, munich, networks, quiet, random_network, rate
+from support import HEURISTICS, SCHEMES, fading_network, munich, networks, quiet, random_network, rate, slow
 from twin import Twin, h_
 
 import cfmimo as cf
@@ -129,6 +129,7 @@ def test_it_converges_over_200_db(link):
         assert rate(link, net, "gmr", power="max-min").optimum.gap <= 1e-3
 
 
+@slow
 def test_the_worst_ue_on_the_letters_setup():
     drops = [cf.deploy("letter", seed=seed) for seed in range(200)]
     for power, expected in ("max-min", 0.60), ("gain-weighted", 0.22):
@@ -155,6 +156,7 @@ def test_tuned_powers_are_evaluated_on_fresh_draws(link):
     assert np.mean([run.sinr.min() / run.optimum.value for run in runs]) < 0.95
 
 
+@slow
 def test_on_a_recording_lsfd_does_not_hide_the_starts_by_link():
     rng = np.random.default_rng(3)
     h = (rng.standard_normal((200, 4, 3, 2)) * 10 ** rng.uniform(-1.7, -0.5, (4, 3, 1))).view(complex)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from impaired_twin import Link, can_move, impaired
-from support import MODELS, assert_agree, fading_network, quiet, rate
+from support import MODELS, assert_agree, fading_network, quiet, rate, slow, thinned
 
 import cfmimo as cf
 
@@ -43,6 +43,7 @@ def vectors(world, scheme, operation, **options):
         ("p-mmse", "centralized", "gain-weighted"),
     ],
 )
+@slow
 def test_the_mean_and_the_genie_bounds(scheme, operation, power, link, model):
     net, options = network(model), {"power": power} if power and link == "downlink" else {}
     world = Link(net, link, operation, 10_000)
@@ -78,6 +79,7 @@ def test_the_aware_designs_are_those_of_the_formulas(scheme, model):
     ("link", "scheme", "operation"),
     [("uplink", "gmr", None), ("uplink", "mmse", None), ("downlink", "mr", None), ("downlink", "p-mmse", None)],
 )
+@thinned
 def test_a_link_simulation_measures_the_bound(link, scheme, operation, model):
     net = network(model).replace(coherence_length=130, phase_drift_deg=3)
     net = net.replace(doppler=net.doppler / 15) if can_move(net) else net

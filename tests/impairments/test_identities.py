@@ -6,12 +6,24 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from impaired_twin import can_move, impaired
-from support import HEURISTICS, MODELS, SCHEMES, assert_agree, fading_network, normal, quiet, random_network, rate
+from support import (
+    HEURISTICS,
+    MODELS,
+    SCHEMES,
+    assert_agree,
+    fading_network,
+    normal,
+    quiet,
+    random_network,
+    rate,
+    slow,
+    thinned,
+)
 
 import cfmimo as cf
+from cfmimo.bounds.csi import has_csi
 from cfmimo.channels.timeline import Timeline
 from cfmimo.operation import model_of
-from cfmimo.rates.bounds import has_csi
 from cfmimo.schemes.impaired import impaired as impaired_moments
 from cfmimo.schemes.statistical import GMR, LinearCombiner
 
@@ -94,6 +106,7 @@ def test_a_users_textbook_formula_becomes_the_aware_scheme(link):
 
 @pytest.mark.parametrize("scheme", SCHEMES)
 @pytest.mark.parametrize("lost", [{"ageing": 0}, {"ageing": 1e-7}, {"phase_drift_deg": 1e4}])
+@thinned
 def test_without_a_channel_only_the_genie_has_a_rate(scheme, lost):
     net = random_network(1).replace(**lost)
     for link, bound in BOUNDS:
@@ -140,6 +153,7 @@ def test_a_phase_error_keeps_a_null_that_ageing_fills():
 
 @pytest.mark.parametrize("scheme", ["mr", "gmr", "l-mmse", "p-mmse"])
 @pytest.mark.parametrize("power", [*HEURISTICS, "max-min", "sum-se"])
+@slow
 def test_the_textbooks_precoders_radiate_what_they_plan(scheme, power):
     net = random_network(2).replace(adc_bits=1, fronthaul_bits=3)
     options = {"power": power, "realizations": 64, "operation": "centralized"}
@@ -189,6 +203,7 @@ def test_relabelling_and_estimators(estimator, model):
         Timeline(0, 50, 3, ageing=np.random.default_rng(0).uniform(-1, 1, (3, 50))),
     ],
 )
+@thinned
 def test_a_few_nodes_cost_less_than_their_allowance(timeline):
     rng = np.random.default_rng(1)
     coherent, turned, stale = 10 ** rng.uniform(-5, 1, (3, 3, 500))

@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 import pytest
-from support import fading_network, random_network
+from support import fading_network, random_network, slow
 
 import cfmimo as cf
 
@@ -137,6 +137,7 @@ def test_given_networks_that_differ_in_an_impairment_are_different_studies():
     assert [ids.index(each) for each in ids] == [0, 0, 2, 3]
 
 
+@slow
 def test_files_and_flags(command):
     settings = {"ageing": [[0.9], [0.8]], "adc_bits": [3, np.inf, 2], "calibration_error_deg": 5.0}
     np.savez("net.npz", gain=GAIN, **settings)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from fading_twin import World
-from support import MODELS, fading_network, normal, quiet
+from support import MODELS, fading_network, normal, quiet, slow, thinned
 
 import cfmimo as cf
 
@@ -23,6 +23,7 @@ def schemes_for(estimator):
 
 
 @pytest.mark.parametrize(("model", "estimator"), CASES)
+@thinned
 def test_saved_parts_add_up_to_the_whole(model, estimator, tmp_path):
     net, rng = fading_network(model, 2, estimator), np.random.default_rng(0)
     pilots, data, symbols = normal(rng, 5, 3, 2, 2), normal(rng, 5, 3, 2, 7), normal(rng, 5, 4, 7)
@@ -45,6 +46,7 @@ def test_saved_parts_add_up_to_the_whole(model, estimator, tmp_path):
 
 
 @pytest.mark.parametrize(("model", "estimator"), CASES)
+@slow
 def test_symbols_measure_the_bound(model, estimator):
     net, run = fading_network(model, 2, estimator), {"blocks": 6000, "samples": 4}
     for scheme, link in (schemes_for(estimator)[-1], "uplink"), ("l-mmse", "uplink"), ("mmse", "downlink"):

@@ -2,7 +2,7 @@ import h5py
 import numpy as np
 import pytest
 from scipy.io import loadmat, savemat
-from support import HEURISTICS, LOCAL, UNFITTED, normal, quiet, random_network
+from support import HEURISTICS, LOCAL, UNFITTED, normal, quiet, random_network, thinned
 from twin import Twin, draw
 
 import cfmimo as cf
@@ -40,6 +40,7 @@ def test_centralized_output_against_the_twin(scheme):
 
 
 @pytest.mark.parametrize("scheme", [*LOCAL, "stripe-mmse"])
+@thinned
 def test_distributed_output_has_unit_gain_and_the_uatf_error(scheme):
     _, symbols, pilots, data = record(NET, 20_000, 2)
     out, bound = cf.Receiver(NET, scheme).combine(pilots, data), cf.uplink(NET, scheme, realizations=100_000)
@@ -176,6 +177,7 @@ def test_an_ap_that_drops_out():
 @quiet
 @pytest.mark.parametrize("power", [*HEURISTICS, "max-min", "sum-se"])
 @pytest.mark.parametrize("scheme", ["gmr", "p-mmse", "lp-mmse"])
+@thinned
 def test_the_aps_radiate_what_the_result_says_and_the_ues_get_their_gain(scheme, power):
     h, symbols, pilots, _ = record(NET, 6000, 1)
     tx = cf.Transmitter(NET, scheme, power=power, conjugate=True)

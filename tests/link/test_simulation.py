@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from scipy import special
-from support import fading_network, munich, quiet, random_network, reference
+from support import fading_network, munich, quiet, random_network, reference, slow
 from twin import draw
 
 import cfmimo as cf
@@ -24,6 +24,7 @@ pytestmark = quiet
         ("downlink", "p-mmse", "fractional"),
     ],
 )
+@slow
 def test_measured_sinr_equals_the_bounds(make, link, scheme, power):
     net = make()
     result = cf.simulate_link(

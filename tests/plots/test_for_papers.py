@@ -9,6 +9,7 @@ import pytest
 from matplotlib import pyplot
 from matplotlib.figure import Figure
 from matplotlib.text import Text
+from support import slow
 
 import cfmimo as cf
 from cfmimo.plots.results import result_figure
@@ -106,6 +107,7 @@ def test_the_results_of_one_network():
 
 
 @pytest.mark.parametrize("layout", [None, "constrained", "tight"])
+@slow
 def test_eight_curves_on_small_axes_of_the_users(result, layout):
     for plot, data in (cf.plot_cdf, result.sel(aps=30)), (cf.plot_sweep, result):
         ax = plot(data, Figure((3.5, 2.5), layout=layout).subplots())
@@ -121,6 +123,7 @@ def test_a_papers_size(result, size, width):
     assert {text.get_fontsize() for text in ax.figure.findobj(Text) if text.get_text() and text.get_visible()} == {8}
 
 
+@slow
 def test_no_type_3_font_and_nothing_transparent(result, tmp_path, caplog):
     ours, theirs = cf.plot_sweep(result), cf.plot_sweep(result, Figure().subplots())
     ours.figure.savefig(tmp_path / "a.pdf")
@@ -132,6 +135,7 @@ def test_no_type_3_font_and_nothing_transparent(result, tmp_path, caplog):
     assert all(band.zorder < 0.5 and band.get_facecolor().min() > 0.8 for band in theirs.collections)
 
 
+@slow
 def test_threads_leave_the_global_settings_as_they_were(tmp_path):
     net = cf.deploy(aps=6, ues=3)
     result, before, filters = cf.uplink(net, "gmr"), dict(matplotlib.rcParams), list(warnings.filters)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 from scipy import stats
+from support import slow
 
 import cfmimo as cf
 from cfmimo.plots.costs import cost_figure
@@ -64,6 +65,7 @@ def test_constellation():
     assert np.mean(np.sum(ideal.get_offsets() ** 2, axis=1)) == pytest.approx(1)
 
 
+@slow
 def test_rate_against_cost(command, tmp_path):
     gain = cf.deploy(aps=6, ues=3).gain
     np.savez(tmp_path / "net.npz", gain=gain, pilots=[0, 0, 0])

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from matplotlib import pyplot
 from scipy import stats
+from support import slow
 
 import cfmimo as cf
 from cfmimo.reports.gains import gain
@@ -20,6 +21,7 @@ def result():
 
 
 @pytest.mark.parametrize("statistic", ["mean", "median", "p5", "min"])
+@slow
 def test_the_interval_covers_the_true_gain(statistic):
     """The second method is 5% better in distribution, and both share most of their spread."""
     rng, found, apart = np.random.default_rng(0), [], []
@@ -43,6 +45,7 @@ def pool():
 
 
 @pytest.mark.parametrize(("statistic", "setups"), [("p5", 34), ("median", 4), ("min", 4), ("min", 20)])
+@slow
 def test_the_fewest_setups_that_get_an_interval_cover_the_true_gain(pool, statistic, setups):
     """MR's worst rates are near 0, so the ratio is very skewed."""
     rng, true = np.random.default_rng(0), gain(statistic, *((values, 0 * values) for values in pool)).value

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from scipy import stats
+from support import slow, thinned
 
 import cfmimo as cf
 from cfmimo.reports.intervals import interval
@@ -33,12 +34,14 @@ def coverage(statistic, population, truth, setups):
 @pytest.mark.parametrize("setups", [30, 200])
 @pytest.mark.parametrize("correlation", [0, 0.5, 1])
 @pytest.mark.parametrize(("statistic", "p"), [("p5", 0.05), ("median", 0.5)])
+@thinned
 def test_percentiles_cover_the_truth_however_a_drops_ues_are_correlated(statistic, p, correlation, setups):
     normal = np.random.default_rng(1).normal(size=(100_000, 13))
     population = np.exp(0.5 * (correlation**0.5 * normal[:, :1] + (1 - correlation) ** 0.5 * normal[:, 1:]))
     assert 0.92 <= coverage(statistic, population, np.exp(0.5 * stats.norm.ppf(p)), setups) <= 0.98
 
 
+@slow
 def test_every_metric_covers_the_truth_on_real_drops():
     study = {"setups": 1500, "deployment": {"aps": 15, "ues": 8}, "methods": [{"scheme": "gmr"}]}
     se = cf.run(study, workers=1).se.values[0]
