@@ -1,5 +1,6 @@
 """Prints the tables of docs/performance.md. Exits with 1 if a target is missed twice, by more than the noise."""
 
+import os
 import platform
 import sys
 import warnings
@@ -8,13 +9,14 @@ import numba
 import numpy as np
 from threadpoolctl import threadpool_info
 
-from benchmarks import errors, fading, link, measure, power, rates, scaling, sparse, studies, team, variants
+from benchmarks import errors, fading, first_call, link, measure, power, rates, scaling, sparse, studies, team, variants
 from cfmimo.kernels.lanes import HAS_AVX512
 from cfmimo.support.threads import cores
 
 SECTIONS = {
     function.__name__.replace("_", "-"): function
     for function in (
+        first_call.first_call,
         rates.mmse,
         rates.clusters,
         errors.errors,
@@ -28,6 +30,7 @@ SECTIONS = {
         scaling.aps,
         scaling.memory,
         scaling.large,
+        scaling.large_impaired,
         studies.reproduce,
         studies.runner,
         studies.training,
@@ -40,6 +43,7 @@ SECTIONS = {
 
 if unknown := set(sys.argv[1:]) - SECTIONS.keys():
     sys.exit(f"unknown section(s) {', '.join(unknown)}. Choose from: {', '.join(SECTIONS)}.")
+os.environ["CFMIMO_PLAIN"] = "0"  # every section but the first is about the compiled paths
 warnings.simplefilter("ignore", UserWarning)  # the notes on the results
 blas = next(
     (

@@ -5,7 +5,7 @@ import functools
 import numpy as np
 
 import cfmimo as cf
-from benchmarks.measure import heading, peak_memory, race, row
+from benchmarks.measure import at_most, heading, peak_memory, race, row
 
 _LARGE = "cf.deploy('book', aps=1000, ues=400, side_m=1000 * 10**0.5)"
 
@@ -58,3 +58,17 @@ def large() -> None:
         peak = peak_memory(f"cf.uplink({_LARGE}, '{scheme}', '{bound}', realizations=256)")
         measured = f"{peak:,.0f} MB; {big:.1f} s, which is {big / small:.0f} times the book's network"
         row(f"`{scheme}` under `{bound}`", measured, "< 2,000 MB", peak < 2000)
+
+
+def large_impaired() -> None:
+    heading("Impairments at ten times the book's size: time and memory over the ideal network's (128 realizations)")
+    changes = "", "doppler=np.linspace(1e-4, 3e-3, 400)", "adc_bits=4, fronthaul_bits=25", "phase_drift_deg=1"
+    for scheme, bound in ("gmr", "uatf"), ("sparse-mmse", "csi"), ("sparse-mmse", "uatf"), ("lp-mmse", "uatf"):
+        calls = [f"cf.uplink(net.replace({each}), '{scheme}', '{bound}', realizations=128)" for each in changes]
+        scope = {"cf": cf, "np": np, "net": eval(_LARGE)}
+        ideal, *times = race(*(functools.partial(eval, call, scope) for call in calls), rounds=1)
+        least, *peaks = (peak_memory(f"net = {_LARGE}\n{call}") for call in calls)
+        measured = f"{', '.join(f'{time / ideal:.1f}' for time in times)} times {ideal:.1f} s; "
+        measured += f"{', '.join(f'{peak / least:.1f}' for peak in peaks)} times {least:,.0f} MB"
+        met = at_most(max(times), 5 * ideal) if max(peaks) <= 2.5 * least else False
+        row(f"`{scheme}` under `{bound}` with motion, bits, drift", measured, "≤ 5 and ≤ 2.5", met)

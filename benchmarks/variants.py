@@ -29,16 +29,12 @@ def impairments() -> None:
         ("p-mmse", "csi", (2, 2, 4)),
         ("l-mmse", "uatf", (2, 2, 2)),
         ("gmr", "uatf", (5, 5, 5)),
-        ("sparse-mmse", "csi", ()),  # with motion or drift it must form its combiners, which it otherwise spares
+        ("sparse-mmse", "csi", (5, 5, 5)),
     ):
         plain, *times = race(*(functools.partial(_anew, each, scheme, bound) for each in nets), rounds=3)
-        met = (
-            at_most(max(time / plain / target for time, target in zip(times, targets, strict=True)), 1)
-            if targets
-            else True
-        )
+        met = at_most(max(time / plain / target for time, target in zip(times, targets, strict=True)), 1)
         measured = f"{', '.join(f'{time / plain:.2f}' for time in times)} times {plain * 1e3:.0f} ms"
-        row(f"`{scheme}` under `{bound}`", measured, f"≤ {', '.join(map(str, targets))}" if targets else "", met)
+        row(f"`{scheme}` under `{bound}`", measured, f"≤ {', '.join(map(str, targets))}", met)
     code = "net = cf.deploy('book', ue_speed_kmh=3, phase_drift_deg=0.1, coherence_length={})\n"
     code += "cf.uplink(net, 'gmr'), cf.downlink(net, 'l-mmse', realizations=64), cf.uplink(net, 'mr', 'csi')"
     _, short, long = (peak_memory(code.format(length)) for length in (200, 200, 100_000))  # the first may compile
