@@ -205,3 +205,27 @@ def test_a_method_can_meet_the_same_ues_from_aps_of_its_own():
     ):
         with pytest.raises(ValueError, match=r"methods\]\]: "):
             cf.run({"deployment": deployment, "methods": methods})
+
+
+@pytest.mark.parametrize(
+    "own",
+    [{"fronthaul_bits": 9}, {"doppler": 0.002}, {"ap_power_mw": 5, "uplink_share": 0.2}, {"coherence_length": 50}],
+    ids=str,
+)
+@pytest.mark.parametrize(
+    "deployment", [{"aps": 8, "ues": 3, "fronthaul_mbps": 400, "ue_speed_kmh": 20}, {"file": "munich"}, None], ids=str
+)
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_method_may_set_whatever_leaves_the_drop_alone(deployment, own):
+    methods = [{"scheme": "gmr", "link": "downlink"} | settings for settings in ({}, own)]
+    result = cf.run({"setups": 1, "deployment": deployment or cf.deploy(aps=8, ues=3), "methods": methods})
+    if deployment:
+        net = cf.network_of(result, 0, method=result["method"].values[0]).replace(**own)
+        np.testing.assert_array_equal(cf.network_of(result, 0, method=result["method"].values[1]).gain, net.gain)
+    expected = cf.downlink(net if deployment else cf.deploy(aps=8, ues=3).replace(**own), "gmr").se
+    np.testing.assert_allclose(result["se"][1, 0], expected, rtol=1e-12)
+
+
+def test_a_method_may_not_move_the_ues():
+    with pytest.raises(ValueError, match="side_m would change the drop"):
+        cf.run({"methods": [{"scheme": "mr", "side_m": 10}]})

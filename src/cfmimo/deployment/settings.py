@@ -165,6 +165,9 @@ MODELS: dict[str, dict[str, Any]] = {
         "ue_height_m": 1.0,
     },
 }
+# These shape a drop's positions and gains. A method of a study may set any other key for itself.
+_FIELDS = list(Deployment.model_fields)
+OF_THE_DROP = (*_FIELDS[_FIELDS.index("model") : _FIELDS.index("scattering")], "bandwidth_mhz", "noise_figure_db")
 ONLY_WITH = {
     **dict.fromkeys(["gain_at_1m_db", "path_loss_exponent"], ("path_loss", tuple(SLOPES))),
     "carrier_mhz": ("path_loss", ("three-slope", *SCENARIOS)),

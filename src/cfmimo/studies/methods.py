@@ -4,22 +4,27 @@ from collections.abc import Mapping
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import Field
+from pydantic import ConfigDict, Field
 
 from cfmimo.assignment.assign import assign
 from cfmimo.assignment.clusters import CLUSTERINGS
 from cfmimo.assignment.pilots import PILOT_ASSIGNMENTS
+from cfmimo.deployment.settings import OF_THE_DROP, Deployment
 from cfmimo.design.method import Method, make_method
 from cfmimo.network import Network
 from cfmimo.schemes.base import Scheme, name_of
 from cfmimo.support import names, rules
-from cfmimo.support.schema import Count, Positive, Schema, one_of, rule_from
+from cfmimo.support.schema import Count, Positive, Schema, one_of, plain, rule_from
 
 OF_THE_APS = ("aps", "antennas", "ap_layout")  # with these, a method meets the same UEs from APs of its own
 OF_THE_NETWORK = (*OF_THE_APS, *names.ASSIGNED, "estimator")
 
 
 class Entry(Schema):
+    """Beside these, it takes every key of a deployment that leaves the drop's positions and gains alone."""
+
+    model_config = ConfigDict(extra="allow")
+
     link: str = "uplink"
     scheme: Any
     bound: str | None = None
@@ -43,12 +48,25 @@ class Entry(Schema):
     label: str | None = Field(None, min_length=1)
     plot: bool = True
 
+    @classmethod
+    def check_keys(cls, values: Mapping[str, Any], place: str, others: tuple[str, ...] = ()) -> None:
+        for key in values.keys() & {*OF_THE_DROP} - cls.model_fields.keys():
+            raise ValueError(
+                f"{place}: {key} would change the drop, which all methods share. Sweep it in [deployment]."
+            )
+        super().check_keys(values, place, tuple(key for key in Deployment.model_fields if key not in OF_THE_DROP))
+
     def changes(self) -> dict[str, Any]:
         """What it sets in place of the deployment."""
-        return {key: getattr(self, key) for key in OF_THE_NETWORK if getattr(self, key) is not None}
+        own = {key: getattr(self, key) for key in OF_THE_NETWORK if getattr(self, key) is not None}
+        return own | (self.model_extra or {})
 
     def own_aps(self) -> dict[str, Any]:
         return {key: value for key, value in self.changes().items() if key in OF_THE_APS}
+
+    def of_the_source(self) -> dict[str, Any]:
+        """The settings with which its network is made anew, from the same seed."""
+        return self.own_aps() | (self.model_extra or {})
 
 
 def parse_methods(given: Any, place: str) -> tuple[list[Entry], list[Method]]:
@@ -60,7 +78,7 @@ def parse_methods(given: Any, place: str) -> tuple[list[Entry], list[Method]]:
     entries, methods = [], []
     for number, values in enumerate(given, 1):
         where = f"{place}, [[methods]] {number}"
-        entry = Entry.parse({key: value for key, value in values.items() if value is not None}, where)
+        entry = Entry.parse({key: plain(value) for key, value in values.items() if value is not None}, where)
         try:
             asked = entry.link, entry.scheme, entry.bound, entry.power, entry.lsfd, entry.weights, entry.operation
             methods.append(make_method(*asked))
@@ -102,7 +120,7 @@ def describe_method(method: Method, entry: Entry | None = None) -> dict[str, Any
     words += [power] if power != "full" else []
     words += [f"lsfd={method.lsfd}"] if method.lsfd != default.lsfd else []
     words += ["weighted"] if method.weights is not None else []
-    words += [f"{key}={named(value)}" for key, value in (entry.changes() if entry else {}).items()]
+    words += [f"{key}={_word(value)}" for key, value in (entry.changes() if entry else {}).items()]
     words += method.unusual_operation
     words += ["unaware"] if entry and not entry.aware else []
     words += ["known-statistics"] if entry and entry.known_statistics else []
@@ -113,3 +131,7 @@ def describe_method(method: Method, entry: Entry | None = None) -> dict[str, Any
 def named(value: Any) -> Any:
     """A function's name, or else the value."""
     return rules.name_of(value) if callable(value) else value
+
+
+def _word(value: Any) -> str:
+    return ",".join(map(str, value)) if isinstance(value, list) else str(named(value))

@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from cfmimo.deployment.settings import Deployment
 from cfmimo.design.method import make_method
 from cfmimo.files.results import described, swept_axes
 from cfmimo.link.costs import Cost, cost_of
 from cfmimo.network import Network
 from cfmimo.schemes import SCHEMES
-from cfmimo.studies.methods import OF_THE_NETWORK, named
+from cfmimo.studies.methods import named
 from cfmimo.studies.study import Study, open_study
 from cfmimo.support import checks, names
 
@@ -25,7 +26,7 @@ def network_of(result: xr.Dataset | Mapping[str, Any] | str | Path, setup: int =
         result: a result, or the study as `run` takes it. If its deployment has your own functions or networks, only
             the study can draw it.
         point: a value for each swept setting that `result.sel` has not chosen. With `method=`, a method's label, the
-            network has that method's APs, pilots, clusters and estimator.
+            network has that method's own settings.
 
     >>> import cfmimo as cf
     >>> result = cf.run({"setups": 4, "deployment": {"aps": [10, 20]}, "methods": [{"scheme": "gmr"}]})
@@ -74,7 +75,7 @@ def _study_of(result: xr.Dataset, file: str, folder: Path, with_methods: bool) -
     if with_methods and len(labels) != len(study["methods"]):
         raise ValueError(f"{file} has lost some of its methods. Use the whole result.")
     methods = [
-        {key: entry[key] for key in OF_THE_NETWORK if key in entry} | {"scheme": "mr", "label": label}
+        {key: entry[key] for key in Deployment.model_fields if key in entry} | {"scheme": "mr", "label": label}
         for entry, label in zip(study["methods"], labels, strict=with_methods)
     ]
     parts = {"deployment": deployment, "methods": methods if with_methods else [{"scheme": "mr"}]}

@@ -12,6 +12,7 @@ import numpy as np
 from cfmimo.channels import impairments
 from cfmimo.deployment.doubts import doubts_about_drop, doubts_about_settings
 from cfmimo.deployment.drop import draw
+from cfmimo.deployment.impaired import ALTERNATIVES, Impaired
 from cfmimo.deployment.settings import ONLY_WITH, Deployment, has_other_use
 from cfmimo.deployment.tr38901 import SCENARIOS
 from cfmimo.files.loading import locate, parse_reading
@@ -20,6 +21,7 @@ from cfmimo.files.options import Overrides, Reading
 from cfmimo.files.positions import as_positions, read_positions
 from cfmimo.files.report import tell
 from cfmimo.network import SETTINGS, Network, fading_of
+from cfmimo.studies.methods import OF_THE_APS
 from cfmimo.support import checks
 from cfmimo.support.schema import plain
 from cfmimo.support.seeds import Seed, seed_sequence
@@ -80,7 +82,12 @@ class Source(ABC):
 
     def settings(self, swept: Mapping[str, Any]) -> dict[str, Any]:
         """Those of one sweep point, without a parameter that only the other values of a swept setting use."""
-        values, axes = {**self.values, **swept}, self.axes()
+        values, axes = dict(self.values), self.axes()
+        for key, value in swept.items():  # a method's setting takes the place of those that say the same
+            others = [other for kind in ALTERNATIVES if key in kind and key not in axes for other in kind]
+            values = {name: kept for name, kept in values.items() if name not in others} | {key: value}
+        if "ue_speed_kmh" in self.values and "ue_speed_kmh" not in values:
+            values.pop("sample_time_us", None)
         for key, (switch, users) in ONLY_WITH.items():
             if (
                 any(value in users for value in axes.get(switch, ()))
@@ -106,9 +113,13 @@ class Source(ABC):
         """Of the APs or of the UEs."""
         return True
 
-    def with_aps(self, swept: Mapping[str, Any], changes: Mapping[str, Any], place: str) -> Any:
-        """The settings of a sweep point with other APs."""
-        raise ValueError(f"{place}: {', '.join(changes)} can differ between methods only where a model places the APs.")
+    def varied(self, swept: Mapping[str, Any], changes: Mapping[str, Any], place: str) -> Any:
+        """The settings of a sweep point, with those of a method."""
+        if moved := [key for key in changes if key in OF_THE_APS]:
+            raise ValueError(
+                f"{place}: {', '.join(moved)} can differ between methods only where a model places the APs."
+            )
+        return self.point({**swept, **changes}, place)
 
     @abstractmethod
     def point(self, swept: Mapping[str, Any], place: str) -> Any:
@@ -137,7 +148,7 @@ class ModelSource(Source):
     def point(self, swept: Mapping[str, Any], place: str) -> Deployment:
         return Deployment.parse(self.settings(swept), place)
 
-    def with_aps(self, swept: Mapping[str, Any], changes: Mapping[str, Any], place: str) -> Deployment:
+    def varied(self, swept: Mapping[str, Any], changes: Mapping[str, Any], place: str) -> Deployment:
         point = self.point(swept, place)
         if point.ap_positions and changes.keys() & {"aps", "ap_layout"}:
             raise ValueError(f"{place}: the deployment has ap_positions, so a method can change only its antennas.")
@@ -226,14 +237,19 @@ class GivenSource(Source):
     def has_positions(self) -> bool:
         return any(net.ap_xy_m is not None or net.ue_xy_m is not None for net in self.networks)
 
-    def point(self, swept: Mapping[str, Any], place: str) -> None:
-        return None
+    def point(self, swept: Mapping[str, Any], place: str) -> dict[str, Any]:
+        """The arguments of `replace` for a method's own settings."""
+        impaired = Impaired.parse({key: value for key, value in swept.items() if key in Impaired.model_fields}, place)
+        changes = {key: value for key, value in swept.items() if key not in Impaired.model_fields}
+        return changes | impaired.impairments(None, 20.0)
 
-    def size(self, point: None) -> tuple[int, int, int]:
+    def size(self, point: Any) -> tuple[int, int, int]:
         return max(net.aps for net in self.networks), self.networks[0].ues, max(net.antennas for net in self.networks)
 
-    def network(self, point: None, setup: int, seed: np.random.SeedSequence) -> Network:
-        return self.networks[setup % len(self.networks)].replace()  # a copy, so that what is derived from it is freed
+    def network(self, point: Any, setup: int, seed: np.random.SeedSequence) -> Network:
+        return self.networks[setup % len(self.networks)].replace(
+            **point
+        )  # a copy, so that what is derived from it is freed
 
 
 def _identity(net: Network) -> list[Any]:

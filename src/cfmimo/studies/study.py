@@ -106,7 +106,7 @@ class Study:
         self.setups = self.points[0][0].setups or stack or 100
         if stack and 1 < stack < self.setups:
             raise ValueError(f"{place}: setups is {self.setups}, but the deployment has only {stack}.")
-        layouts = None, *(entry for entry in self.entries if entry.own_aps())
+        layouts = None, *(entry for entry in self.entries if entry.of_the_source())
         sizes = {
             self.source.size(self._settings(point, entry, place))
             for point in range(len(self.points))
@@ -147,9 +147,9 @@ class Study:
         return max(range(len(self.points)), key=lambda point: math.prod(self.source.size(self.points[point][1])))
 
     def _settings(self, point: int, entry: Entry | None, place: str = "study") -> Any:
-        """Those of the deployment at a sweep point, with the APs of a method that has its own."""
-        own = entry.own_aps() if entry else {}
-        return self.source.with_aps(self._swept[point], own, f"{place}, [[methods]]") if own else self.points[point][1]
+        """Those of the deployment at a sweep point, with a method's own."""
+        own = entry.of_the_source() if entry else {}
+        return self.source.varied(self._swept[point], own, f"{place}, [[methods]]") if own else self.points[point][1]
 
     def _keeper(self, aps: int, place: str) -> Keeper:
         counts = self.points[0][0].tolerance is not None
@@ -185,7 +185,7 @@ class Study:
         self.ids = [study_id(self.description | changes, kind) for kind in kinds for changes in ({}, dict(former))]
 
     def network(self, point: int, setup: int, entry: Entry | None = None) -> Network:
-        """The drop, from the APs of `entry` if it has its own."""
+        """The drop, with the settings of `entry`."""
         run, settings = self.points[point][0], self._settings(point, entry)
         return self.source.network(settings, setup, drop_seed(np.random.SeedSequence(run.seed), setup))
 
@@ -212,8 +212,8 @@ class Study:
             true = self.network(point, setup)
             drops: dict[Any, tuple[Network, Network]] = {}  # each with what is measured of it
             for entry, method in zip(self.entries, self.methods, strict=True):
-                key = tuple((name, id(value) if callable(value) else value) for name, value in entry.changes().items())
-                if (aps := tuple(entry.own_aps().items())) not in drops:
+                key, aps = _key(entry.changes()), _key(entry.of_the_source())
+                if aps not in drops:
                     drop, blocks = self.network(point, setup, entry) if aps else true, run.sounding_blocks
                     drops[aps] = drop, simulate_sounding(drop, blocks, seed=child(seed, _SOUNDING)) if blocks else drop
                 if key not in variants:
@@ -237,6 +237,10 @@ class Study:
     def tell(self) -> list[str]:
         """Say what was read, and return the warnings that need no setup to be computed."""
         return self.source.tell([settings for _, settings in self.points], self.setups) + self.keeper.notes
+
+
+def _key(settings: Mapping[str, Any]) -> tuple[Any, ...]:
+    return tuple((name, id(value) if callable(value) else repr(value)) for name, value in settings.items())
 
 
 def open_study(study: str | Path | Mapping[str, Any], changes: Mapping[str, Any] | None = None) -> Study:
