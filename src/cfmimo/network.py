@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cfmimo.channels import impairments
+from cfmimo.channels import equipment, impairments
 from cfmimo.channels.arguments import CHANNEL_ARGUMENTS, make_fading
 from cfmimo.channels.changes import changed_arguments
 from cfmimo.channels.fading import Fading
@@ -56,6 +56,8 @@ class Network(Shown):
         calibration_error_deg: that of each AP's phase between receiving and sending, on the downlink.
         adc_bits: scalar or (L,), for each real dimension at each antenna. inf means no limit.
         fronthaul_bits: scalar or (L,), what each AP's cable carries for each complex sample. inf means no limit.
+        dmrs_length, dmrs_bursts: under the bound "dmrs", the samples in a burst of demodulation pilots (default: 8),
+            and how many bursts each link has in a block.
 
     Each argument is also a read-only attribute, with scalars spread to (K,) or (L,). The sizes are `aps`, `ues` and
     `antennas`. The `covariance` of a recording is its mean of h hᴴ.
@@ -85,7 +87,9 @@ class Network(Shown):
     ap_antennas: Array
     estimator: str
     stripe_order: str | Array
-    # Only an impaired network stores these. Another pickles as in earlier releases, whose checkpoints hash that.
+    # These are stored only where they are used. Otherwise it pickles as in earlier releases, as checkpoints need.
+    dmrs_length: int | None = None
+    dmrs_bursts: int = 1
     doppler: Array | None = None
     phase_drift_deg: float = 0.0
     calibration_error_deg: float = 0.0
@@ -127,6 +131,8 @@ class Network(Shown):
         calibration_error_deg: float = 0.0,
         adc_bits: ArrayLike | None = None,
         fronthaul_bits: ArrayLike | None = None,
+        dmrs_length: int | None = None,
+        dmrs_bursts: int = 1,
     ) -> None:
         given = locals()
         fading, counts = make_fading({name: given[name] for name in CHANNEL_ARGUMENTS}, ap_antennas)
@@ -155,7 +161,7 @@ class Network(Shown):
         ue_xy_m: Any,
         estimator: str,
         stripe_order: Any,
-        **impaired: Any,
+        **later: Any,
     ) -> None:
         aps, ues, antennas = fading.covariance.shape[:3]
         left = {"pilot_power_mw": pilot_power_mw is None, "pilot_length": pilot_length is None}
@@ -178,7 +184,8 @@ class Network(Shown):
         gain = total[..., 0, 0] if antennas == 1 else linalg.trace(total) / ap_antennas[:, None]
         too_strong = gain > MAX_SNR / max(power.max(), pilot_power.max(), budget.max(), 1.0)
         checks.reject("gain", gain, too_strong, "that is an SNR above 300 dB; check the units of gains and powers")
-        impaired = impairments.checked(impaired, fading, coherence_length - pilot_length)
+        self._set(**equipment.checked(later, aps))
+        impaired = impairments.checked(later, fading, coherence_length - pilot_length)
         if any(isinstance(value, np.ndarray) or value for value in impaired.values()):
             self._set(**{name: value for name, value in impaired.items() if name != "ageing"}, _impairments=impaired)
         self._set(
@@ -353,6 +360,7 @@ SETTINGS = (
     "estimator",
     "stripe_order",
     *impairments.OFF,
+    *equipment.DEFAULTS,
 )
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from cfmimo.bounds import csi, genie, of_the_moments
+from cfmimo.bounds import csi, dmrs, genie, of_the_moments
 from cfmimo.model import Model
 from cfmimo.sampling.jackknife import Estimate
 from cfmimo.sampling.sampler import Sampler, Transmission
@@ -16,12 +16,14 @@ class Bound(NamedTuple):
     links: for each link that has it, what `cfmimo list` says of it there.
     share: the share of the link's samples that carry data. It refuses a model for which the bound has no meaning.
     of_the_moments: whether it is a function of the moments, as the problems of power control are.
+    of_a_mean: whether it is a curved function of other means, which few draws would leave too high.
     """
 
     links: dict[str, str]
     nats: Callable[[Sampler, Transmission], Estimate[Array]]
     share: Callable[[Model, str], float] = lambda model, link: 1.0
     of_the_moments: bool = False
+    of_a_mean: bool = False
 
 
 # The first of each link is its default.
@@ -34,6 +36,12 @@ BOUNDS = {
     "hardening": Bound({"downlink": "the UE knows only statistics"}, of_the_moments.nats, of_the_moments=True),
     "csi": Bound(
         {"uplink": "the decoder knows the channel estimates (the letter's 'centralized')"}, csi.nats, csi.share
+    ),
+    "dmrs": Bound(
+        dict.fromkeys(LINKS, "the receiver measures its gain and the interference on demodulation pilots"),
+        dmrs.nats,
+        dmrs.share,
+        of_a_mean=True,
     ),
     "genie": Bound(dict.fromkeys(LINKS, "the decoder knows the true channels; a yardstick"), genie.nats),
 }

@@ -93,6 +93,8 @@ _FILE_OPTIONS: Flags = {
     "adc_bits": (float, "N", "For each real dimension at each antenna. inf is no limit."),
     "fronthaul_mbps": (float, "X", "What each AP's cable carries, at --bandwidth-mhz or else at 20 MHz."),
     "fronthaul_bits": (float, "X", "The same in bits for each complex sample. inf is no limit."),
+    "dmrs_length": (int, "N", "Samples in a burst of demodulation pilots, for the bound dmrs. Default: 8."),
+    "dmrs_bursts": (int, "N", "How many such bursts each link has in a block. Default: 1."),
 }
 _METRIC_OPTIONS: Flags = {
     "throughput": (bool, None, "In Mbit/s, in place of bit/s/Hz."),

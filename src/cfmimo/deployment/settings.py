@@ -8,7 +8,8 @@ from pydantic import Field, model_validator
 from cfmimo.assignment.clusters import CLUSTERINGS
 from cfmimo.assignment.pilots import PILOT_ASSIGNMENTS
 from cfmimo.channels.fixed_los import FixedLos
-from cfmimo.deployment.impaired import CARRIER_MHZ, Impaired
+from cfmimo.deployment.equipped import Equipped
+from cfmimo.deployment.impaired import CARRIER_MHZ
 from cfmimo.deployment.propagation import SLOPES
 from cfmimo.deployment.tr38901 import SCENARIOS
 from cfmimo.support import checks, limits, names, rules
@@ -18,7 +19,7 @@ Positions = Annotated[list[Annotated[list[float], Field(min_length=2, max_length
 _PATH_LOSSES = (*SLOPES, "three-slope", *SCENARIOS)
 
 
-class Deployment(Impaired):
+class Deployment(Equipped):
     """The defaults are the letter's."""
 
     model: str = Field("letter", description="the defaults of everything below")

@@ -109,10 +109,9 @@ def plan_moments(sampler: Sampler, plan: Plan, actual: Model, stream: int) -> Es
 
 
 def bound(sampler: Sampler, method: Method, plan: Plan, actual: Model) -> Estimate[Array]:
-    """The method's nats for each sample of its link, before any cap."""
+    """The method's nats for each sample that carries data, before any cap."""
     sent = Transmission(method.link, sampler.meeting(plan.combiner, actual), plan.weights, plan.power)
-    nats, share = method.decoder.nats(sampler, sent), method.decoder.share(actual, method.link)
-    return nats if share == 1 else nats.map(lambda each: share * each)
+    return method.decoder.nats(sampler, sent)
 
 
 def radiated(sampler: Sampler, plan: Plan, actual: Model, stream: int) -> Estimate[Array]:

@@ -9,7 +9,7 @@ from typing import Any, Literal, Protocol
 
 from pydantic import Field
 
-from cfmimo.deployment.impaired import Impaired
+from cfmimo.deployment.equipped import Equipped
 from cfmimo.support import limits
 from cfmimo.support.checks import Array
 from cfmimo.support.rules import Rule
@@ -37,7 +37,7 @@ class Reading(Schema):
         return self.quantity in ("channel", "channel-over-noise")
 
 
-class Overrides(Impaired):
+class Overrides(Equipped):
     """What turns a file's values into a network. Each replaces what the file says, and is a flag of the command."""
 
     noise_dbm: float | None = Field(None, gt=-300, lt=300)

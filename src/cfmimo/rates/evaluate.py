@@ -55,8 +55,9 @@ def uplink(
     Args:
         scheme: "mmse", "p-mmse", "p-rzf", "sparse-mmse", "stripe-mmse", "team-mmse", "l-mmse", "lp-mmse", "rc-mmse",
             "gmr", "mr", "zf", "fzf", "pzf", "ppzf", or a `Scheme`.
-        bound: what the decoder knows: only the mean gain ("uatf"), the channel estimates ("csi"), or the true channel
-            ("genie"). With unknown phases or a recording, "csi" needs the estimator "perfect".
+        bound: what the decoder knows: only the mean gain ("uatf"), the channel estimates ("csi"), what it
+            measures on demodulation pilots ("dmrs"), or the true channel ("genie").
+            With unknown phases or a recording, "csi" needs the estimator "perfect".
         lsfd: "none", "optimal" or "scalable", for a local scheme. Default: "optimal" for "l-mmse" and local zero
             forcing, "scalable" for "lp-mmse", else "none".
         power: "full", "fractional", "max-min" or "sum-se"; or your own data powers, (K,) in mW, or a function of
@@ -100,7 +101,7 @@ def downlink(
     """Each UE's downlink SE, with the scheme's uplink combiners as precoders. See `uplink` for the other arguments.
 
     Args:
-        bound: "hardening" or "genie".
+        bound: "hardening", "dmrs" or "genie".
         power: "equal", "gain-weighted", "per-ap", "duality", "fractional", "max-min" or "sum-se"; or your own
             powers in mW, by UE (K,) or by link (L, K), or a function of the network that gives them.
         lsfd: as on the uplink, whose weights become part of the precoder. "per-ap" takes none. Powers by link take
@@ -178,8 +179,9 @@ def result_of(
     net = model.net
     downlink, factor = method.link == "downlink", prelog(method.link, net)
     link_power = radiated(sampler, plan, model, EVALUATION).value if downlink else None
-    replicates = Replicates.of(nats)
-    uncapped = replicates.unbiased if method.decoder.of_the_moments else replicates.value
+    share = method.decoder.share(model, method.link)
+    replicates = Replicates.of(nats if share == 1 else nats.map(lambda each: share * each))
+    uncapped = replicates.unbiased if method.decoder.of_the_moments or method.decoder.of_a_mean else replicates.value
     value = capped(uncapped, model)
     tails = () if nats.sizes is None else about_the_tails(method, plan, model, sampler.realizations, by_ue)
     result = Result(

@@ -45,15 +45,18 @@ _SETTINGS = {
     "adc_bits": ("ADC bits", "{}-bit ADCs"),
     "fronthaul_bits": ("Fronthaul per AP [bit/sample]", "{}-bit fronthaul"),
     "fronthaul_mbps": ("Fronthaul per AP [Mbit/s]", "{} Mbit/s fronthaul"),
+    "dmrs_length": ("Samples in a DMRS burst", "{}-sample bursts"),
+    "dmrs_bursts": ("DMRS bursts in a block", "{} bursts"),
     "file": ("Network", "{}"),
     "metric": ("Metric", "{}"),
 }
 _VALUES: dict[str, dict[Any, str]] = {
-    "bound": {"csi": "centralized", "genie": "genie-aided", "hardening": "hardening bound"},
+    "bound": {"csi": "centralized", "genie": "genie-aided", "hardening": "hardening bound", "dmrs": "DMRS"},
     "power": {"max-min": "max-min", "sum-se": "max sum SE", "per-ap": "per-AP power", "duality": "duality"},
     "lsfd": {"none": "no LSFD"},
     "antennas": {1: "1 antenna"},
     "pilot_length": {1: "1 pilot"},
+    "dmrs_bursts": {1: "1 burst"},
     "pilot_assignment": {
         "one": "one pilot",
         "ngo-greedy": "Ngo's greedy pilots",

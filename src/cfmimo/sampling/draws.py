@@ -34,6 +34,12 @@ class Later(NamedTuple):
     phase: Array
     m: Array | None = None
 
+    def apply(self, h: Array, *fresh: Array) -> Array:
+        """To channels (B, L, K, N), with e₁ if there is a `rho`, and e₂ if there is an `m`."""
+        if self.rho is not None:
+            h = _blend(self.rho, h, fresh[0] if self.m is None else _blend(self.m, *fresh))
+        return h * np.exp(1j * self.phase)[..., None, None]
+
 
 class Draws:
     """Each thing is drawn when it is first asked for."""
@@ -102,12 +108,8 @@ class Draws:
 
     def later(self, change: Later) -> "Draws":
         """The same draws, with the true channels of a later sample."""
-        other, h = copy.copy(self), self._true_channels()
-        if change.rho is not None:
-            fresh = self._fresh(FRESH)
-            fresh = fresh if change.m is None else _blend(change.m, fresh, self._fresh(OTHER_FRESH))
-            h = _blend(change.rho, h, fresh)
-        other._later = h * np.exp(1j * change.phase)[..., None, None]
+        other, kinds = copy.copy(self), [FRESH] * (change.rho is not None) + [OTHER_FRESH] * (change.m is not None)
+        other._later = change.apply(self._true_channels(), *map(self._fresh, kinds))
         return other
 
     def _true_channels(self) -> Array:

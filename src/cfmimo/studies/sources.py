@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from cfmimo.channels import impairments
+from cfmimo.channels import equipment, impairments
 from cfmimo.deployment.doubts import doubts_about_drop, doubts_about_settings
 from cfmimo.deployment.drop import draw
 from cfmimo.deployment.impaired import ALTERNATIVES, Impaired
@@ -259,7 +259,12 @@ def _identity(net: Network) -> list[Any]:
     later |= {name: not impairments.is_on(name, value) for name, value in net._impairments.items()}
     return [
         net.covariance,
-        *(getattr(net, name) for name in SETTINGS if not later.get(name) and name not in impairments.OFF),
+        *(
+            getattr(net, name)
+            for name in SETTINGS
+            if not later.get(name) and name not in impairments.OFF | equipment.DEFAULTS
+        ),
+        *(part for name in equipment.DEFAULTS if name in vars(net) for part in (name, getattr(net, name))),
         *(part for item in net._impairments.items() if not later[item[0]] for part in item),
         *fading_of(net).identity(),
     ]
