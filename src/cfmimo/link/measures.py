@@ -35,13 +35,13 @@ class Fit(NamedTuple):
         sinr, influence = ratio(abs2(gain), error.mean(axis=0)), ratio(error, error.mean(axis=0))
         if known is None:  # each block's part in log |gain|²
             influence = influence - 2 * ratio((self.gain - gain) * self.power, gain * self.power.mean(axis=0)).real
-        return sinr, sinr[:, None] * np.exp(np.minimum(_margin(influence), 100))
+        return sinr, sinr[:, None] * np.exp(np.minimum(margin(influence), 100))
 
     def sinr_by_block(self, gains: Array) -> tuple[Array, Array]:
         """With each block's own gain: the constant SINR with the same mean of log(1 + SINR)."""
         logs = np.log1p(ratio(abs2(gains), self.error(gains)))
         mean = logs.mean(axis=0)
-        return np.expm1(mean), np.expm1(np.maximum(mean[:, None] + _margin(logs), 0))
+        return np.expm1(mean), np.expm1(np.maximum(mean[:, None] + margin(logs), 0))
 
 
 class FitBySample:
@@ -81,10 +81,10 @@ class FitBySample:
             ]
         )
         mean = nats(*totals)
-        return np.expm1(mean), np.expm1(np.maximum(mean[:, None] + _margin(without * (len(without) - 1)), 0))
+        return np.expm1(mean), np.expm1(np.maximum(mean[:, None] + margin(without * (len(without) - 1)), 0))
 
 
-def _margin(values: Array) -> Array:
+def margin(values: Array) -> Array:
     """(K, 2) from the mean over the blocks to the ends of its interval."""
     return np.outer(values.std(axis=0, ddof=1) / np.sqrt(len(values)), special.stdtrit(len(values) - 1, [0.025, 0.975]))
 

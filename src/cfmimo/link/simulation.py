@@ -11,6 +11,7 @@ from cfmimo.channels.timeline import moves
 from cfmimo.design import plan
 from cfmimo.design.method import make_method
 from cfmimo.fast.engines import automatic
+from cfmimo.link.bursts import BurstTrial
 from cfmimo.link.measures import rate_interval
 from cfmimo.link.modulation import Qam
 from cfmimo.link.receiver import Receiver
@@ -43,7 +44,8 @@ class LinkResult(Shown):
         sinr, sinr_interval: |g|² / E{|y − g s|²}, linear, for the output y and the symbol s. The gain g is the one that
             the bound's decoder knows: the mean gain, or for the centralized uplink each block's. There it is the
             constant SINR with the same mean of log(1 + SINR) over the blocks. Where the channels change within a
-            block, it is measured at each sample, and is the constant SINR with the same rate.
+            block, it is measured at each sample, and is the constant SINR with the same rate. Under
+            "dmrs" it is the constant SINR with the rate that the equalized symbols carry, less the bursts' cost.
         bound: the `Result` of the matching bound. Compare `bound.sinr`. Where `csi` has no meaning, it is `genie`.
         evm: the root of E{|y − s|²}. Like the error rates, it includes what a wrong `design` does to the scale.
         bit_error_rate, bit_error_interval, symbol_error_rate, symbol_error_interval: uncoded.
@@ -86,6 +88,7 @@ def simulate_link(
     operation: str | None = None,
     *,
     link: str = "uplink",
+    bound: str | None = None,
     modulation: str = "qpsk",
     blocks: int | None = None,
     samples: int | None = None,
@@ -100,6 +103,8 @@ def simulate_link(
     """Send pilots and symbols through `Receiver` or `Transmitter`, and count the errors.
 
     Args:
+        bound: "dmrs" sends bursts of demodulation pilots too, and equalizes by them. By default the decoder is told the
+            mean gain, or on the centralized uplink each block's.
         modulation: "qpsk", "16qam" or "64qam".
         blocks: coherence blocks. Default: 2000, or all of `channels`.
         samples: symbols per UE and block. Default: the link's share of the payload.
@@ -117,8 +122,11 @@ def simulate_link(
     limits.require_memory("the link simulation", size, "Use fewer blocks or samples.")
     station = (Receiver if link == "uplink" else Transmitter)._for(case, Sampler(realizations, seed, engine=automatic))
     method, model = station._method, station._actual
-    if by_block := link == "uplink" and station.operation == "centralized":
+    if by_block := link == "uplink" and station.operation == "centralized" and bound != "dmrs":
         method = replace(method, bound="csi" if has_csi(net) else "genie")
+    if bound not in (None, method.bound, "dmrs"):
+        raise ValueError(f"bound is {bound!r}, but this link is simulated under '{method.bound}' or 'dmrs'. Give one.")
+    method = replace(method, bound=bound or method.bound)
     if channels is not None and ("los_phases" in station._needs or (by_block and fading_of(net).needs_phases)):
         raise ValueError(
             "with los_phase 'known' the APs need each block's phases, which your channels do not give. "
@@ -126,9 +134,14 @@ def simulate_link(
         )
     with serial_blas():
         nats = plan.bound(station._sampler, method, station._plan, model)
-        bound = result_of(station._sampler, method, station._plan, model, nats)
+        expected = result_of(station._sampler, method, station._plan, model, nats)
 
-    trial = Trial(station, method.bound, blocks, samples, np.random.Generator(np.random.SFC64(child(seed, 2))))
+    rng = np.random.Generator(np.random.SFC64(child(seed, 2)))
+    trial = (
+        BurstTrial(station, blocks, samples, rng)
+        if bound == "dmrs"
+        else Trial(station, method.bound, blocks, samples, rng)
+    )
     errors, kept, heard = np.empty((3, blocks, net.ues)), [], np.zeros(net.ues)
     for first in range(0, blocks, trial.step):
         count, phases = min(trial.step, blocks - first), None
@@ -147,12 +160,12 @@ def simulate_link(
         heard += (abs2(h).sum(axis=(0, 3)) / net.ap_antennas[:, None]).sum(axis=0) / blocks
         if first < _KEPT_SYMBOLS:
             kept.append(received[:, :, : -(-_KEPT_SYMBOLS // blocks)].copy())
-    checks.warn([*bound.notes, *(_scale_notes(net, heard) if channels is not None else ())])
+    checks.warn([*expected.notes, *(_scale_notes(net, heard) if channels is not None else ())])
     sinr, interval = trial.sinr(measure_the_gain=channels is not None)  # on the user's channels it is not the network's
     return LinkResult(
-        sinr=sinr * (bound.sinr > 0),
-        sinr_interval=interval * (bound.sinr > 0)[:, None],
-        bound=bound,
+        sinr=sinr * (expected.sinr > 0),
+        sinr_interval=interval * (expected.sinr > 0)[:, None],
+        bound=expected,
         evm=np.sqrt(errors[0].mean(axis=0)),
         bit_error_rate=errors[1].mean(axis=0),
         bit_error_interval=rate_interval(errors[1], samples * qam.bits),

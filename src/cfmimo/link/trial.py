@@ -22,7 +22,6 @@ class Trial:
 
     Attributes:
         step: how many blocks to `send` at a time.
-        radiated: (L,) what each AP has radiated, in the mean over all blocks.
     """
 
     def __init__(
@@ -31,7 +30,7 @@ class Trial:
         self.station, self.model, self.bound, self.rng = station, station._actual, bound, rng
         model, conditions, self._by_block = self.model, self.model.conditions, bound in ("csi", "genie")
         self.step = max(1, 2**19 // (model.aps * model.antennas * max(samples, model.ues)))
-        self.radiated, self._count = np.zeros(model.aps), blocks * samples
+        self._energy, self._sent = np.zeros(model.aps), 0
         self._fits, self._gains = list[Fit](), list[Array]()
         self._cables = station._sampler.cable_noise(
             station._sampler.meeting(station._plan.combiner, model),
@@ -55,33 +54,47 @@ class Trial:
             d = self._d[first : first + len(h), None] if self._by_block else self._d
             d = np.broadcast_to(d, (len(h), symbols.shape[2]))
         air = Air(model, h, d, self.rng)
-        told = {name: value for name, value in (("los_phases", phases), ("channels", h)) if name in station._needs}
-        pilots = air.pilots(np.sqrt(model.net.pilot_power_mw)[:, None] * station.pilot_book[model.net.pilots])
+        pilots, told = self._pilots(air, phases)
         air = air.frozen() if self.bound == "genie" else air
         left = self._timeline.gain(d).swapaxes(1, 2) if self._timeline and d is not None else np.ones((1, 1, 1))
-        if isinstance(station, Receiver):
-            heard = air.uplink(np.sqrt(station.ue_power_mw)[:, None] * symbols, station.ue_power_mw)
-            received = station.combine(pilots, heard, **told)
-            if noise := self._cables.at_the_outputs:
-                rho = self._timeline.rho(d) if self._timeline and d is not None else np.ones((1, 1, model.ues))
-                received += np.sqrt(noise(rho**2)).swapaxes(1, 2) * complex_normal(self.rng, received.shape)
-            if self.bound == "genie":
-                self._gains.append(_block_gains(station, pilots, air.h, told))
-            elif self.bound == "csi":
-                self._gains.append(
-                    _block_gains(station, pilots, self._estimates(pilots, told, phases), told) * left[..., 0]
-                )
-        else:
-            antennas = station.precode(pilots, symbols, **told)
-            if self._cables.radiated is not None:
-                antennas += np.sqrt(self._cables.radiated)[..., None] * complex_normal(self.rng, antennas.shape)
-            self.radiated += abs2(antennas).sum(axis=(0, 2, 3)) / self._count
-            received = ratio(air.downlink(antennas), station.symbol_gain[:, None])
+        rho = self._timeline.rho(d) if self._timeline and d is not None else None
+        received = self._through(air, pilots, told, symbols, rho)
+        if isinstance(station, Receiver) and self._by_block:
+            known = air.h if self.bound == "genie" else self._estimates(pilots, told, phases)
+            self._gains.append(
+                _block_gains(station, pilots, known, told) * (1 if self.bound == "genie" else left[..., 0])
+            )
         if self._by_sample:
             self._by_sample.add(received, symbols)
         else:
             self._fits.append(Fit.of(received, symbols))
         return ratio(received, left * (np.abs(left) > 1e-100)) if self._timeline else received
+
+    def _pilots(self, air: Air, phases: Array | None) -> tuple[Array, dict[str, Any]]:
+        """The pilot samples at the APs, and what else the station must be told."""
+        net, known = self.model.net, {"los_phases": phases, "channels": air.h}
+        pilots = air.pilots(np.sqrt(net.pilot_power_mw)[:, None] * self.station.pilot_book[net.pilots])
+        return pilots, {name: value for name, value in known.items() if name in self.station._needs}
+
+    def _through(self, air: Air, pilots: Array, told: dict[str, Any], symbols: Array, rho: Array | None) -> Array:
+        """What each UE's decoder gets. `rho` is (blocks, symbols or 1, K)."""
+        if isinstance(station := self.station, Receiver):
+            heard = air.uplink(np.sqrt(station.ue_power_mw)[:, None] * symbols, station.ue_power_mw)
+            received = station.combine(pilots, heard, **told)
+            if noise := self._cables.at_the_outputs:
+                variance = noise(np.ones((1, 1, self.model.ues)) if rho is None else rho**2)
+                received += np.sqrt(variance).swapaxes(1, 2) * complex_normal(self.rng, received.shape)
+            return received
+        antennas = station.precode(pilots, symbols, **told)
+        if self._cables.radiated is not None:
+            antennas += np.sqrt(self._cables.radiated)[..., None] * complex_normal(self.rng, antennas.shape)
+        self._energy, self._sent = self._energy + abs2(antennas).sum(axis=(0, 2, 3)), self._sent + symbols[:, 0].size
+        return ratio(air.downlink(antennas), station.symbol_gain[:, None])
+
+    @property
+    def radiated(self) -> Array:
+        """(L,) what each AP has radiated, in the mean over all symbols."""
+        return self._energy / self._sent
 
     def sinr(self, measure_the_gain: bool) -> tuple[Array, Array]:
         """(K,) and its interval (K, 2). Where the fronthaul caps the rates, it is the SINR of the capped rate."""
@@ -91,6 +104,9 @@ class Trial:
             fit = Fit(*map(np.concatenate, zip(*self._fits, strict=True)))
             known = None if measure_the_gain or self._by_block else self._mean_gain()
             sinr, interval = fit.sinr_by_block(np.concatenate(self._gains)) if self._by_block else fit.sinr(known)
+        return self._capped(sinr, interval)
+
+    def _capped(self, sinr: Array, interval: Array) -> tuple[Array, Array]:
         if self.model.conditions.is_ideal:
             return sinr, interval
         share = ratio(capped(np.log1p(sinr), self.model), np.log1p(sinr))
