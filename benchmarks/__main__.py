@@ -22,6 +22,7 @@ SECTIONS = {
         errors.errors,
         variants.impairments,
         variants.zero_forcing,
+        variants.dmrs,
         rates.pilots,
         sparse.sparse,
         team.team,

@@ -63,3 +63,21 @@ def zero_forcing() -> None:
             "≤ 1.5",
             at_most(ours, 1.5 * theirs),
         )
+
+
+def dmrs() -> None:
+    heading("The bound `dmrs` against `genie`")
+    for model, moving in (
+        ("book", {}),
+        ("book", _IMPAIRMENTS["motion"]),
+        ("book", _IMPAIRMENTS["drift"]),
+        ("letter", {}),
+    ):
+        net, most = cf.deploy(model).replace(**moving), 3 if moving else 1.5
+        for run, scheme in (cf.uplink, "mmse"), (cf.uplink, "gmr"), (cf.downlink, "l-mmse"):
+            ours, genie = race(*(functools.partial(run, net, scheme, bound) for bound in ("dmrs", "genie")), rounds=3)
+            case = f"{', '.join([model, *moving])}: {run.__name__} `{scheme}`"
+            measured = f"{ours * 1e3:.0f} ms against {genie * 1e3:.0f} ms: {ours / genie:.2f}"
+            row(case, measured, *((f"≤ {most}", at_most(ours, most * genie)) if model == "book" else ()))
+    few, many = (peak_memory(f"cf.uplink(cf.deploy(), 'gmr', 'dmrs', realizations={n})") for n in (10**4, 2 * 10**5))
+    row("peak memory with 10,000 and 200,000 realizations", f"{few:.0f} and {many:.0f} MB", "flat", many < 1.1 * few)

@@ -21,9 +21,13 @@ from cfmimo.studies import presets
 from cfmimo.studies.runner import run_study
 from cfmimo.studies.sources import deploy
 from cfmimo.studies.study import open_study
+from cfmimo.support.names import LINKS
 from cfmimo.support.progress import progress_bar
 
 STUDIES = ("letter-uplink", "letter-downlink", "letter-scaling")
+_MEASURING = [
+    {"link": link, "scheme": scheme, "bound": "dmrs"} for link in LINKS for scheme in ("rc-mmse", "gmr", "mmse")
+]
 COLUMNS = ["study", "link", "scheme", "bound", "power", "aps", "mean", "stderr", "p5", "median", "p95", "lsfd"]
 
 
@@ -62,8 +66,11 @@ def command(
         frames.append(frame if "aps" in frame else frame.assign(aps=study.points[0][1].aps))
     summary = pd.concat(frames)[COLUMNS]
     write_atomically(out / "summary.csv", csv_bytes(summary))
+    measuring = open_study(presets.path("dmrs"), changes | {"methods": _MEASURING, "setups": min(setups or 50, 50)})
+    with progress_bar(f"{'dmrs':<15}") as progress:
+        measured_gains = summarize(run_study(measuring, None, workers, None, force, progress))
     print("The letter's claims, and the mean SE per UE in bit/s/Hz that bears on each")
-    for claim, measured in _claims(summary):
+    for claim, measured in _claims(summary, measured_gains):
         print(
             f"\n{textwrap.fill(claim, 100)}",
             textwrap.fill(measured, 100, initial_indent="  -> ", subsequent_indent="     "),
@@ -72,8 +79,7 @@ def command(
     print(f"\nWrote the figures (PNG, PDF), their data (netCDF, CSV) and summary.csv to {out}.", file=sys.stderr)
 
 
-def _claims(summary: pd.DataFrame) -> list[tuple[str, str]]:
-
+def _claims(summary: pd.DataFrame, dmrs: pd.DataFrame) -> list[tuple[str, str]]:
     table = summary.set_index(["study", "scheme", "bound", "power", "aps"]).to_dict("index")
 
     def up(scheme: str, bound: str, figure: str = "mean") -> float:
@@ -85,6 +91,10 @@ def _claims(summary: pd.DataFrame) -> list[tuple[str, str]]:
     def growth(scheme: str, bound: str) -> str:
         means = (table["letter-scaling", scheme, bound, "full", aps]["mean"] for aps in (100, 1000, 10_000))
         return f"{scheme} {', '.join(f'{mean:.2f}' for mean in means)}"
+
+    def measuring(link: str) -> str:
+        means = ", ".join(f"{row.scheme} {row.mean:.2f}" for row in dmrs[dmrs["link"] == link].itertuples())
+        return f". A receiver that measures its gain on 8 demodulation pilots (dmrs) gets: {means}"
 
     def work(scheme: str) -> str:
         few, many = (cost(deploy(aps=aps), scheme).combiner_multiplications for aps in (100, 1000))
@@ -103,7 +113,8 @@ def _claims(summary: pd.DataFrame) -> list[tuple[str, str]]:
         ),
         (
             "Distributed GMR outperforms RC-MMSE, and is the best MR-based scheme.",
-            f"uatf: gmr {up('gmr', 'uatf'):.2f}, rc-mmse {up('rc-mmse', 'uatf'):.2f}, mr {up('mr', 'uatf'):.2f}",
+            f"uatf: gmr {up('gmr', 'uatf'):.2f}, rc-mmse {up('rc-mmse', 'uatf'):.2f}, mr {up('mr', 'uatf'):.2f}"
+            + measuring("uplink"),
         ),
         (
             "RC-MMSE outperforms L-MMSE under full pilot reuse, and a distributed network should use GMR.",
@@ -117,6 +128,11 @@ def _claims(summary: pd.DataFrame) -> list[tuple[str, str]]:
             f"{down('rc-mmse', 'equal'):.2f} and {up('rc-mmse', 'uatf'):.2f}, "
             f"gmr {down('gmr', 'gain-weighted'):.2f} and "
             f"{up('gmr', 'uatf'):.2f} (gain-weighted; {down('gmr', 'per-ap'):.2f} with per-ap power)",
+        ),
+        (
+            "RC-MMSE is not suitable for the downlink.",
+            f"hardening: rc-mmse {down('rc-mmse', 'equal'):.2f}, gmr {down('gmr', 'equal'):.2f}, "
+            f"mmse {down('mmse', 'equal'):.2f}{measuring('downlink')}",
         ),
         (
             "Proposition 1: MMSE's SE grows without bound with the APs, and so do centralized RC-MMSE's and GMR's.",
