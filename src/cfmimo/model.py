@@ -33,6 +33,7 @@ class Model:
         net: what the user described, less the links of APs that have 0 bits.
         direction: None if the network has no impairment, so that one model serves both links.
         power: (K,) the UEs' data powers.
+        level: the noise that a design takes each AP to have. It is 1, but where power control prices the budgets by it.
     """
 
     net: Network
@@ -41,6 +42,7 @@ class Model:
     estimation: Estimation
     conditions: Conditions
     power: Array
+    level: Array | float = 1.0
 
     @property
     def aps(self) -> int:
@@ -67,9 +69,10 @@ class Model:
         """It is equal for models that differ in their data powers alone."""
         return self.estimation, self.conditions
 
-    def with_power(self, power: Array) -> "Model":
+    def with_power(self, power: Array, level: Array | float = 1.0) -> "Model":
         """With other data powers and the same pilot powers."""
-        return self if power is self.power else replace(self, power=np.array(power))
+        same = power is self.power and np.array_equal(level, self.level)
+        return self if same else replace(self, power=np.array(power), level=level)
 
     def with_independent_links(self) -> "Model":
         """Itself or, in place of a recording, Gaussian channels with its covariances."""
@@ -99,13 +102,19 @@ class Model:
         """Rayleigh fading, one antenna and one pilot. Only the size of each AP's pilot then matters."""
         return self.antennas == 1 and self.fading.is_rayleigh and len(self.estimation.used) == 1
 
+    @property
+    def has_conditional_means(self) -> bool:
+        """Whether the schemes' estimates are the channels' means, given what the APs know."""
+        estimator = self.estimation.kind
+        return estimator == "perfect" or (estimator == "mmse" and self.fading.gaussian_given_phases)
+
     def kept_power(self, power: Array | None = None) -> Array:
         """(K,) p_k r_k, the power that arrives through the channel that the pilots saw."""
         return (self.power if power is None else power) * self.conditions.r
 
-    def noise(self, power: Array | None = None, level: Array | float = 1.0) -> Noise:
+    def noise(self, power: Array | None = None, level: Array | float | None = None) -> Noise:
         """Q, when the UEs send `power`."""
-        epsilon = self.conditions.antenna_noise
+        epsilon, level = self.conditions.antenna_noise, self.level if level is None else level
         return Noise.of(epsilon, self.fading.total_covariance, self.power if power is None else power, level)
 
     @cached_property

@@ -5,9 +5,10 @@ from support import HEURISTICS, LOCAL, SCHEMES, munich, quiet, random_network, r
 import cfmimo as cf
 from cfmimo.bounds import BY_LINK
 from cfmimo.design.heuristics import POWER_RULES
+from cfmimo.schemes import resolve
 from cfmimo.support import names
 
-EVERY_RULE = [(link, power) for link, rules in POWER_RULES.items() for power in rules]
+EVERY_RULE = [(link, power) for link, rules in POWER_RULES.items() for power in rules if power != names.JOINT]
 
 
 def every_method(scheme, turn=0):
@@ -15,6 +16,8 @@ def every_method(scheme, turn=0):
     for number, (link, power) in enumerate(EVERY_RULE, turn + SCHEMES.index(scheme)):
         bounds = [bound for bound in BY_LINK[link] if not (bound == "csi" and power in names.OPTIMIZED)]
         yield link, {"bound": bounds[number % len(bounds)], "power": power}
+    if resolve(scheme)._follows_the_noise:
+        yield names.LINKS[(turn + SCHEMES.index(scheme)) % 2], {"power": names.JOINT}
     for lsfd in names.LSFD if scheme in LOCAL else ():
         yield "uplink", {"lsfd": lsfd}
         yield "downlink", {"lsfd": lsfd, "power": "gain-weighted"}

@@ -39,4 +39,5 @@ class Noise(NamedTuple):
         return diagonal[..., None] * np.eye(n)
 
     def at(self, aps: Array) -> "Noise":
-        return self if self.quantization is None else Noise(self.level, self.quantization[aps])
+        level = self.level[aps] if isinstance(self.level, np.ndarray) else self.level
+        return Noise(level, None if self.quantization is None else self.quantization[aps])

@@ -30,7 +30,7 @@ Operation = Annotated[
     Option(metavar="distributed|centralized", help="Default: distributed for a local scheme, unless the bound is csi."),
 ]
 Unaware = Annotated[bool, Option("--unaware", help="Design the schemes as if there were no impairments.")]
-Weights = Annotated[str | None, Option(metavar="W1,W2,...", help="Each UE's priority under max-min or sum-se.")]
+Weights = Annotated[str | None, Option(metavar="W1,W2,...", help="Each UE's priority under an optimizing power rule.")]
 Json = Annotated[bool, Option("--json", help="Print JSON in place of the table.")]
 Force = Annotated[bool, Option("--force", help="Replace the output even if it belongs to another study.")]
 Workers = Annotated[int | None, Option(metavar="N", help="Local cores to use. Default: all.")]

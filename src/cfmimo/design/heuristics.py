@@ -110,7 +110,8 @@ POWER_RULES: dict[str, dict[str, Listed[Any]]] = {
     "uplink": {
         "full": Listed(uplink_full, "every UE sends at its budget"),
         "fractional": Listed(uplink_fractional, "UEs with more gain send less"),
-        "max-min": Listed(None, "the highest SINR that all UEs can have, with a certificate"),
+        "max-min": Listed(None, "the highest SINR that all UEs can have; its bound is for these combiners only"),
+        "joint-max-min": Listed(None, "the same over the combiners too, for the MMSE schemes; the optimum for mmse"),
         "sum-se": Listed(None, "a local maximum of the sum SE"),
     },
     "downlink": {
@@ -121,7 +122,11 @@ POWER_RULES: dict[str, dict[str, Listed[Any]]] = {
         "per-ap": Listed(downlink_per_ap, "every AP radiates its budget, shared by root gain"),
         "duality": Listed(downlink_duality, "each UE gets its uplink uatf SINR; may exceed an AP's budget"),
         "fractional": Listed(downlink_fractional, "the book's rule for centralized precoding"),
-        "max-min": Listed(None, "the highest SINR that all UEs can have within every AP's budget, with a certificate"),
+        "max-min": Listed(
+            None,
+            "the highest SINR that all UEs can have within every AP's budget; its bound is for these precoders only",
+        ),
+        "joint-max-min": Listed(None, "the same over the precoders too, for the MMSE schemes; the optimum for mmse"),
         "sum-se": Listed(None, "a local maximum of the sum SE within every AP's budget"),
     },
 }

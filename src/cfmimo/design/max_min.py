@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Generic, TypeVar
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -26,6 +26,26 @@ class Solution(Generic[T]):
     powers: Array
     value: float
     upper_bound: float
+    stalled: bool = False  # whether it ended since its last steps gained nothing
+
+
+class Stop(NamedTuple):
+    """When a joint iteration ends: at this `gap`, after so many `steps`, or after `patience` steps that gain nothing.
+
+    A family that is not the best for every power and noise gives no `proof`. On the downlink it then goes on until it
+    gains no more.
+    """
+
+    gap: float
+    steps: int | None = None
+    patience: int = MAX_ITERATIONS
+    proof: bool = True
+
+    def has_stalled(self, values: list[float]) -> bool:
+        return len(values) > self.patience and max(values) <= max(values[: -self.patience]) * (1 + self.gap / 4)
+
+
+_EXACTLY, _AS_PROMISED = Stop(1e-9), Stop(PROMISED_GAP / 2)
 
 
 def fixed(problem: PowerProblem, weights: Array) -> Solution[None]:
@@ -58,29 +78,31 @@ def fixed(problem: PowerProblem, weights: Array) -> Solution[None]:
     return Solution(None, problem.powers(best), float(value), float(max(bound, value)))
 
 
-def joint_uplink(family: Family[T], budget: Array, aps: int, weights: Array) -> Solution[T]:
+def joint_uplink(family: Family[T], budget: Array, aps: int, weights: Array, stop: Stop = _EXACTLY) -> Solution[T]:
     """Alternate the best combiners for the powers and the best powers for the combiners.
 
     With the best combiners for powers on the edge of the budgets, the largest level bounds the optimum.
     """
     noise, powers, bound = np.ones(aps), budget, np.inf
     combiners, moments = family(powers, noise)
-    value, last = -1.0, np.inf
-    for _ in range(MAX_ITERATIONS):
+    best, values, last = Solution(combiners, powers, -1.0, 0.0), [-1.0], np.inf
+    for _ in range(stop.steps or MAX_ITERATIONS):
         problem = PowerProblem.uplink(moments, budget)
         powers = fixed(problem, weights).powers
         combiners, moments = family(powers, noise)
         levels = (moments.uplink_sinr(powers) / weights)[problem.active]
         if not len(levels):
             return Solution(combiners, powers, 0.0, 0.0)
-        stalled = levels.min() <= value and levels.max() >= last
-        value, last, bound = float(levels.min()), levels.max(), min(bound, float(levels.max()))
-        if stalled or bound <= value * (1 + 1e-9):
+        stalled = (stop.proof and levels.min() <= values[-1] and levels.max() >= last) or stop.has_stalled(values)
+        values.append(float(levels.min()))
+        last, bound = levels.max(), min(bound if stop.proof else np.inf, float(levels.max()))
+        best = Solution(combiners, powers, values[-1], 0.0) if values[-1] >= best.value * (1 - 1e-12) else best
+        if stalled or bound <= values[-1] * (1 + stop.gap):
             break
-    return Solution(combiners, powers, value, max(bound, value))
+    return replace(best, upper_bound=max(bound, best.value), stalled=stalled)
 
 
-def joint_downlink(family: Family[T], budget: Array, weights: Array) -> Solution[T]:
+def joint_downlink(family: Family[T], budget: Array, weights: Array, stop: Stop = _AS_PROMISED) -> Solution[T]:
     """The best precoders of the family and their powers, within every AP's budget, by uplink-downlink duality.
 
     Give AP l the noise λ_l and the UEs the powers p, with Σ P_l λ_l = Σ p = 1. The largest level of that uplink bounds
@@ -96,7 +118,8 @@ def joint_downlink(family: Family[T], budget: Array, weights: Array) -> Solution
         return best
     w, ones = weights[active], np.ones((1, int(active.sum())))
     pace, last_step = np.full(len(budget), 0.5), np.zeros(len(budget))
-    for _ in range(MAX_ITERATIONS):
+    values = list[float]()
+    for _ in range(stop.steps or MAX_ITERATIONS):
         # The downlink under the one constraint Σ λ_l radiated_l ≤ 1, and its dual uplink.
         down = PowerProblem.downlink(moments, budget)
         if not np.array_equal(down.active, active):
@@ -104,7 +127,8 @@ def joint_downlink(family: Family[T], budget: Array, weights: Array) -> Solution
         found = fixed(down, weights)
         if found.value > best.value:
             best = Solution(combiners, found.powers, found.value, 0.0)
-        if bound <= best.value * (1 + PROMISED_GAP / 2):
+        values.append(found.value)
+        if (stop.proof and bound <= best.value * (1 + stop.gap)) or stop.has_stalled(values):
             break
         relaxed = PowerProblem(
             active, down.coupling, down.floor, ((noise * budget) @ down.load)[None], down.unit, False
@@ -124,7 +148,7 @@ def joint_downlink(family: Family[T], budget: Array, weights: Array) -> Solution
         powers = fixed(up, weights).powers
         combiners, moments = family(powers, noise)
         bound = min(bound, float((moments.uplink_sinr(powers, noise)[active] / w).max()))
-    return Solution(best.combiners, best.powers, best.value, max(bound, best.value))
+    return replace(best, upper_bound=max(bound, best.value), stalled=stop.has_stalled(values))
 
 
 def aimed(

@@ -12,7 +12,7 @@ from cfmimo.network import MAX_SNR, Network
 from cfmimo.schemes.base import Scheme, can_be_distributed, name_of
 from cfmimo.support import checks, rules
 from cfmimo.support.checks import Array
-from cfmimo.support.names import GIVEN, LINKS, LSFD, OPERATIONS, OPTIMIZED
+from cfmimo.support.names import GIVEN, JOINT, LINKS, LSFD, OPERATIONS, OPTIMIZED
 from cfmimo.support.seeds import child
 
 _OWN_STREAM = 3, 0
@@ -122,10 +122,16 @@ def make_method(
         raise ValueError(
             f"power '{power}' optimizes the 'uatf' bound, not 'csi'. Use bound 'uatf', or power 'fractional'."
         )
+    if power == JOINT and not rule._follows_the_noise:
+        tuned = [name for name, listed in schemes.SCHEMES.items() if listed.value._follows_the_noise]
+        raise ValueError(
+            f"power '{JOINT}' designs the scheme anew for other powers and noise, which '{name_of(rule)}' does not "
+            f"follow. Use power 'max-min', or one of the schemes {', '.join(tuned)}."
+        )
     if weights is None:
         return Method(link, rule, bound, power, lsfd, None, given, function, asked_lsfd, operation)
     if power not in OPTIMIZED:
-        raise ValueError(f"weights belong to power 'max-min' or 'sum-se', not '{power}'. Leave them out.")
+        raise ValueError(f"weights belong to power 'max-min', '{JOINT}' or 'sum-se', not '{power}'. Leave them out.")
     priorities = checks.numeric("weights", weights)
     checks.reject("weights", priorities, priorities <= 0, "a UE's weight must be positive")
     return Method(link, rule, bound, power, lsfd, priorities, None, None, asked_lsfd, operation)

@@ -11,15 +11,15 @@ from cfmimo.support.linalg import abs2
 
 @dataclass(frozen=True)
 class Optimum:
-    """What `max-min` or `sum-se` reached, on the moments that it was tuned on.
+    """What an optimizing power rule reached, on the moments that it was tuned on.
 
     Attributes:
-        objective: "max-min" or "sum-se".
+        objective: "max-min", "joint-max-min" or "sum-se".
         value: the least SINR_k / weight_k, or Σ weight_k SE_k in bit/s/Hz.
-        upper_bound: for "max-min", a proof that no feasible point of its problem has a higher value. None for
-            "sum-se", which is a local optimum.
+        upper_bound: a proof that no feasible point of its problem has a higher value. None where the optimum is
+            local, as under "sum-se", and under "joint-max-min" for most schemes.
         converged: whether the iteration met its tolerance. If not, the result is its best feasible point.
-        variables: what was optimized: "powers", "powers and LSFD weights" or "powers and statistical weights".
+        variables: what was optimized: "powers", or also the LSFD weights, statistical weights or precoders.
         caveats: how that problem differs from the one whose rates are reported, such as "before the fronthaul's cap".
     """
 
@@ -42,12 +42,9 @@ class Optimum:
 
     def __str__(self) -> str:
         state = "".join(f"; {words}" for words in (*self.caveats, *["did not converge"] * (not self.converged)))
-        if self.gap is None:
-            return f"sum-se over {self.variables}: {self.value:.6g} bit/s/Hz, a local optimum{state}"
-        return (
-            f"max-min over {self.variables}: common SINR {self.value:.6g}, "
-            f"upper bound {self.upper_bound:.6g} (gap {self.gap:.4%}){state}"
-        )
+        value = f"{self.value:.6g} bit/s/Hz" if self.objective == "sum-se" else f"common SINR {self.value:.6g}"
+        proof = "a local optimum" if self.gap is None else f"upper bound {self.upper_bound:.6g} (gap {self.gap:.4%})"
+        return f"{self.objective} over {self.variables}: {value}, {proof}{state}"
 
 
 @dataclass(frozen=True)

@@ -1,12 +1,22 @@
-"""Plans whose powers are optimized: which problem a method poses, and on which draws."""
+"""Plans whose powers are optimized: the tuned ones, and the choice among them and the simple rules."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from cfmimo.design import max_min
-from cfmimo.design.heuristics import POWER_RULES
+from cfmimo.design.fairness import (
+    MAX_ALTERNATIONS,
+    best_of_its_kind,
+    family_of,
+    joint_plan,
+    max_min_plan,
+    moments_of,
+    nats_with,
+    problem_of,
+    simple_rules,
+    tunes_lsfd,
+    with_powers,
+)
 from cfmimo.design.method import Method
 from cfmimo.design.plan import (
     Plan,
@@ -14,27 +24,18 @@ from cfmimo.design.plan import (
     heuristic_plan,
     plan_moments,
     radiated,
-    unheard_left_out,
 )
-from cfmimo.design.problem import Optimum, PowerProblem
+from cfmimo.design.problem import Optimum
 from cfmimo.model import Model
 from cfmimo.operation import prelog
-from cfmimo.sampling.jackknife import Replicates, exact
+from cfmimo.sampling.jackknife import Replicates
 from cfmimo.sampling.sampler import EVALUATION, TUNING, Sampler
-from cfmimo.schemes.base import Combiner
-from cfmimo.schemes.impaired import impaired
-from cfmimo.schemes.lsfd import lsfd_weights
-from cfmimo.schemes.moments import LinkMoments, Moments
 from cfmimo.schemes.weights import Weights
 from cfmimo.support.checks import Array
 from cfmimo.support.linalg import ratio
-from cfmimo.support.names import BY_LINK, OPTIMIZED
+from cfmimo.support.names import JOINT, OPTIMIZED
 
-Choice = tuple[Combiner, Weights]
-Family = Callable[[Array, Array], tuple[Choice, Moments]]
 BUDGET_SLACK = 1 + 1e-9
-_MAX_ALTERNATIONS = 200
-_MAX_REDESIGNS = 8
 
 
 def make_plan(sampler: Sampler, method: Method, model: Model, real_bits: Model | None = None) -> Plan:
@@ -44,9 +45,19 @@ def make_plan(sampler: Sampler, method: Method, model: Model, real_bits: Model |
     if method.power not in OPTIMIZED:
         plan = heuristic_plan(sampler, method, model, EVALUATION, real_bits)
         return _as_planned(sampler, plan, model, real_bits) if real_bits and method.power == "duality" else plan
-    tuned = [_max_min(sampler, method, model)] if method.power == "max-min" else _sum_se(sampler, method, model)
-    plan = _best_candidate(sampler, method, [_refit(sampler, method, each, model) for each in tuned], model)
+    plan = _optimized(sampler, method, model)
     return _refit(sampler, method, _as_planned(sampler, plan, model, real_bits), real_bits) if real_bits else plan
+
+
+def _optimized(sampler: Sampler, method: Method, model: Model) -> Plan:
+    if method.power == JOINT and not best_of_its_kind(method, model):
+        joint = _refit(sampler, method, joint_plan(sampler, method, model), model)
+        if joint.optimum and joint.optimum.converged and joint.optimum.gap is not None and model.conditions.is_steady:
+            return joint
+        other = _in_place_of(joint, _optimized(sampler, replace(method, power="max-min"), model), "max-min")
+        return _best_candidate(sampler, method, [joint, other], model)
+    tuned = _sum_se(sampler, method, model) if method.power == "sum-se" else [max_min_plan(sampler, method, model)]
+    return _best_candidate(sampler, method, [_refit(sampler, method, each, model) for each in tuned], model)
 
 
 def _as_planned(sampler: Sampler, plan: Plan, model: Model, real_bits: Model) -> Plan:
@@ -54,126 +65,6 @@ def _as_planned(sampler: Sampler, plan: Plan, model: Model, real_bits: Model) ->
     powers = radiated(sampler, plan, model, EVALUATION).pair(radiated(sampler, plan, real_bits, EVALUATION))
     factors = powers.map(lambda both: np.sqrt(ratio(both[0].sum(axis=0), both[1].sum(axis=0))))
     return replace(plan, weights=plan.weights.pair(factors).map(lambda both: both[0].times(both[1])))
-
-
-def _joint(method: Method, model: Model) -> Callable[[Array, Array], Combiner] | None:
-    """The combiners that are the best for any powers and noise, if the method has such."""
-    return None if method.lsfd == "scalable" else method.scheme._best_of_its_kind(model)
-
-
-def _tunes_lsfd(method: Method, model: Model) -> bool:
-    """Whether its LSFD weights are the best for any powers. On a recording they are not."""
-    return method.lsfd == "optimal" and model.estimation.fading.independent_links
-
-
-def _family(sampler: Sampler, method: Method, model: Model, combiner: Combiner) -> tuple[Family | None, str]:
-    """The weights that follow the powers, if the method has any that are the best for every power."""
-    heard = unheard_left_out(model)
-    if best_for := _joint(method, model):
-
-        def statistical(power: Array, noise: Array) -> tuple[Choice, Moments]:
-            best = best_for(power, noise)
-            moments = best.exact_moments()
-            assert moments is not None
-            return (best, heard), heard.apply(impaired(moments, model))
-
-        return statistical, "powers and statistical weights"
-    if not _tunes_lsfd(method, model):
-        return None, "powers"
-    source = sampler.moments(combiner, TUNING).value
-    assert isinstance(source, LinkMoments)
-
-    def large_scale(power: Array, noise: Array) -> tuple[Choice, Moments]:
-        weights = replace(heard, link=lsfd_weights(source, "optimal", power, noise))
-        return (combiner, weights), weights.apply(source)
-
-    return large_scale, "powers and LSFD weights"
-
-
-def _problem(method: Method, model: Model, moments: Moments) -> PowerProblem:
-    if method.link == "uplink":
-        return PowerProblem.uplink(moments, model.power)
-    return PowerProblem.downlink(moments, model.net.ap_power_mw)
-
-
-def _with_powers(method: Method, model: Model, choice: Choice, powers: Array, optimum: Optimum) -> Plan:
-    combiner, weights = choice
-    if method.link == "uplink":
-        return Plan(combiner, exact(weights), np.minimum(powers, model.power), optimum)
-    return Plan(combiner, exact(weights.times(np.sqrt(powers))), model.power, optimum)
-
-
-def _max_min(sampler: Sampler, method: Method, model: Model) -> Plan:
-    """Solve for each set of combiners that is on offer, and keep the best. Its certificate is for those combiners."""
-    uplink, plain = method.link == "uplink", replace(method, link="uplink", power="full")
-    starts = [plain]
-    if not _joint(method, model) and (uplink or not _tunes_lsfd(method, model)):
-        starts += [other for other in _heuristics(method) if other.power in (("fractional",) if uplink else BY_LINK)]
-    solved = []
-    for start in starts:
-        solved.append(_level(sampler, method, model, heuristic_plan(sampler, start, model, TUNING)))
-    solution, variables = max(solved, key=lambda pair: pair[0].value)
-    for _ in range(_MAX_REDESIGNS if uplink and not _joint(method, model) else 0):
-        redesigned = heuristic_plan(sampler, plain, model.with_power(solution.powers), TUNING)
-        found, before = _level(sampler, method, model, redesigned)[0], solution.value
-        sampler.forget(redesigned.combiner, TUNING)
-        solution = found if found.value > before else solution
-        if found.value <= before * (1 + max_min.PROMISED_GAP):
-            break
-    converged = solution.upper_bound <= solution.value * (1 + max_min.PROMISED_GAP)
-    optimum = Optimum("max-min", solution.value, solution.upper_bound, converged, variables)
-    if model.conditions.timeline.changes and variables != "powers":
-        optimum = optimum.with_caveats("the bound is for these weights, which are the best for the mean sample")
-    return _with_powers(method, model, solution.combiners, solution.powers, optimum)
-
-
-def _level(sampler: Sampler, method: Method, model: Model, start: Plan) -> tuple[max_min.Solution[Choice], str]:
-    priorities, uplink = method.weights_for(model.ues), method.link == "uplink"
-    family, variables = _family(sampler, method, model, start.combiner)
-
-    def with_moments(power: Array, noise: Array) -> tuple[tuple[Choice, Moments], Moments]:
-        assert family
-        found = family(power, noise)
-        return found, found[1]
-
-    def jointly(aims: Array) -> max_min.Solution[tuple[Choice, Moments]]:
-        if uplink:
-            return max_min.joint_uplink(with_moments, model.power, model.aps, aims)
-        return max_min.joint_downlink(with_moments, model.net.ap_power_mw, aims)
-
-    def by_powers(aims: Array) -> max_min.Solution[tuple[Choice, Moments]]:
-        found = max_min.fixed(_problem(method, model, kept[1]), aims)
-        return max_min.Solution(kept, found.powers, found.value, found.upper_bound)
-
-    def reported(found: max_min.Solution[tuple[Choice, Moments]]) -> Array:
-        return np.expm1(_nats(method.link, found.combiners[1], found.powers))
-
-    if family is None:
-        kept = (start.combiner, start.weights.value), _moments(sampler, start, model, TUNING)
-    if (
-        model.conditions.timeline.changes
-    ):  # those problems are the mean sample's, and the rates are means over the samples
-        if family:
-            kept = max_min.aimed(jointly, reported, priorities, 0.02, _MAX_REDESIGNS).combiners
-        best = max_min.aimed(by_powers, reported, priorities, max_min.PROMISED_GAP / 10, _MAX_ALTERNATIONS)
-    else:
-        best = jointly(priorities) if family else by_powers(priorities)
-    return max_min.Solution(best.combiners[0], best.powers, best.value, best.upper_bound), variables
-
-
-def _nats(link: str, moments: Moments, powers: Array) -> Array:
-    """With the powers of a `PowerProblem`."""
-    return (moments if link == "uplink" else moments.scaled(np.sqrt(powers))).nats(link, powers)
-
-
-def _moments(sampler: Sampler, plan: Plan, model: Model, stream: int) -> Moments:
-    """Without the replicates, which tuning has no use for."""
-    return plan_moments(sampler, replace(plan, weights=exact(plan.weights.value)), model, stream).value
-
-
-def _heuristics(method: Method) -> list[Method]:
-    rules = [rule for rule in POWER_RULES[method.link] if rule not in OPTIMIZED]
-    return [replace(method, power=rule, lsfd="none" if rule == "per-ap" else method.lsfd) for rule in rules]
 
 
 def _sum_se(sampler: Sampler, method: Method, model: Model) -> list[Plan]:
@@ -186,31 +77,31 @@ def _sum_se(sampler: Sampler, method: Method, model: Model) -> list[Plan]:
 
     priorities, uplink = method.weights_for(model.ues), method.link == "uplink"
     starts = []
-    for other in _heuristics(method):
+    for other in simple_rules(method):
         starts.append(heuristic_plan(sampler, other, model, TUNING))
-    starts.append(_max_min(sampler, replace(method, weights=None), model))
+    starts.append(max_min_plan(sampler, replace(method, weights=None), model))
     climbed = []
     for start in starts:
         choice = start.combiner, start.weights.value
-        moments = _moments(sampler, start, model, TUNING)
-        family, variables = _family(sampler, method, model, start.combiner) if uplink else (None, "powers")
+        moments = moments_of(sampler, start, model, TUNING)
+        family, variables = family_of(sampler, method, model, start.combiner) if uplink else (None, "powers")
         powers = start.power if uplink else np.ones(model.ues)
-        powers, value, converged = maximize(_problem(method, model, moments), priorities, powers)
+        powers, value, converged = maximize(problem_of(method, model, moments), priorities, powers)
         if family:
             converged = False
-            for _ in range(_MAX_ALTERNATIONS):
+            for _ in range(MAX_ALTERNATIONS):
                 # A UE that is switched off keeps a combiner, so that it can come back.
                 choice, moments = family(np.maximum(powers, 1e-30 * model.power), np.ones(model.aps))
                 if converged:
                     break
                 before = value
-                powers, value, stationary = maximize(_problem(method, model, moments), priorities, powers, warm=True)
+                powers, value, stationary = maximize(problem_of(method, model, moments), priorities, powers, warm=True)
                 converged = stationary and value <= before * (1 + 1e-8)
             value = float(priorities @ np.log1p(moments.uplink_sinr(powers)))
         optimum = Optimum("sum-se", value * prelog(method.link, model.net), None, converged, variables)
         optimum = optimum.with_caveats(*["for the payload's mean sample"] * model.conditions.timeline.changes)
-        nats = _nats(method.link, moments, powers)
-        climbed.append((priorities @ capped(nats, model), _with_powers(method, model, choice, powers, optimum)))
+        nats = nats_with(method.link, moments, powers)
+        climbed.append((priorities @ capped(nats, model), with_powers(method, model, choice, powers, optimum)))
     best = max(climbed, key=lambda pair: pair[0])[1]
     return [best] if model.conditions.is_ideal else [best, _in_place_of(best, starts[-1], "max-min")]
 
@@ -237,7 +128,7 @@ def _best_candidate(sampler: Sampler, method: Method, offered: list[Plan], model
 
     Another can come out ahead where the optimum is local, was tuned on other draws, or holds for one set of weights.
     """
-    (tuned, *candidates), is_max_min, priorities = offered, method.power == "max-min", method.weights_for(model.ues)
+    (tuned, *candidates), is_max_min, priorities = offered, method.power != "sum-se", method.weights_for(model.ues)
     own = plan_moments(sampler, tuned, model, EVALUATION)
     counted = own.value.nats(method.link, tuned.power) > 0
 
@@ -251,7 +142,7 @@ def _best_candidate(sampler: Sampler, method: Method, offered: list[Plan], model
             power = radiated(sampler, plan, model, EVALUATION).value.sum(axis=1)
             if (power > model.net.ap_power_mw * BUDGET_SLACK).any():
                 return 0.0
-        moments = own.value if plan is tuned else _moments(sampler, plan, model, EVALUATION)
+        moments = own.value if plan is tuned else moments_of(sampler, plan, model, EVALUATION)
         raw = score(moments.nats(method.link, plan.power))
         if own.sizes is None or raw < 0.8 * to_beat:
             return raw
@@ -260,9 +151,14 @@ def _best_candidate(sampler: Sampler, method: Method, offered: list[Plan], model
 
     if not counted.any():
         return tuned
-    for other in _heuristics(method):
+    rules_too = method.power != JOINT or not candidates  # the plan of `max-min` is already the best of them
+    for other in simple_rules(method) if rules_too else ():
         candidates.append(_in_place_of(tuned, heuristic_plan(sampler, other, model, EVALUATION), other.power))
-    if method.lsfd != "none" and not (is_max_min and (_tunes_lsfd(method, model) or _joint(method, model))):
+    if (
+        rules_too
+        and method.lsfd != "none"
+        and not (is_max_min and (tunes_lsfd(method, model) or best_of_its_kind(method, model)))
+    ):
         candidates.append(make_plan(sampler, replace(method, lsfd="none"), model))
     best, highest = tuned, value(tuned)
     for plan in candidates:

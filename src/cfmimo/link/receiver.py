@@ -39,7 +39,7 @@ class Receiver(Station):
         net, operation, pilot_book: as given, with the defaults filled in.
         ue_power_mw: (K,) the p_k that the UEs must send with.
         sample_gain: (K, samples) ρ_k[d] c[d] at each sample of the link's payload. It is 1 in a static network.
-        optimum: what "max-min" or "sum-se" reached.
+        optimum: what an optimizing power rule reached.
 
     >>> import cfmimo as cf, numpy as np
     >>> rx = cf.Receiver(cf.Network([[1.0, 0.1], [0.2, 3.0], [0.5, 0.5]]), "gmr")

@@ -60,8 +60,8 @@ def uplink(
             With unknown phases or a recording, "csi" needs the estimator "perfect".
         lsfd: "none", "optimal" or "scalable", for a local scheme. Default: "optimal" for "l-mmse" and local zero
             forcing, "scalable" for "lp-mmse", else "none".
-        power: "full", "fractional", "max-min" or "sum-se"; or your own data powers, (K,) in mW, or a function of
-            the network that gives them. The pilot powers stay as they are, and the combiners follow.
+        power: "full", "fractional", "max-min", "joint-max-min" or "sum-se"; or your own data powers, (K,) in mW, or
+            a function of the network that gives them. The pilot powers stay as they are, and the combiners follow.
         weights: (K,) priorities: "max-min" levels SINR_k / weight_k, and "sum-se" maximizes Σ weight_k SE_k.
         design: the network that the estimator, combiners and powers are designed for, if not `net`. With
             `net.ideal()` they know nothing of its impairments.
@@ -102,8 +102,9 @@ def downlink(
 
     Args:
         bound: "hardening", "dmrs" or "genie".
-        power: "equal", "gain-weighted", "per-ap", "duality", "fractional", "max-min" or "sum-se"; or your own
-            powers in mW, by UE (K,) or by link (L, K), or a function of the network that gives them.
+        power: "equal", "gain-weighted", "per-ap", "duality", "fractional", "max-min", "joint-max-min" or "sum-se";
+            or your own powers in mW, by UE (K,) or by link (L, K), or a function of the network that gives them.
+            "max-min" tunes only the powers of the uplink's combiners, and "joint-max-min" the precoders too.
         lsfd: as on the uplink, whose weights become part of the precoder. "per-ap" takes none. Powers by link take
             none by default, and else only the weights' phases.
 
@@ -132,7 +133,7 @@ def evaluate_cases(
         count = min(counts.values())
         now = [i for i in counts if counts[i] == count]
         with _progress(patience) if count > effort.first and not in_a_study else nullcontext() as progress:
-            sampler = Sampler(count, effort.seed, effort.threads, progress, engine)
+            sampler = Sampler(count, effort.seed, effort.threads, progress, engine, quiet=in_a_study or bool(progress))
             results.update(zip(now, _in_one_run([cases[i] for i in now], sampler, by_ue), strict=True))
         for i in now:
             if following := effort.after(counts.pop(i), results[i].stderr.max()):

@@ -16,7 +16,7 @@ from cfmimo.schemes.base import UserCombiner, name_of
 from cfmimo.support.checks import Array
 from cfmimo.support.display import describe
 from cfmimo.support.limits import MAX_REALIZATIONS
-from cfmimo.support.names import GIVEN, OPTIMIZED
+from cfmimo.support.names import GIVEN, JOINT, OPTIMIZED
 
 TOO_SMALL = "The standard error is then too small, and the SE may be too high."
 _FEW_BITS = "Give it more bits, or 0 bits to take it out of every cluster."
@@ -67,7 +67,9 @@ def about_the_tails(method: Method, plan: Plan, model: Model, realizations: int,
     if combiner.heavy_tails and (method.decoder.of_the_moments or plan.weights.sizes is not None):
         yield f"{combiner.heavy_tails} {TOO_SMALL} More realizations, such as {10 * realizations:,}, bring both closer."
     elif by_ue and method.decoder.of_the_moments and not isinstance(combiner, UserCombiner):
-        needed = realizations_needed(model.with_power(combiner.assumed.power), combiner.local, realizations)
+        needed = realizations_needed(
+            model.with_power(combiner.assumed.power, combiner.assumed.level), combiner.local, realizations
+        )
         if needed.any():
             ues = describe("UE", np.flatnonzero(needed), model.net.ue_labels)
             unit = 10 ** int(math.log10(needed.max()))
@@ -116,7 +118,7 @@ def _silent_ues(method: Method, plan: Plan, model: Model) -> Iterator[str]:
     outcome = "SE 0, and left out of the power control" if method.power in OPTIMIZED else "SE 0"
     told = np.zeros(model.ues, bool)
     needs_data_power = method.link == "uplink" or plan.combiner.uses_data_powers or method.lsfd != "none"
-    needs_data_power &= (method.link, method.power) != ("uplink", GIVEN)
+    needs_data_power &= (method.link, method.power) not in (("uplink", GIVEN), ("downlink", JOINT))
     for cause, silent in (
         ("no AP hears {}", ~model.net.gain.any(axis=0)),
         ("no AP that serves {} hears it", ~(model.net.gain * model.serving).any(axis=0)),

@@ -52,7 +52,13 @@ _SETTINGS = {
 }
 _VALUES: dict[str, dict[Any, str]] = {
     "bound": {"csi": "centralized", "genie": "genie-aided", "hardening": "hardening bound", "dmrs": "DMRS"},
-    "power": {"max-min": "max-min", "sum-se": "max sum SE", "per-ap": "per-AP power", "duality": "duality"},
+    "power": {
+        "max-min": "max-min",
+        "joint-max-min": "joint max-min",
+        "sum-se": "max sum SE",
+        "per-ap": "per-AP power",
+        "duality": "duality",
+    },
     "lsfd": {"none": "no LSFD"},
     "antennas": {1: "1 antenna"},
     "pilot_length": {1: "1 pilot"},

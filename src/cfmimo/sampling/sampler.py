@@ -39,7 +39,7 @@ class Transmission(NamedTuple):
 
 class Sampler:
     """Each request returns an `Estimate`. When one is first read, a pass over the draws fills all that wait by then.
-    That saves time and changes no result."""
+    That saves time and changes no result. If it is `quiet`, a long design shows no progress of its own."""
 
     def __init__(
         self,
@@ -48,9 +48,10 @@ class Sampler:
         thread_count: int | None = None,
         progress: Progress | None = None,
         engine: Engine = equations,
+        quiet: bool = False,
     ) -> None:
         self.realizations = checks.whole_number("realizations", realizations, 2, limits.MAX_REALIZATIONS)
-        self.seed = seed_sequence(seed)
+        self.seed, self.quiet = seed_sequence(seed), quiet
         self.threads = threads.cores() if thread_count is None else checks.whole_number("threads", thread_count, 1)
         self._monte_carlo = MonteCarlo(self.realizations, self.seed, self.threads, progress, engine)
         self._known: dict[tuple[Any, ...], Any] = {}
@@ -58,13 +59,17 @@ class Sampler:
     def combiner(self, scheme: Scheme, model: Model) -> Combiner:
         key = ("combiner", id(scheme), model.channels, model.power.tobytes())
         if key not in self._known:
-            combiner = scheme._prepare(model)
-            if combiner.draws_to_fit:
-                self._monte_carlo.fit(combiner)
-            else:
-                combiner.fit(Training(self.realizations, self.seed, self.threads))
-            self._known[key] = combiner, scheme  # holding the scheme keeps its id its own
+            self._known[key] = self.new_combiner(scheme, model), scheme  # holding the scheme keeps its id its own
         return self._known[key][0]
+
+    def new_combiner(self, scheme: Scheme, model: Model) -> Combiner:
+        """One that is not kept for other methods."""
+        combiner = scheme._prepare(model)
+        if combiner.draws_to_fit:
+            self._monte_carlo.fit(combiner)
+        else:
+            combiner.fit(Training(self.realizations, self.seed, self.threads))
+        return combiner
 
     def meeting(self, combiner: Combiner, actual: Model) -> Combiner:
         """`combiner.meeting(actual)`, the same object each time."""
@@ -121,6 +126,7 @@ class Sampler:
     def forget(self, combiner: Combiner, stream: int) -> None:
         """Free the sums of moments that will not be asked for again."""
         self._known.pop(("moments", combiner, stream), None)
+        self._known.pop(("exact", combiner), None)
 
     def _exact(self, combiner: Combiner) -> Source | None:
         if ("exact", combiner) not in self._known:

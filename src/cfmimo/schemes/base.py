@@ -74,6 +74,7 @@ class Scheme:
     name: str = ""
     local: bool = False
     _default_lsfd = "none"
+    _follows_the_noise = False  # its combiners minimize an error for the model's powers and noise levels, or nearly
     _in_sequence = False  # the APs combine one after another, each with what those before it pass on
 
     def combiners(self, net: Network, estimates: Array) -> Array:
@@ -87,6 +88,10 @@ class Scheme:
 
     def _prepare(self, model: Model) -> "Combiner":
         return UserCombiner(model, self)
+
+    def _is_the_best(self, model: Model) -> bool:
+        """Whether no combiners that use the same APs have a higher UatF SINR, for any powers and noise."""
+        return False
 
     def _best_of_its_kind(self, model: Model) -> Callable[[Array, Array], "Combiner"] | None:
         """If the scheme maximizes every UE's UatF SINR: its combiners for any data powers (K,) and noise (L,)."""

@@ -22,7 +22,7 @@ _STEP = 0.25
 class Local(Scheme):
     """With `partial`, an AP counts only the UEs that it serves."""
 
-    local = True
+    local = _follows_the_noise = True
 
     def __init__(self, name: str, partial: bool, default_lsfd: str) -> None:
         self.name, self.partial, self._default_lsfd = name, partial, default_lsfd

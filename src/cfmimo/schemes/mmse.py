@@ -28,7 +28,10 @@ class Centralized(Scheme):
     """With `partial`, only the UEs that share an AP with UE k count. Without `errors`, Z is the identity."""
 
     def __init__(self, name: str, partial: bool, errors: bool) -> None:
-        self.name, self.partial, self.errors = name, partial, errors
+        self.name, self.partial, self.errors, self._follows_the_noise = name, partial, errors, errors
+
+    def _is_the_best(self, model: Model) -> bool:
+        return not self.partial and model.has_conditional_means
 
     def _prepare(self, model: Model) -> Combiner:
         return CentralizedCombiner(model, self.partial, self.errors)

@@ -25,7 +25,7 @@ from cfmimo.support.systems import PatternSolver
 
 
 class SparseMmse(Scheme):
-    name = "sparse-mmse"
+    name, _follows_the_noise = "sparse-mmse", True
 
     def _prepare(self, model: Model) -> Combiner:
         return SparseCombiner(model)

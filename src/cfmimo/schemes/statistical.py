@@ -26,7 +26,7 @@ class MaximumRatio(Scheme):
 class ReducedComplexityMmse(Scheme):
     """MMSE with the Gram matrix of the estimates replaced by its mean: v_lk = Z_l⁻¹ Σ_i a_i ĥ_li."""
 
-    name, local = "rc-mmse", True
+    name, local, _follows_the_noise = "rc-mmse", True, True
 
     def _prepare(self, model: Model) -> Combiner:
         _refuse_least_squares(self.name, model)
@@ -37,10 +37,10 @@ class ReducedComplexityMmse(Scheme):
 class GeneralizedMaximumRatio(Scheme):
     """The linear combiner with the highest UatF SINR. In Rayleigh fading, v_lk = U_l⁻¹ Σ_{i∈P_k} a_i ĥ_li."""
 
-    name, local = "gmr", True
+    name, local, _follows_the_noise = "gmr", True, True
 
     def _prepare(self, model: Model) -> Combiner:
-        return self._for_powers(model, model.power, 1.0)
+        return self._for_powers(model, model.power, model.level)
 
     def _best_of_its_kind(self, model: Model) -> Callable[[Array, Array], Combiner] | None:
         return functools.partial(self._for_powers, model) if model.estimation.fading.independent_links else None

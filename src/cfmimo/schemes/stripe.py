@@ -20,7 +20,7 @@ from cfmimo.support.linalg import adjoint, in_precision, starts
 
 
 class StripeMmse(Scheme):
-    name, _in_sequence = "stripe-mmse", True
+    name, _in_sequence, _follows_the_noise = "stripe-mmse", True, True
 
     def _prepare(self, model: Model) -> Combiner:
         return StripeCombiner(model)

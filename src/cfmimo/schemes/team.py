@@ -19,7 +19,7 @@ from cfmimo.support.linalg import in_precision, padded
 
 
 class TeamMmse(Scheme):
-    name, local = "team-mmse", True
+    name, local, _follows_the_noise = "team-mmse", True, True
 
     def _prepare(self, model: Model) -> Combiner:
         return TeamCombiner(model)

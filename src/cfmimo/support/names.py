@@ -7,7 +7,8 @@ LETTER_SCHEMES = ("mmse", "rc-mmse", "gmr", "mr")
 LINKS = ("uplink", "downlink")
 GIVEN = "given"  # what a result calls powers that the user gave as numbers
 BY_LINK = ("gain-weighted", "per-ap")  # they reshape a precoder, and do not only scale it
-OPTIMIZED = ("max-min", "sum-se")
+JOINT = "joint-max-min"
+OPTIMIZED = ("max-min", JOINT, "sum-se")
 LSFD = {
     "none": "the APs' outputs are added as they are",
     "optimal": "the weights with the highest uatf SINR",

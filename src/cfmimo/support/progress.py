@@ -31,7 +31,7 @@ def progress_bar(name: str, not_before: float = 0.0) -> Iterator[Callable[[int, 
         if not bar.tasks:
             bar.add_task(name, total=total, completed=done)
             bar.start()
-        bar.update(bar.tasks[0].id, completed=done)
+        bar.update(bar.tasks[0].id, completed=done, total=total)
         if time.monotonic() - drawn > (0.1 if console.is_terminal else 60):
             drawn = time.monotonic()
             if console.is_terminal:
