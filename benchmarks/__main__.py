@@ -39,6 +39,7 @@ SECTIONS = {
         link.combiners,
         link.combine,
         power.max_min,
+        power.cooperation,
     )
 }
 

@@ -1,11 +1,12 @@
 """Joint downlink max-min against a cone solver."""
 
+import functools
 import warnings
 
 import numpy as np
 
 import cfmimo as cf
-from benchmarks.measure import at_least, heading, race, row, seconds
+from benchmarks.measure import at_least, at_most, heading, peak_memory, race, row, seconds
 from tests import cone
 
 
@@ -31,3 +32,19 @@ def max_min() -> None:
         "L = 1,000, K = 100",
         f"{time * 1e3:.0f} ms, with a gap of {cf.downlink(net, 'gmr', power='max-min').optimum.gap:.3%}",
     )
+
+
+def cooperation() -> None:
+    heading("The joint optimum and several CPUs, in the book's deployment")
+    net = cf.deploy("book", cpus=4)
+    joint, plain = race(
+        *(functools.partial(cf.downlink, net, "mmse", power=p) for p in ("joint-max-min", "equal")), rounds=2
+    )
+    measured = f"{joint:.1f} s against {plain:.2f} s: {joint / plain:.1f}"
+    row("`joint-max-min` with `mmse` against a plain downlink call", measured, "≤ 25", at_most(joint, 25 * plain))
+    several, one = race(*(functools.partial(cf.uplink, net, scheme) for scheme in ("cpu-mmse", "mmse")), rounds=3)
+    measured = f"{several:.2f} s against {one:.2f} s: {several / one:.1f}"
+    row("`cpu-mmse` with 4 CPUs against `mmse`", measured, "≤ 2", at_most(several, 2 * one))
+    call = "cf.downlink(cf.deploy('book'), 'mmse', power='{}')"
+    joint, plain = (peak_memory(call.format(power)) for power in ("joint-max-min", "equal"))
+    row("peak memory of those two downlink calls", f"{joint:.0f} and {plain:.0f} MB", "flat", joint < plain + 50)

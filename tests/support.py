@@ -14,7 +14,7 @@ from cfmimo import schemes
 DATA = Path(__file__).parent / "data"
 SAMPLES = DATA / "samples"
 REFERENCES = ("one_pilot", "clustered", "correlated_one_pilot", "correlated_clustered")
-SCHEMES = tuple(name for name in schemes.SCHEMES if name != "fzf")  # which needs more antennas than most tests have
+SCHEMES = tuple(name for name in schemes.SCHEMES if name not in ("fzf", "cpu-mmse"))  # most networks lack their needs
 LOCAL = ("l-mmse", "lp-mmse", "rc-mmse", "gmr", "mr", "team-mmse", "pzf", "ppzf")
 _WITH_THEIR_OWN_TWIN = ("team-mmse", "stripe-mmse", "zf", "pzf", "ppzf")
 UNFITTED = tuple(name for name in SCHEMES if name not in _WITH_THEIR_OWN_TWIN)

@@ -58,6 +58,7 @@ class Network(Shown):
         fronthaul_bits: scalar or (L,), what each AP's cable carries for each complex sample. inf means no limit.
         dmrs_length, dmrs_bursts: under the bound "dmrs", the samples in a burst of demodulation pilots (default: 8),
             and how many bursts each link has in a block.
+        cpus: (L,) the index of the CPU that each AP's cable leads to, for the scheme "cpu-mmse".
 
     Each argument is also a read-only attribute, with scalars spread to (K,) or (L,). The sizes are `aps`, `ues` and
     `antennas`. The `covariance` of a recording is its mean of h hᴴ.
@@ -90,6 +91,7 @@ class Network(Shown):
     # These are stored only where they are used. Otherwise it pickles as in earlier releases, as checkpoints need.
     dmrs_length: int | None = None
     dmrs_bursts: int = 1
+    cpus: Array | None = None
     doppler: Array | None = None
     phase_drift_deg: float = 0.0
     calibration_error_deg: float = 0.0
@@ -133,6 +135,7 @@ class Network(Shown):
         fronthaul_bits: ArrayLike | None = None,
         dmrs_length: int | None = None,
         dmrs_bursts: int = 1,
+        cpus: ArrayLike | None = None,
     ) -> None:
         given = locals()
         fading, counts = make_fading({name: given[name] for name in CHANNEL_ARGUMENTS}, ap_antennas)
@@ -370,7 +373,7 @@ def fading_of(net: Network) -> Fading:
 
 def by_ap(setting: str) -> bool:
     """Whether a setting's vector has an entry for each AP, and not for each UE."""
-    return setting.startswith("ap_") or setting in ("stripe_order", "adc_bits", "fronthaul_bits")
+    return setting.startswith("ap_") or setting in ("stripe_order", "adc_bits", "fronthaul_bits", "cpus")
 
 
 @contextlib.contextmanager

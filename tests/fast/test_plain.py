@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from impaired_twin import impaired
-from support import MODELS, SCHEMES, compiled, fading_network, quiet, rate, slow
+from support import MODELS, SCHEMES, compiled, fading_network, quiet, rate, slow, thinned
 
 import cfmimo as cf
 from cfmimo.bounds.csi import has_csi
@@ -82,6 +82,19 @@ def test_with_impairments(model, shape, off, monkeypatch):
 
 
 @quiet
+@thinned
+@pytest.mark.parametrize("cpus", [[0, 0, 1, 2, 1], [0, 1, 2, 3, 4]])
+@pytest.mark.parametrize("network", ["rayleigh", "one antenna, clusters", "fixed", "recording", "impaired"])
+def test_several_cpus(network, cpus, monkeypatch):
+    model, shape = NETWORKS.get(network, ("known", {}))
+    net = fading_network(model, **shape | {"aps": 5, "ues": 5}).replace(cpus=cpus)
+    net = impaired(net) if network == "impaired" else net
+    expected = results(net, "cpu-mmse")
+    monkeypatch.setenv("CFMIMO_PLAIN", "1")
+    np.testing.assert_allclose(results(net, "cpu-mmse"), expected, rtol=1e-7, atol=1e-11)
+
+
+@quiet
 @slow
 def test_those_cases_reach_every_path(monkeypatch):
     reached = set()
@@ -94,6 +107,7 @@ def test_those_cases_reach_every_path(monkeypatch):
     for model, shape in [*list(NETWORKS.values())[:4], NETWORKS["fixed"]]:
         for scheme in SCHEMES:
             results(fading_network(model, **shape), scheme)
+    results(fading_network("rayleigh").replace(cpus=[0, 1, 1]), "cpu-mmse")
     assert reached == set(table.PATHS)
 
 

@@ -95,6 +95,7 @@ _FILE_OPTIONS: Flags = {
     "fronthaul_bits": (float, "X", "The same in bits for each complex sample. inf is no limit."),
     "dmrs_length": (int, "N", "Samples in a burst of demodulation pilots, for the bound dmrs. Default: 8."),
     "dmrs_bursts": (int, "N", "How many such bursts each link has in a block. Default: 1."),
+    "cpus": (str, "N", "For cpu-mmse: how many CPUs share the APs, or each AP's CPU from 0, as in 0,0,1,1."),
 }
 _METRIC_OPTIONS: Flags = {
     "throughput": (bool, None, "In Mbit/s, in place of bit/s/Hz."),
@@ -122,8 +123,10 @@ def _with_flags(command: Callable[..., None], flags: Flags, argument: str) -> Ca
     @functools.wraps(command)
     def wrapper(**arguments: Any) -> None:
         given = {name: value for name in flags if (value := arguments.pop(name)) is not None and value is not False}
-        if re.fullmatch(r"\d+( *, *\d+)*", given.get("stripe_order", "")):
-            given["stripe_order"] = [int(ap) for ap in given["stripe_order"].split(",")]
+        for name in "stripe_order", "cpus":
+            if re.fullmatch(r"-?\d+( *, *-?\d+)*", given.get(name, "")):
+                numbers = [int(part) for part in given[name].split(",")]
+                given[name] = numbers[0] if name == "cpus" and len(numbers) == 1 else numbers
         command(**arguments, **{argument: given})
 
     parameters = [p for p in inspect.signature(command).parameters.values() if p.name != argument]

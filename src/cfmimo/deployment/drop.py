@@ -76,7 +76,7 @@ def draw(d: Deployment, seed: np.random.SeedSequence) -> Network:
         uplink_share=d.uplink_share,
         ap_xy_m=ap_xy,
         ue_xy_m=ue_xy,
-        **d.equipment(),
+        **d.equipment(d.aps, ap_xy),
     )
     chosen = {name: getattr(d, name) for name in ("pilot_assignment", "clustering", *names.CLUSTER_PARAMETERS)}
     net, impaired = assign(net, **chosen, seed=child(seed, ASSIGNMENT)), d.impairments(d.carrier_mhz, d.bandwidth_mhz)

@@ -2,9 +2,11 @@
 
 from typing import Any
 
+import numpy as np
 from pydantic import Field
 
 from cfmimo.channels import equipment
+from cfmimo.deployment.geometry import compact_groups
 from cfmimo.deployment.impaired import Impaired
 from cfmimo.support.schema import Count
 
@@ -12,7 +14,18 @@ from cfmimo.support.schema import Count
 class Equipped(Impaired):
     dmrs_length: Count | None = Field(None, description="samples in a burst; the bound dmrs only")
     dmrs_bursts: Count | None = Field(None, description="for each link in a block; the bound dmrs only")
+    cpus: Count | list[int] | None = Field(None, description="how many; each gets a compact group of APs")
 
-    def equipment(self) -> dict[str, Any]:
+    def equipment(self, aps: int, ap_xy_m: Any) -> dict[str, Any]:
         """The arguments of `Network` that these settings give."""
-        return {key: value for key in equipment.DEFAULTS if (value := getattr(self, key)) is not None}
+        given = {key: value for key in equipment.DEFAULTS if (value := getattr(self, key)) is not None}
+        if not isinstance(count := self.cpus, int):
+            return given
+        if count > aps:
+            raise ValueError(f"cpus is {count}, but there are only {aps} APs, and a CPU needs one. Give at most {aps}.")
+        if ap_xy_m is None and 1 < count < aps:
+            raise ValueError(
+                "a number of cpus needs the APs' positions, which this network lacks. Give each AP's CPU instead, as "
+                "in 0,0,1,1."
+            )
+        return given | {"cpus": np.arange(aps) % count if ap_xy_m is None else compact_groups(ap_xy_m, count)}

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from cfmimo.support import checks
 from cfmimo.support.checks import Array
 
 
@@ -17,6 +18,21 @@ def place(layout: str | list[list[float]], count: int, side: float, rng: np.rand
     row, column = np.divmod(np.arange(count), columns)
     in_row = np.minimum(columns, count - row * columns)
     return side * np.column_stack([(column + 0.5) / in_row, (row + 0.5) / (row[-1] + 1)])
+
+
+def compact_groups(xy: Array, count: int) -> Array:
+    """The group of each point, by k-means. It starts from points that lie far apart, and draws nothing."""
+    from scipy.cluster.vq import kmeans2  # slow to load, and only for several CPUs
+
+    if count == len(xy):
+        return np.arange(count)
+    chosen, distances = [], np.linalg.norm(xy - xy.mean(axis=0), axis=1)
+    for step in range(count):
+        chosen.append(distances.argmax())
+        own = np.linalg.norm(xy - xy[chosen[-1]], axis=1)
+        distances = np.minimum(distances, own) if step else own
+    with checks.ignoring(UserWarning):  # about a group that is empty, which only APs at one place can cause
+        return kmeans2(xy, xy[chosen], iter=50, minit="matrix")[1]
 
 
 def offsets(origins: Array, targets: Array, wrap_side: float | None) -> Array:

@@ -1,5 +1,6 @@
 """The MMSE family as ridge problems. A *problem* is one matrix to invert: a cluster's, or an AP's."""
 
+import itertools
 from functools import cached_property
 from typing import Any
 
@@ -10,9 +11,10 @@ from cfmimo.fast.inputs import KernelInput
 from cfmimo.fast.partial_sums import partial_sums
 from cfmimo.fast.path import Path
 from cfmimo.kernels import ridge, shared_gram, temper
-from cfmimo.kernels.lanes import flat
+from cfmimo.kernels.lanes import WIDTH, flat
 from cfmimo.kernels.problems import Problems
 from cfmimo.schemes.base import Combiner
+from cfmimo.schemes.cpus import CpuCombiner
 from cfmimo.schemes.local import LocalCombiner
 from cfmimo.schemes.mmse import CentralizedCombiner
 from cfmimo.schemes.sparse import SparseCombiner
@@ -33,7 +35,8 @@ class _Ridge:
     shared: whether the combiner's whitener is for each AP of the network, and not for each entry of `aps`.
     """
 
-    def __init__(self, combiner: Any) -> None:
+    def __init__(self, combiner: Any, part: Array | None = None, wide: bool = False) -> None:
+        """`part` marks the clusters to solve, if not all. If `wide`, each is solved with the matrix of its rows."""
         self.combiner, self.model, model = combiner, combiner.assumed, combiner.assumed
         if combiner.local:
             self.aps = np.flatnonzero(model.serving.any(axis=1))
@@ -42,11 +45,14 @@ class _Ridge:
         else:
             is_sparse = isinstance(combiner, SparseCombiner)
             clusters = combiner.support.distinct_clusters if is_sparse else combiner.clusters
+            clusters = clusters if part is None else list(itertools.compress(clusters, part))
             self.aps = np.concatenate([np.zeros(0, int), *(aps for aps, _ in clusters)])
             self.sizes = np.array([len(aps) for aps, _ in clusters], int)
             self.wanted = np.array([np.isin(np.arange(model.ues), ues) for _, ues in clusters], bool)
             self.wanted = self.wanted.reshape(-1, model.ues)
             self.counted, self.shared = (self.wanted, True) if is_sparse else (combiner.counted, combiner.has_one_z)
+        self.counted = self.counted if part is None else self.counted[part]
+        self._wide = wide or _is_small(combiner)
         self._one_ap_each, self._distrust = _is_small(combiner), 0.0 if combiner.local else combiner.distrust
         self._prepared: dict[np.dtype, tuple[Any, dict[str, int], int, KernelInput]] = {}
 
@@ -64,7 +70,7 @@ class _Ridge:
         if self._shares_terms or self._shares_estimates:
             problems, sharing = shared_gram.with_room(problems, draws.scratch, *self._lists)
         arguments = problems, space, given.of(draws, dtype), out.reshape(-1), lost
-        if self._one_ap_each:
+        if self._wide:
             kernel(*arguments)
         else:
             kernel(*arguments, sharing)
@@ -80,14 +86,14 @@ class _Ridge:
             (n * model.aps + self.sizes.sum() / 2) * model.ues**2,
         )
         items = len(self.sizes) * model.ues**2 / 2 + model.aps * (n * model.ues + 16)
-        return bool(self.shared and not self._one_ap_each and 1.3 * together < apart and items <= _SHARED_ITEMS)
+        return bool(self.shared and not self._wide and 1.3 * together < apart and items <= _SHARED_ITEMS)
 
     @cached_property
     def _shares_estimates(self) -> bool:
         """Whether to form each estimate once, where each problem has its own whitener to apply to it."""
         repeated = self.sizes @ self.counted.sum(axis=1) > 2 * self.model.net.gain.size
         fits = self.model.net.gain.size * self.model.antennas <= _CACHED_ITEMS
-        return bool(not self.shared and not self._one_ap_each and self.model.antennas > 1 and repeated and fits)
+        return bool(not self.shared and not self._wide and self.model.antennas > 1 and repeated and fits)
 
     @cached_property
     def _lists(self) -> tuple[Array, Array]:
@@ -129,16 +135,16 @@ class _Ridge:
             slots=given.slots,
         )
         width, rows = int(counts.max(initial=0)) | 1, max(n, ridge.TILE_ROWS)
-        side = n if self._one_ap_each else width
+        side = int(self.sizes.max(initial=1)) * n if self._wide else width
         whole = int(self.sizes.max(initial=0)) * n * width
         sizes = {
-            "h": max(rows * width, min(whole, _KEPT_ITEMS)),
+            "h": max(rows * width, whole if self._wide else min(whole, _KEPT_ITEMS)),
             "gram": side * side,
             "solution": side * max(width, 4),
             "tile": rows * width,
-            "excess": max(n, width),
+            "excess": max(n, width, side),
         }
-        return problems, sizes, max(rows, width), given
+        return problems, sizes, max(rows, width, side), given
 
 
 def _is_small(combiner: Combiner) -> bool:
@@ -154,7 +160,33 @@ class RidgeCombiners(_Ridge, Path):
     types = (CentralizedCombiner, ZfCombiner, LocalCombiner, TeamCombiner)
 
     def __call__(self, draws: LaneDraws, out: Array) -> Array:
-        return self._run(ridge.solve_wide if self._one_ap_each else ridge.solve_tall, draws, out, out.dtype)
+        return self._run(ridge.solve_wide if self._wide else ridge.solve_tall, draws, out, out.dtype)
+
+
+class CpuCombiners(Path):
+    """A CPU often has only a few APs of a UE's cluster, and their matrix is then the smaller one."""
+
+    gives = "combiners"
+    types = (CpuCombiner,)
+
+    def __init__(self, combiner: CpuCombiner) -> None:
+        model = combiner.assumed
+        wide = np.array([len(aps) * model.antennas <= model.ues for aps, _ in combiner.clusters], bool)
+        self._parts = [RidgeCombiners(combiner, wide == kind, kind) for kind in (False, True) if kind in wide]
+        self._weights = combiner.weights[model.serving]
+
+    def __call__(self, draws: LaneDraws, out: Array) -> Array:
+        lost, weights = np.zeros(len(out), bool), self._weights
+        for part in self._parts:
+            lost |= part(draws, out)
+        planes = out.view(float).reshape(*out.shape[:3], -1, WIDTH)  # real and, if it is complex, imaginary parts
+        turned = (
+            planes[..., ::-1, :] * (weights.imag[:, None, None, None] * [[-1], [1]]) if weights.imag.any() else None
+        )
+        planes *= weights.real[:, None, None, None]
+        if turned is not None:
+            planes += turned
+        return lost
 
 
 class LeverageSinr(_Ridge, Path):

@@ -9,6 +9,7 @@ from cfmimo.fast.path import Path
 PATHS: list[type[Path]] = [
     linear.LinearCombiners,
     ridge.RidgeCombiners,
+    ridge.CpuCombiners,
     nulling.NullingCombiners,
     two_stage.SparseCombiners,
     blocks.StripeCombiners,

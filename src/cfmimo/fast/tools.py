@@ -65,6 +65,8 @@ class LanePass(Pass):
 
 
 class LaneTraining(Training):
+    passes = LanePass
+
     def __init__(self, realizations: int, seed: np.random.SeedSequence, threads: int) -> None:
         super().__init__(realizations, seed, threads)
         self._scratches = [Scratch() for _ in range(PARTS)]

@@ -259,6 +259,6 @@ def _squeezed(value: Array, setting: str) -> Array | float:
     """MATLAB has neither scalars nor vectors, only matrices."""
     if setting == "serving":
         return value
-    if value.size == 1 and setting not in ("pilots", "ap_antennas"):
+    if value.size == 1 and setting not in ("pilots", "ap_antennas", "cpus"):
         return value.item()
     return value.reshape(-1) if value.size == max(value.shape, default=1) else value

@@ -12,7 +12,7 @@ import numpy as np
 
 from cfmimo.assignment.assign import assign
 from cfmimo.channels import impairments
-from cfmimo.deployment.impaired import Impaired
+from cfmimo.deployment.equipped import Equipped
 from cfmimo.deployment.propagation import noise_dbm
 from cfmimo.files import containers
 from cfmimo.files.arrays import read_arrays
@@ -39,7 +39,7 @@ _OF_THE_FILE = {
     "subcarriers",
     "ues",
     "carrier_mhz",
-    *Impaired.model_fields,
+    *Equipped.model_fields,
 }
 _TRIAL_BYTES = 2**28  # that may be read again to try advice
 _ACTIVE = 5  # the stream of a drop that draws a survey's UEs
@@ -170,7 +170,8 @@ class NetworkFile:
             impaired = {key: settings.pop(key) for key in impairments.OFF if key in settings}
             impaired |= overrides.impairments(overrides.carrier_mhz, overrides.bandwidth_mhz or 20.0)
             net = assign(Network(**channels, **settings), **chosen, seed=seed)
-            return net.replace(**impaired) if impaired else net
+            later = impaired | overrides.equipment(net.aps, net.ap_xy_m)
+            return net.replace(**later) if later else net
         except ValueError as error:
             if isinstance(error, RuleError):
                 raise

@@ -242,11 +242,11 @@ def solve_tall(p: Problems, w: Space, x: Inputs, out: Array, lost: Array, sharin
 
 
 @inline
-def _right_sides(p: Problems, w: Space, l: int, wanted: Array, stride: int) -> None:
+def _right_sides(p: Problems, w: Space, l: int, rows: int, wanted: Array, stride: int) -> None:
     """The conjugates of the wanted columns of H, or of their mixtures."""
     size, count = len(p.slot), len(wanted)
     width = len(p.peers) // size
-    for a in range(block_size(p.n, w.h)):
+    for a in range(rows):
         for m in range(count):
             i = item(wanted, m)
             value = zeros(w.h) if width else load(w.h, a * stride + i)
@@ -258,21 +258,22 @@ def _right_sides(p: Problems, w: Space, l: int, wanted: Array, stride: int) -> N
 
 @kernel
 def solve_wide(p: Problems, w: Space, x: Inputs, out: Array, lost: Array) -> None:
-    """The ridge solution as (I + H Hᴴ)⁻¹ H, for problems of one row block each."""
+    """The ridge solution as (I + H Hᴴ)⁻¹ H, for problems with few rows."""
     chunks, n = len(lost), block_size(p.n, w.h)
     out_size = len(out) // chunks
     for c in range(len(p.block_start) - 1):
         columns = p.columns[p.column_start[c] : p.column_start[c + 1]]
         wanted = p.wanted[p.wanted_start[c] : p.wanted_start[c + 1]]
-        stride, count, block = len(columns) | 1, len(wanted), p.block_start[c]
-        along = (1, stride)
+        stride, count, start, stop = len(columns) | 1, len(wanted), p.block_start[c], p.block_start[c + 1]
+        along, size = (1, stride), (stop - start) * n
         for chunk in range(chunks):
-            fill_blocks(p, w, of_chunk(x, chunk, chunks), block, block + 1, 0, columns, False)
-            clear(w.gram, n * n)
-            add_product(w.gram, w.rows[:n], n, w.h, 0, along, w.h, 0, along, n, len(columns), True)
-            lost[chunk] |= factor(w.gram, n, n, w.excess)
-            _right_sides(p, w, p.blocks[block], wanted, stride)
+            lost[chunk] |= fill_blocks(p, w, of_chunk(x, chunk, chunks), start, stop, 0, columns, False)
+            clear(w.gram, size * size)
+            add_product(w.gram, w.rows[:size], size, w.h, 0, along, w.h, 0, along, size, len(columns), True)
+            lost[chunk] |= factor(w.gram, size, size, w.excess)
+            _right_sides(p, w, p.blocks[start], size, wanted, stride)
             for m in range(0, count, abreast(w.gram)):
-                substitute(w.gram, n, n, w.solution, count, m, count - 1, 0, False)
-                substitute(w.gram, n, n, w.solution, count, m, count - 1, 0, True)
-            _emit(p, w, block, columns, wanted, w.solution, 0, count, out[chunk * out_size :])
+                substitute(w.gram, size, size, w.solution, count, m, count - 1, 0, False)
+                substitute(w.gram, size, size, w.solution, count, m, count - 1, 0, True)
+            for b in range(start, stop):
+                _emit(p, w, b, columns, wanted, w.solution, (b - start) * n * count, count, out[chunk * out_size :])

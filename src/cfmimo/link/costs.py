@@ -1,6 +1,6 @@
 """What a scheme costs in each coherence block."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from cfmimo import schemes
 from cfmimo.design.method import Method, checked_operation
@@ -18,12 +18,14 @@ class Cost:
     Attributes:
         combiner_multiplications: from the pilot samples to the combiners. MMSE is counted in its efficient form.
         data_multiplications: applying them to the link's payload.
-        fronthaul_scalars: between the APs and the CPU.
+        fronthaul_scalars: between the APs and the CPUs, and between the CPUs.
+        between_cpus: the part of those that travels between the CPUs, under "cpu-mmse".
     """
 
     combiner_multiplications: int
     data_multiplications: int
     fronthaul_scalars: int
+    between_cpus: int = field(default=0, repr=False)
 
     @property
     def multiplications(self) -> int:
@@ -56,7 +58,8 @@ def cost(net: Network, scheme: str | Scheme, operation: str | None = None, *, li
         if operation == "distributed"
         else antennas * (net.pilot_length + payload)
     )
-    return Cost(despreading + combiners, round(combiner.sample_multiplications() * payload), round(fronthaul))
+    between, applying = round(combiner.scalars_between_cpus() * payload), combiner.sample_multiplications() * payload
+    return Cost(despreading + combiners, round(applying), round(fronthaul) + between, between)
 
 
 def cost_of(net: Network, method: Method) -> Cost:

@@ -26,10 +26,10 @@ COLOURS: tuple[str, ...] = (
     "#E69F00",
     "#6A3D9A",
 )
-COLOURS += ("#B2182B", "#117733", "#332288", "#999933", "#44AA99")
-MARKERS = ("o", "P", "X", "v", "<", "s", "^", "D", ">", "*", "h", "p", "d", "8", "H")
+COLOURS += ("#B2182B", "#117733", "#332288", "#999933", "#44AA99", "#882255")
+MARKERS = ("o", "P", "X", "v", "<", "s", "^", "D", ">", "*", "h", "p", "d", "8", "H", "o")
 DASHES: tuple[Any, ...] = ("-", "--", ":", "-.", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 3)))
-_ORDER = (0, 5, 6, 7, 3, 8, 1, 2, 4, 9, 10, 11, 12, 13, 14)  # the most unlike first
+_ORDER = (0, 5, 6, 7, 3, 8, 1, 2, 4, 9, 10, 11, 12, 13, 14, 15)  # the most unlike first
 _LINE = {"linewidth": 1.3, "markersize": 4.5, "markerfacecolor": "white"}
 _PRINTED_LINE = {"linewidth": 1.0, "markersize": 3.5, "markerfacecolor": "white", "markeredgewidth": 0.7}
 

@@ -47,6 +47,7 @@ _SETTINGS = {
     "fronthaul_mbps": ("Fronthaul per AP [Mbit/s]", "{} Mbit/s fronthaul"),
     "dmrs_length": ("Samples in a DMRS burst", "{}-sample bursts"),
     "dmrs_bursts": ("DMRS bursts in a block", "{} bursts"),
+    "cpus": ("Number of CPUs", "{} CPUs"),
     "file": ("Network", "{}"),
     "metric": ("Metric", "{}"),
 }
@@ -62,6 +63,7 @@ _VALUES: dict[str, dict[Any, str]] = {
     "lsfd": {"none": "no LSFD"},
     "antennas": {1: "1 antenna"},
     "pilot_length": {1: "1 pilot"},
+    "cpus": {1: "1 CPU"},
     "dmrs_bursts": {1: "1 burst"},
     "pilot_assignment": {
         "one": "one pilot",

@@ -90,7 +90,7 @@ class Products:
         """
         if (sinr := self._mmse_sinr(draws)) is not None:
             return mmse_terms(sinr, self.power)
-        (v, h), root = self._vectors(draws), self.noise_root
+        (v, h), root = self.vectors(draws), self.noise_root
         g = _inner(v, h)
         signal, others = np.sqrt(self.power) * np.einsum("bkk->bk", g), abs2(g) * (1 - np.eye(len(self.power)))
         if root is None:
@@ -108,7 +108,7 @@ class Products:
 
     def at_nodes(self, draws: Draws, nodes: Nodes) -> tuple[Array, Array]:
         """g_kk (B, K), and the denominator of the SINR at each node, (B, D, K)."""
-        v, h = self._vectors(draws)
+        v, h = self.vectors(draws)
         g = _inner(v, h)
         squares = packed(outer(v))
         rest = nodes.mix @ np.einsum("blke,lme->bmk", squares, packed(nodes.forms, True), optimize=True)
@@ -124,14 +124,14 @@ class Products:
     def add_clusters(self, draws: Draws, shift: Array, *sums: Array) -> None:
         """With d = g − diag(shift), the `sums` are first[k] += d_kk, second[k, i] += |d_ki|² + v_kᴴ C_i v_k,
         norm[link] += ‖v_lk‖², and unless it is empty, outers[link] += v_lk v_lkᴴ."""
-        (first, second), chunks, (v, h) = sums[:2], draws.chunks, self._vectors(draws)
+        (first, second), chunks, (v, h) = sums[:2], draws.chunks, self.vectors(draws)
         d, squares = _inner(v, h) - np.diag(shift), self._add_squares(chunks, v, *sums[2:])
         first[chunks.groups] += chunks.summed(np.einsum("bkk->bk", d))
         second[chunks.groups] += chunks.summed(abs2(d)) + _inner(squares, self._errors[None])
 
     def add_links(self, draws: Draws, peers: Array, shift: Array, *sums: Array) -> None:
         """The same for each link alone, with g[link, i] = v_lkᴴ h_li. `first` and `shift` are for the `peers` of k."""
-        (first, second), chunks, (v, h), links = sums[:2], draws.chunks, self._vectors(draws), self.combiner.support
+        (first, second), chunks, (v, h), links = sums[:2], draws.chunks, self.vectors(draws), self.combiner.support
         squares, ues = self._add_squares(chunks, v, *sums[2:]), linalg.padded(links.serving)
         aps, columns = np.arange(len(ues))[:, None], peers[links.ue]
         d = linalg.multiply(v[:, aps, ues].conj(), h.swapaxes(2, 3))[:, ues >= 0]
@@ -143,7 +143,7 @@ class Products:
 
     def add_apart(self, draws: Draws, sums: Array) -> None:
         """sums[k, i] += Σ_l |g_lki|² + v_kᴴ C_i v_k."""
-        v, h = self._vectors(draws)
+        v, h = self.vectors(draws)
         sums[draws.chunks.groups] += draws.chunks.summed(
             _inner(packed(outer(v)), packed(outer(h), True) + self._errors)
         )
@@ -152,7 +152,7 @@ class Products:
     def _errors(self) -> Array:
         return packed(self.model.estimation.error, doubled=True) * (not self.request.true_channels)
 
-    def _vectors(self, draws: Draws) -> tuple[Array, Array]:
+    def vectors(self, draws: Draws) -> tuple[Array, Array]:
         """The scaled v and h, each (B, L, K, N)."""
         real, scale = self.dtype == float, self.request.scale
         v = draws.combiners(self.combiner, real)

@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -128,6 +129,24 @@ class LinkSums(MomentSums):
         second.reshape(-1)[self._places] -= linalg.abs2(first[self._kept])
         variance = np.maximum(second, 0, out=second)
         return SampledMoments(served, self._peers, first + self._shift, variance, np.maximum(norm, 0), outer)
+
+
+class StatisticSums(Sums):
+    """Sums of a function of the combiners and the channels."""
+
+    def __init__(self, request: Request, layout: Layout, statistic: Callable[[Array, Array], Array]) -> None:
+        super().__init__(request, layout)
+        self._statistic = statistic
+
+    def start(self, products: Products, draws: Draws) -> None:
+        one = self._statistic(*products.vectors(draws))[0]
+        self.sums = [np.zeros((self.layout.groups, *one.shape), one.dtype)]
+
+    def add(self, products: Products, draws: Draws) -> None:
+        self.sums[0][draws.chunks.groups] += draws.chunks.summed(self._statistic(*products.vectors(draws)))
+
+    def from_means(self, *means: Array) -> Array:
+        return means[0]
 
 
 class ApartSums(Sums):

@@ -1,6 +1,6 @@
 """The equations of the schemes, in NumPy, with a file for each family."""
 
-from cfmimo.schemes import local, mmse, pilot_nulling, sparse, statistical, stripe, team, zero_forcing
+from cfmimo.schemes import cpus, local, mmse, pilot_nulling, sparse, statistical, stripe, team, zero_forcing
 from cfmimo.schemes.base import Scheme
 from cfmimo.support import checks
 from cfmimo.support.rules import Listed
@@ -23,6 +23,7 @@ SCHEMES: dict[str, Listed[Scheme]] = {
     "fzf": Listed(pilot_nulling.FZF, "local; zero forcing of every pilot, which needs more antennas than pilots"),
     "pzf": Listed(pilot_nulling.PZF, "local; zero forcing of the strongest UEs' pilots, and MR for the other UEs"),
     "ppzf": Listed(pilot_nulling.PPZF, "local; pzf in which the other UEs' combiners null those pilots too"),
+    "cpu-mmse": Listed(cpus.CPU_MMSE, "MMSE at each of several CPUs, whose outputs are added with LSFD weights"),
 }
 
 

@@ -26,6 +26,10 @@ class Training(Protocol):
     def each_ap(self, model: Model, linear: LinearMap, aps: Array) -> Iterator[tuple[int, Mean]]:
         """Each of `aps` in turn, with the mean over its draws of the vectors that `linear` gives it."""
 
+    def mean(self, combiner: "Combiner", statistic: Callable[[Array, Array], Array], weights: int) -> Array:
+        """The mean of what `statistic` gives for each draw, from the combiners v and the channels h, both (B, L, K, N).
+        Where the channels are Gaussian given the pilots, h is their estimate. It is to fit this many `weights`."""
+
 
 class Stages(Protocol):
     """The combiners V of some blocks, in a form that is applied without forming them."""
@@ -199,6 +203,10 @@ class Combiner:
 
     def passed_scalars(self) -> int:
         """What the APs send one another in a coherence block, beside the payload."""
+        return 0
+
+    def scalars_between_cpus(self) -> int:
+        """For each payload sample."""
         return 0
 
     def sample_multiplications(self) -> int:

@@ -38,6 +38,7 @@ def deploy(model: str = "letter", *, seed: Seed = 0, **settings: Any) -> Network
     >>> cf.deploy("book", aps=25, ues=12, pilot_length=3, seed=1).covariance.shape
     (25, 12, 4, 4)
     """
+    settings |= {"cpus": plain(settings["cpus"])} if "cpus" in settings else {}
     checked = Deployment.parse(_with_positions({"model": model, **settings}, Path()), "deployment")
     net = draw(checked, seed_sequence(seed))
     checks.warn(doubts_about_settings(checked) + doubts_about_drop(checked, net))
@@ -78,6 +79,8 @@ class Source(ABC):
         lists = {key: value for key, value in self.values.items() if isinstance(value, list) and key not in _POSITIONS}
         if not all(isinstance(order, str) for order in lists.get("stripe_order", ())):
             del lists["stripe_order"]  # one order of the APs
+        if 0 in lists.get("cpus", ()):
+            del lists["cpus"]  # each AP's CPU
         return lists
 
     def settings(self, swept: Mapping[str, Any]) -> dict[str, Any]:
