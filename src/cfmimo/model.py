@@ -4,6 +4,7 @@ A design treats every sample as if it had the mean ρ², r, and the mean c². Ev
 `aged_error` for its error, and `noise` for the noise. In ideal conditions these are ĥ, C and I.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -25,12 +26,31 @@ class Direction(NamedTuple):
     operation: str
 
 
+class Streams(NamedTuple):
+    """Each UE has so many `antennas`, and a beam for each. The first `each` of those carry its streams.
+
+    `spare()` gives the channels of the other beams, `each` at a time, in the shape of the streams' own.
+    """
+
+    each: int
+    antennas: int
+    spare: Callable[[], tuple[Estimation, ...]]
+
+    def outputs(self, link: str) -> int:
+        """How many a UE's decoder has."""
+        return self.each if link == "uplink" else self.antennas
+
+
+ONE_STREAM = Streams(1, 1, tuple)
+
+
 @dataclass(frozen=True, eq=False)
 class Model:
     """`operation.model_of` makes it.
 
     Attributes:
-        net: what the user described, less the links of APs that have 0 bits.
+        net: what the user described, less the links of APs that have 0 bits. Each stream is a UE of it.
+        streams: which of those belong together, and the UEs' spare antennas.
         direction: None if the network has no impairment, so that one model serves both links.
         power: (K,) the UEs' data powers.
         level: the noise that a design takes each AP to have. It is 1, but where power control prices the budgets by it.
@@ -43,6 +63,7 @@ class Model:
     conditions: Conditions
     power: Array
     level: Array | float = 1.0
+    streams: Streams = ONE_STREAM
 
     @property
     def aps(self) -> int:
@@ -75,15 +96,17 @@ class Model:
         return self if same else replace(self, power=np.array(power), level=level)
 
     def with_independent_links(self) -> "Model":
-        """Itself or, in place of a recording, Gaussian channels with its covariances."""
-        return self if self.fading.independent_links else replace(self, estimation=self.estimation.as_gaussian)
+        """Itself, or what a design takes it to be: for a recording, Gaussian channels with its covariances."""
+        if self.fading.independent_links:
+            return self
+        return replace(self, estimation=self.estimation.with_independent_links)
 
     def estimation_at(self, aps: Array) -> Estimation:
         """That of these APs alone, with independent links."""
-        fading = self.fading
-        if type(fading) is Fading or not fading.independent_links:
+        if type(fading := self.with_independent_links().fading) is Fading:
             return self.estimation.at(aps, Fading(fading.covariance[aps]))
-        return self.estimation.at(aps, fading_of(self.net.without_aps(np.setdiff1d(np.arange(self.aps), aps))))
+        some = self.net.without_aps(np.setdiff1d(np.arange(self.aps), aps))
+        return self.estimation.at(aps, fading_of(some).with_independent_links())
 
     @cached_property
     def can_estimate(self) -> Array:

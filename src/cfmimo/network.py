@@ -12,17 +12,22 @@ from cfmimo.channels import equipment, impairments
 from cfmimo.channels.arguments import CHANNEL_ARGUMENTS, make_fading
 from cfmimo.channels.changes import changed_arguments
 from cfmimo.channels.fading import Fading
+from cfmimo.channels.phones import Phones
 from cfmimo.support import checks, linalg, names, plausibility
 from cfmimo.support import network_checks as checked
 from cfmimo.support.checks import Array
 from cfmimo.support.display import Columns, Shown, Table, decibels
 
 MAX_SNR = 1e30
+OTHER_CORRELATION = (
+    "on the design's beams, the channels of net would be correlated, which has no model yet. Give design the "
+    "ue_correlation of net."
+)
 _vetted = ContextVar("vetted", default=False)
 
 
 class Network(Shown):
-    """L access points (APs) with N antennas each, and K single-antenna users (UEs).
+    """L access points (APs) with N antennas each, and K users (UEs) with M antennas each.
 
     Noise has unit variance, so a gain is *gain over noise per mW* and powers are in mW. The channels are
     h_lk = Σ_p exp(jθ_lkp) a_lkp + CN(0, R_lk), with no path, one (a line of sight) or many; or they are recorded.
@@ -59,6 +64,9 @@ class Network(Shown):
         dmrs_length, dmrs_bursts: under the bound "dmrs", the samples in a burst of demodulation pilots (default: 8),
             and how many bursts each link has in a block.
         cpus: (L,) the index of the CPU that each AP's cable leads to, for the scheme "cpu-mmse".
+        ue_antennas, streams: M, and how many streams each UE has on its strongest beams. Both are 1 by default. `los`,
+            `paths` and `channels` then have M as a last axis, and `pilots` numbers sets of a pilot for each stream.
+        ue_correlation: (K, M, M) Θ with the trace M, so that E{Hᴴ H} = tr(R) Θ. Default: I.
 
     Each argument is also a read-only attribute, with scalars spread to (K,) or (L,). The sizes are `aps`, `ues` and
     `antennas`. The `covariance` of a recording is its mean of h hᴴ.
@@ -92,6 +100,7 @@ class Network(Shown):
     dmrs_length: int | None = None
     dmrs_bursts: int = 1
     cpus: Array | None = None
+    streams: int = 1
     doppler: Array | None = None
     phase_drift_deg: float = 0.0
     calibration_error_deg: float = 0.0
@@ -136,6 +145,9 @@ class Network(Shown):
         dmrs_length: int | None = None,
         dmrs_bursts: int = 1,
         cpus: ArrayLike | None = None,
+        ue_antennas: int = 1,
+        streams: int = 1,
+        ue_correlation: ArrayLike | None = None,
     ) -> None:
         given = locals()
         fading, counts = make_fading({name: given[name] for name in CHANNEL_ARGUMENTS}, ap_antennas)
@@ -169,7 +181,13 @@ class Network(Shown):
         aps, ues, antennas = fading.covariance.shape[:3]
         left = {"pilot_power_mw": pilot_power_mw is None, "pilot_length": pilot_length is None}
         defaults = [name for name, at_default in left.items() if at_default]
-        pilots, pilot_length = checked.pilots(pilots, pilot_length, ues)
+        self._set(**equipment.checked(later, aps))
+        if self.streams > fading.ue_antennas:
+            raise ValueError(
+                f"streams is {self.streams}, but a UE has {fading.ue_antennas} antenna(s), and each stream needs one. "
+                "Give as many ue_antennas, or fewer streams."
+            )
+        pilots, pilot_length = checked.pilots(pilots, pilot_length, ues, self.streams)
         coherence_length = checks.whole_number("coherence_length", coherence_length, 2)
         if pilot_length >= coherence_length:
             raise ValueError(
@@ -187,7 +205,6 @@ class Network(Shown):
         gain = total[..., 0, 0] if antennas == 1 else linalg.trace(total) / ap_antennas[:, None]
         too_strong = gain > MAX_SNR / max(power.max(), pilot_power.max(), budget.max(), 1.0)
         checks.reject("gain", gain, too_strong, "that is an SNR above 300 dB; check the units of gains and powers")
-        self._set(**equipment.checked(later, aps))
         impaired = impairments.checked(later, fading, coherence_length - pilot_length)
         if any(isinstance(value, np.ndarray) or value for value in impaired.values()):
             self._set(**{name: value for name, value in impaired.items() if name != "ageing"}, _impairments=impaired)
@@ -222,6 +239,14 @@ class Network(Shown):
         return _read_only(self._fading.total_covariance)
 
     @property
+    def ue_antennas(self) -> int:
+        return self._fading.ue_antennas
+
+    @property
+    def ue_correlation(self) -> Array | None:
+        return _read_only(self._fading.arguments().get("ue_correlation"))
+
+    @property
     def ageing(self) -> Array | None:
         """(K, payload samples) ρ_k[d], if it was given as such."""
         rho = self._impairments["ageing"]
@@ -240,20 +265,30 @@ class Network(Shown):
         """(L, K) the power of each line of sight over that of its scattered part."""
         if (los := self.los) is None:
             return None
-        direct, scattered = linalg.abs2(los).sum(axis=2), linalg.trace(self.covariance)
+        direct, scattered = (
+            linalg.abs2(los).reshape(*self.gain.shape, -1).sum(axis=2) / self.ue_antennas,
+            linalg.trace(self.covariance),
+        )
         return np.where((scattered == 0) & (direct > 0), np.inf, linalg.ratio(direct, scattered))
 
     @property
     def paths(self) -> Array | None:
         """(L, K, P, N), with the paths that exist first."""
         paths = self._fading.arguments().get("paths")
-        return paths and paths.padded()
+        return paths and self._unflattened(paths.padded())
 
     @property
     def channels(self) -> Array | None:
         """(blocks, L, K, N). This reads the whole recording."""
         blocks = self._fading.arguments().get("channels")
-        return blocks and np.nan_to_num(blocks.read(np.arange(len(blocks))), copy=False)
+        return blocks and self._unflattened(np.nan_to_num(blocks.read(np.arange(len(blocks))), copy=False))
+
+    def _unflattened(self, values: Array) -> Array:
+        return values if self.ue_antennas == 1 else values.reshape(*values.shape[:-1], self.antennas, -1)
+
+    def by_stream(self) -> "Network":
+        """The network that the APs see. Stream s of UE k is its UE k S + s, with one antenna and 1 / S of the power."""
+        return by_stream(self, self)
 
     def replace(self, **changes: Any) -> "Network":
         """A network with some arguments changed. A `pilot_power_mw` or `pilot_length` left at its default follows.
@@ -335,12 +370,13 @@ class Network(Shown):
     def _table(self) -> Table:
         sizes = f"aps={self.aps}, antennas={self.antennas}, ues={self.ues}, pilot_length={self.pilot_length}"
         unusual = [f"estimator='{self.estimator}'"] * (self.estimator != "mmse")
+        unusual += [f"ue_antennas={self.ue_antennas}, streams={self.streams}"] * (self.ue_antennas > 1)
         unusual += [self._fading.name] * (not self._fading.is_rayleigh) + impairments.summary(self._impairments)
         title = f"Network({', '.join([sizes, *unusual])})"
         spreads: Columns = {
             "a UE's best SNR [dB]": (self.gain.max(axis=0) * self.ue_power_mw, decibels),
             "APs that serve a UE": (self.serving.sum(axis=0), "{:,g}".format),
-            "UEs on a pilot": (np.bincount(self.pilots, minlength=self.pilot_length), "{:,g}".format),
+            "UEs on a pilot": (np.bincount(self.pilots, minlength=self.pilot_length // self.streams), "{:,g}".format),
         }
         rows = [[name, *map(show, np.percentile(values, [0, 50, 100]))] for name, (values, show) in spreads.items()]
         return Table(title, ["", "least", "median", "most"], rows)
@@ -369,6 +405,32 @@ SETTINGS = (
 
 def fading_of(net: Network) -> Fading:
     return net._fading
+
+
+def beams_of(net: Network) -> Array:
+    """(K, M, M) for UEs with several antennas."""
+    assert isinstance(net._fading, Phones)
+    return net._fading.beams(net.serving)
+
+
+def by_stream(net: Network, design: Network) -> Network:
+    """With the beams of `design`."""
+    if not isinstance(fading := net._fading, Phones):
+        return net
+    beams, count = beams_of(design)[..., : net.streams], net.streams
+    if not fading.are_apart(beams):
+        raise ValueError(OTHER_CORRELATION)
+    settings: dict[str, Any] = {name: getattr(net, name) for name in SETTINGS} | net._impairments | {"streams": 1}
+    for name in "ue_power_mw", "pilot_power_mw", "doppler", "ue_xy_m", "ageing":
+        if (value := settings[name]) is not None and (name != "ageing" or len(value) > 1):
+            settings[name] = value.repeat(count, axis=0) / (count if name.endswith("mw") else 1)
+    settings["pilots"] = (count * net.pilots[:, None] + np.arange(count)).ravel()
+    settings["serving"] = net.serving.repeat(count, axis=1)
+    if count > 1:
+        settings["ue_labels"] = [f"{ue}, stream {s}" for ue in net.ue_labels or range(net.ues) for s in range(count)]
+    streams = Network.__new__(Network)
+    streams._configure(fading.through(beams), settings.pop("ap_antennas"), **settings)
+    return streams
 
 
 def by_ap(setting: str) -> bool:

@@ -8,7 +8,8 @@
 """
 
 import copy
-from dataclasses import dataclass, field
+import functools
+from dataclasses import dataclass, field, replace
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -20,9 +21,10 @@ from cfmimo.channels.conditions import Conditions, adc_noise, fronthaul_noise, i
 from cfmimo.channels.estimation import Estimation
 from cfmimo.channels.links import Links
 from cfmimo.channels.noise import Noise
+from cfmimo.channels.phones import Phones
 from cfmimo.channels.timeline import Timeline
-from cfmimo.model import Direction, Model
-from cfmimo.network import Network, fading_of, vetted
+from cfmimo.model import Direction, Model, Streams
+from cfmimo.network import OTHER_CORRELATION, Network, beams_of, by_stream, fading_of, vetted
 from cfmimo.support.checks import Array
 
 
@@ -38,10 +40,15 @@ class _Memo:
 _memos: WeakKeyDictionary[Network, _Memo] = WeakKeyDictionary()
 
 
-def model_of(net: Network, link: str = "uplink", operation: str = "distributed") -> Model:
-    """The same object each time. An AP with 0 bits is first taken out of every cluster."""
+def model_of(
+    net: Network, link: str = "uplink", operation: str = "distributed", design: Network | None = None
+) -> Model:
+    """The same object each time. An AP with 0 bits is first taken out of every cluster. UEs with several antennas have
+    the beams of `design`."""
     impaired = is_impaired(net)
     net = out_of_the_clusters(net, cut_off(net)) if impaired else net
+    if net.ue_antennas > 1:
+        return _of_streams(net, link, operation, design or net)
     memo, central = _memo(net), has_limited_fronthaul(net) and operation == "centralized"
     if (key := (link, central) if impaired else None) not in memo.models:
         if central not in memo.estimations:
@@ -50,6 +57,24 @@ def model_of(net: Network, link: str = "uplink", operation: str = "distributed")
         parts = Links(net.serving), memo.estimations[central], conditions, net.ue_power_mw
         memo.models.setdefault(key, Model(copy.copy(net), direction, *parts))
     return memo.models[key]
+
+
+def _of_streams(net: Network, link: str, operation: str, design: Network) -> Model:
+    memo, beams, fading, count = _memo(net), beams_of(design), fading_of(net), net.streams
+    if (name := b"beams" + beams.tobytes()) not in memo.variants:
+        memo.variants[name] = by_stream(net, design)
+    model = model_of(memo.variants[name], link, operation)
+
+    @functools.cache
+    def spare() -> tuple[Estimation, ...]:
+        assert isinstance(fading, Phones)
+        if not fading.are_apart(beams):
+            raise ValueError(OTHER_CORRELATION)
+        padded, aps = np.pad(beams, [(0, 0), (0, 0), (0, count - 1)]), np.arange(model.aps)
+        sets = [padded[..., first : first + count] for first in range(count, beams.shape[2], count)]
+        return tuple(model.estimation.at(aps, fading.through(each)) for each in sets)
+
+    return memo.models.setdefault(model, replace(model, streams=Streams(count, net.ue_antennas, spare)))
 
 
 def _memo(net: Network) -> _Memo:

@@ -2,11 +2,13 @@
 
 import hashlib
 from types import EllipsisType
+from typing import Any
 
 from cfmimo.assignment.clusters import with_clusters
 from cfmimo.assignment.pilots import with_pilots
-from cfmimo.network import Network
+from cfmimo.network import Network, vetted
 from cfmimo.support import checks, names
+from cfmimo.support.network_checks import pilot_sets
 from cfmimo.support.rules import Rule
 from cfmimo.support.seeds import Seed, child, seed_sequence
 
@@ -26,7 +28,7 @@ def assign(
     """`net` with its pilots or its clusters chosen from its gains. What is not asked for stays as it is.
 
     Args:
-        pilot_length: the number of pilots.
+        pilot_length: the number of pilots. With several streams, a rule assigns sets of one for each stream.
         pilot_assignment: "greedy" (the default with `pilot_length`), "random", "one", "ngo-greedy",
             "graph-colouring", "tabu", "optimized" or "optimized-distributed"; or your own f(net, rng) -> (K,), whose
             `net` has the `pilot_length`.
@@ -47,6 +49,14 @@ def assign(
     new_clusters = clustering is not None or any(value is not None for value in parameters.values())
     if not (new_pilots or new_clusters):
         return net
+    if net.ue_antennas > 1:  # the rules choose for UEs, and a set of pilots for each
+        length = checks.whole_number(
+            "pilot_length", net.pilot_length if pilot_length is None else pilot_length, 1, 10**6
+        )
+        rules: dict[str, Any] = {"pilot_assignment": pilot_assignment, "clustering": clustering, **parameters}
+        sets = pilot_sets(length, net.streams) if new_pilots else None
+        chosen = assign(_with_one_antenna(net), pilot_length=sets, **rules, seed=seed)
+        return net.replace(serving=chosen.serving, **{"pilots": chosen.pilots, "pilot_length": length} if sets else {})
     is_random = new_pilots or callable(clustering)
     stream = seed_sequence(0 if not is_random else _seed_of(net) if seed is ... else seed)
     if new_pilots:
@@ -54,6 +64,14 @@ def assign(
         length = checks.whole_number("pilot_length", length, 1, 10**6)
         net = with_pilots(net, pilot_assignment or "greedy", length, stream)
     return with_clusters(net, clustering, parameters, child(stream, 1)) if new_clusters else net
+
+
+@vetted()
+def _with_one_antenna(net: Network) -> Network:
+    """With the same covariances at the APs, and a pilot for each set."""
+    plain = dict.fromkeys(["los", "los_phase", "paths", "channels", "ue_correlation"])
+    sets = net.pilot_length // net.streams
+    return net.replace(covariance=net.total_covariance, ue_antennas=1, streams=1, pilot_length=sets, **plain)
 
 
 def _seed_of(net: Network) -> int:

@@ -1,4 +1,7 @@
-"""The bounds, in a table. Each gives the mean of log(1 + SINR_k) in nats, over the fading and the payload's samples."""
+"""The bounds, in a table. Each gives the mean of log(1 + SINR_k) in nats, over the fading and the payload's samples.
+
+Where a decoder takes a UE's streams together, each stream gets an equal share of its nats.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple

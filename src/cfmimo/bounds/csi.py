@@ -1,10 +1,15 @@
 """The bound for a decoder that knows the channel estimates. In each realization,
 
 SINR_k = p_k |v_kᴴĥ_k|² / (Σ_{i≠k} p_i |v_kᴴĥ_i|² + v_kᴴ Z v_k)
+
+A UE's streams are decoded together, as under `genie`, with the estimates for the channels and Z for the noise.
 """
+
+import functools
 
 import numpy as np
 
+from cfmimo.bounds.genie import CapacitySums
 from cfmimo.model import Model
 from cfmimo.network import Network, fading_of
 from cfmimo.sampling.draws import Draws
@@ -12,6 +17,7 @@ from cfmimo.sampling.jackknife import Estimate
 from cfmimo.sampling.products import Nodes, Products, add_values
 from cfmimo.sampling.sampler import Sampler, Transmission
 from cfmimo.sampling.sums import LogSums
+from cfmimo.schemes.impaired import CableNoise
 from cfmimo.support import linalg
 from cfmimo.support.checks import Array
 
@@ -26,10 +32,17 @@ def share(model: Model, link: str) -> float:
             f"bound 'csi' needs the estimate to be the channel's conditional mean, which it is not for "
             f"{model.fading.name}. Use bound 'uatf' or 'genie', or the estimator 'perfect'."
         )
+    if model.streams.each > 1 and not model.conditions.is_steady:
+        raise ValueError(
+            "bound 'csi' has no model yet for several streams under motion or drift. Use bound 'uatf', 'dmrs' or "
+            "'genie', or one stream."
+        )
     return 1.0
 
 
 def nats(sampler: Sampler, sent: Transmission) -> Estimate[Array]:
+    if sent.has_several_outputs:
+        return sampler.sampled(functools.partial(CapacitySums, cables=CableNoise()), sent, False, True)
     return sampler.sampled(LogSums if sent.combiner.actual.conditions.is_steady else AgedSums, sent, genie=False)
 
 

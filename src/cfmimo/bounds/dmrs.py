@@ -15,13 +15,13 @@ e_j that of r − Ĝ x.
 """
 
 import functools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
-from cfmimo.bounds.genie import cables_of, outputs
+from cfmimo.bounds.outputs import cables_of, outputs
 from cfmimo.model import Model
 from cfmimo.operation import link_share
 from cfmimo.sampling.draws import DRIFT, OWN, SAMPLE, Draws, Later
@@ -49,7 +49,7 @@ class Bursts(NamedTuple):
 
     @classmethod
     def of(cls, model: Model, link: str) -> "Bursts":
-        net, (heard, sent) = model.net, (1, 1)
+        net, (heard, sent) = model.net, (model.streams.outputs(link), model.streams.each)
         samples, fewest = link_share(net, link) * (net.coherence_length - net.pilot_length), heard + sent + 2
         bursts = cls(model, net.dmrs_length or 4 + 2 * (heard + sent), net.dmrs_bursts, round(samples, 9))
         if bursts.length < fewest:
@@ -97,7 +97,10 @@ def share(model: Model, link: str) -> float:
 def nats(sampler: Sampler, sent: Transmission) -> Estimate[Array]:
     bursts = Bursts.of(sent.combiner.actual, sent.link)
     return sampler.sampled(
-        functools.partial(DmrsSums, bursts=bursts, cables=cables_of(sampler, sent)), sent, genie=True
+        functools.partial(DmrsSums, bursts=bursts, cables=cables_of(sampler, sent)),
+        sent,
+        True,
+        sent.has_several_outputs,
     )
 
 
@@ -109,23 +112,22 @@ class DmrsSums(Sums):
         self._bursts, self._cables = bursts, cables
 
     def start(self, products: Products, draws: Draws) -> None:
-        self.sums = [np.zeros((self.layout.groups, self.model.ues, len(GRID)))]
+        self.sums = [np.zeros((self.layout.groups, self.model.ues // self.model.streams.each, len(GRID)))]
 
     def add(self, products: Products, draws: Draws) -> None:
         timeline, aps = self.model.conditions.timeline, self.model.aps
+        changes: Sequence[Later | None] = [None]
         if timeline.ages or timeline.turns:
             normal = special.ndtri(draws.uniform(DRIFT, 2 * aps)).reshape(-1, 2, aps).swapaxes(0, 1)
             changes = self._bursts.changes(draws.uniform(SAMPLE, 1)[:, 0], normal)[: 1 + timeline.changes]
-            heard = [outputs(products, draws.later(each), self._cables, each.rho) for each in changes]
-        else:
-            heard = [outputs(products, draws, self._cables, None)]
+        heard = outputs(products, draws, self._cables, changes)
         m, s, blocks, ues = heard[0][0].shape
         uniform = draws.uniform(OWN, 2 * m * (m + s) * ues).reshape(blocks, 2, m, m + s, ues).transpose(1, 2, 3, 0, 4)
         values = information(heard[0], heard[-1], self._bursts.length, uniform)
         self.sums[0][draws.chunks.groups] += draws.chunks.summed(values)
 
     def from_means(self, *means: Array) -> Array:
-        return peak(means[0])
+        return peak(means[0]).repeat(self.model.streams.each) / self.model.streams.each
 
 
 def information(burst: tuple[Array, Array], sample: tuple[Array, Array], n: int, uniform: Array) -> Array:

@@ -6,15 +6,28 @@ from typing import Any
 
 import numpy as np
 
+from cfmimo.channels import ue_arrays
 from cfmimo.channels.fading import Fading
 from cfmimo.channels.fixed_los import FixedLos
 from cfmimo.channels.known_los import KnownLos
 from cfmimo.channels.paths import PathList, Paths
+from cfmimo.channels.phones import Phones
 from cfmimo.channels.recording import Blocks, Recording
+from cfmimo.channels.shared_paths import SharedPathList, SharedPaths
 from cfmimo.support import checks, limits, linalg, names
 from cfmimo.support.checks import Array
 
-CHANNEL_ARGUMENTS = ("gain", "covariance", "antennas", "los", "los_phase", "rician_factor", "paths", "channels")
+CHANNEL_ARGUMENTS: tuple[str, ...] = (
+    "gain",
+    "covariance",
+    "antennas",
+    "los",
+    "los_phase",
+    "rician_factor",
+    "paths",
+    "channels",
+)
+CHANNEL_ARGUMENTS += ("ue_antennas", "ue_correlation")
 _BY_PHASE: dict[str, Callable[[Array, Array], Fading]] = {
     "fixed": FixedLos,
     "known": KnownLos,
@@ -30,19 +43,52 @@ def make_fading(arguments: dict[str, Any], ap_antennas: Any) -> tuple[Fading, Ar
     antennas, phase = given.pop("antennas", None), given.pop("los_phase", None)
     antennas = None if antennas is None else checks.whole_number("antennas", antennas, 1)
     counts = None if ap_antennas is None else _counts(ap_antennas)
-    _check_combination(given, phase)
+    m = checks.whole_number("ue_antennas", given.pop("ue_antennas", 1), 1, limits.MAX_UE_ANTENNAS)
+    _check_combination({name: value for name, value in given.items() if name != "ue_correlation"}, phase)
+    given |= {name: ue_arrays.flattened(name, given[name], m) for name in ue_arrays.AXES if name in given}
     fading: Fading
-    if "channels" in given:
+    if m > 1:
+        fading, counts = _phones(given, phase, antennas, counts, m)
+    elif "channels" in given:
         fading = Recording(_blocks(given["channels"]))
         counts = _unpadded(fading.absent) if counts is None else counts
     elif "gain" in given:
         fading = _from_gain(gains(given["gain"]), given.get("rician_factor"), phase, antennas, counts)
     else:
         fading = _from_parts(given, phase)
-    aps, _, n, _ = fading.covariance.shape
+    aps, ues, n, _ = fading.covariance.shape
+    if m == 1 and "ue_correlation" in given:
+        ue_arrays.correlation(given["ue_correlation"], ues, 1)
     if antennas not in (None, n):
         raise ValueError(f"antennas is {antennas}, but {next(iter(given))} is for {n}. Leave antennas out.")
     return fading, np.full(aps, n) if counts is None else _checked_padding(fading, counts)
+
+
+def _phones(
+    given: dict[str, Any], phase: Any, antennas: int | None, counts: Array | None, m: int
+) -> tuple[Phones, Array | None]:
+    ue_arrays.refuse_what_has_no_meaning(given, phase)
+    parts = {name: given[name] for name in ue_arrays.AXES if name in given}
+    rest = make_fading(parts | {"los_phase": phase}, None)[0] if parts else None
+    if "gain" in given:
+        covariance = _from_gain(gains(given["gain"]), None, None, antennas, counts).covariance
+    else:
+        covariance = _covariance(given["covariance"]) if "covariance" in given else None  # type: ignore[assignment]
+    if rest:
+        aps, ues, flat, _ = rest.covariance.shape
+        n = flat // m
+        covariance = np.zeros((aps, ues, n, n), complex if n > 1 else float) if covariance is None else covariance
+        if (aps, ues, flat) != (*covariance.shape[:2], covariance.shape[2] * m):
+            raise ValueError(
+                f"{next(iter(parts))} is for (L, K) = {(aps, ues)} and {flat} pairs of antennas, which does not fit "
+                f"ue_antennas = {m} and a covariance of shape {covariance.shape}."
+            )
+        if isinstance(rest, Recording) and counts is None:
+            counts = _unpadded(np.asarray(rest.absent.reshape(aps, ues, n, m).all(axis=3)))
+    theta = given.get("ue_correlation")
+    return Phones(
+        covariance, m, None if theta is None else ue_arrays.correlation(theta, covariance.shape[1], m), rest
+    ), counts
 
 
 def _check_combination(given: dict[str, Any], phase: Any) -> None:
@@ -161,7 +207,9 @@ def _from_parts(given: dict[str, Any], phase: Any) -> Fading:
         covariance = np.zeros((*shape, shape[2]), complex if shape[2] > 1 else float)
     if los is not None:
         return _with_los(covariance, los, phase)
-    return Paths(covariance, paths) if paths is not None and len(paths.vectors) else Fading(covariance)
+    if paths is None or not len(paths.vectors):
+        return Fading(covariance)
+    return (SharedPaths if isinstance(paths, SharedPathList) else Paths)(covariance, paths)
 
 
 def _covariance(covariance: Any) -> Array:

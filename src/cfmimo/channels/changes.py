@@ -15,8 +15,12 @@ def changed_arguments(
 ) -> tuple[dict[str, Any], list[str]]:
     """The channel arguments of the new network, and the warnings. `gain` and `ap_antennas` are the old network's."""
     given = {name: value for name, value in changes.items() if value is not None}
+    same = {"ue_antennas": fading.ue_antennas}
     if "channels" in given or given.keys() >= {"gain", "covariance"}:
-        return given, []
+        return same | given, []
+    parts = {name: fading.arguments().get(name) for name in ("paths", "channels") if name not in changes}
+    if given.get("ue_antennas", fading.ue_antennas) != fading.ue_antennas and any(parts.values()):
+        raise ValueError(f"the {fading.name} are for {fading.ue_antennas} antenna(s) at each UE. Give new ones too.")
     kept, n = fading.arguments(), fading.covariance.shape[-1]
     white = present_antennas(ap_antennas, n)[:, None, None] * np.eye(n)
     if "gain" in given:
@@ -26,7 +30,7 @@ def changed_arguments(
             lost = "spatial correlation is" if fading.is_rayleigh else f"present channels ({fading.name}) are"
             notes = [] if plain else [f"the new gain is for other APs, UEs or antennas, so the {lost} dropped."]
             phase = kept.get("los_phase") if "rician_factor" in given else None
-            return {"gain": new, "antennas": n, "los_phase": phase} | given, notes
+            return same | {"gain": new, "antennas": n, "los_phase": phase} | given, notes
         kept, gain = _rescaled(fading, gain, new, white), new
     if "channels" in kept and (given.keys() & {"covariance", "los", "paths", "rician_factor"} or "channels" in changes):
         kept = {} if given.keys() & {"covariance", "los", "paths"} else {"covariance": fading.covariance}
@@ -34,9 +38,9 @@ def changed_arguments(
         kept = {name: value for name, value in kept.items() if name not in ("los", "los_phase")}
     if given.keys() & {"los", "rician_factor"}:
         kept.pop("paths", None)
-    if "rician_factor" in given and not given.keys() & {"covariance", "los"}:
+    if "rician_factor" in given and not given.keys() & {"covariance", "los"} and fading.ue_antennas == 1:
         kept |= _divided(kept, gain * ap_antennas[:, None], given.pop("rician_factor"), white)
-    return kept | {name: value for name, value in changes.items() if name in given or value is None}, []
+    return same | kept | {name: value for name, value in changes.items() if name in given or value is None}, []
 
 
 def _rescaled(fading: Fading, old: Array, new: Array, white: Array) -> dict[str, Any]:

@@ -8,13 +8,13 @@ import numpy as np
 from cfmimo.support import checks
 from cfmimo.support.checks import Array
 
-DEFAULTS: dict[str, Any] = {"dmrs_length": None, "dmrs_bursts": 1, "cpus": None}
+DEFAULTS: dict[str, Any] = {"dmrs_length": None, "dmrs_bursts": 1, "cpus": None, "streams": 1}
 
 
 def checked(given: Mapping[str, Any], aps: int) -> dict[str, Any]:
     """Those that are not at their defaults, as the network keeps them."""
     kept: dict[str, Any] = {"cpus": None if given["cpus"] is None else _cpus(given["cpus"], aps)}
-    for name in "dmrs_length", "dmrs_bursts":
+    for name in "dmrs_length", "dmrs_bursts", "streams":
         if given[name] is not None:
             kept[name] = checks.whole_number(name, given[name], 1)
     return {name: value for name, value in kept.items() if not is_default(name, value)}

@@ -54,9 +54,8 @@ class Estimation:
         return Estimation(fading, pilots, energy, self.kind, self.present[aps], noise.at(aps))
 
     @cached_property
-    def as_gaussian(self) -> "Estimation":
-        """For Rayleigh fading with the same covariances."""
-        return self.at(np.arange(len(self.present)), Fading(self.fading.total_covariance))
+    def with_independent_links(self) -> "Estimation":
+        return self.at(np.arange(len(self.present)), self.fading.with_independent_links())
 
     @property
     def noise_deviation(self) -> Array:
@@ -70,11 +69,12 @@ class Estimation:
 
     @cached_property
     def path_matrix(self) -> sparse.csr_array:
-        """(L K N, paths) it takes the phases of the `random_paths` to their sum at each antenna of each link."""
+        """(L K N, phases) it takes the phases of the `random_paths` to their sum at each antenna of each link."""
         (paths, start), n = self.fading.random_paths(), self.present.shape[1]
         rows = n * np.repeat(np.arange(len(start) - 1), np.diff(start))[:, None] + np.arange(n)
-        places = rows.ravel(), np.arange(start[-1]).repeat(n)
-        return sparse.csr_array((paths.ravel().astype(complex), places), shape=(n * (len(start) - 1), start[-1]))
+        phases = self.fading.phase_of_paths
+        places, size = (rows.ravel(), phases.repeat(n)), (n * (len(start) - 1), phases.max(initial=-1) + 1)
+        return sparse.csr_array((paths.ravel().astype(complex), places), shape=size)
 
     @cached_property
     def sharers(self) -> list[Array]:

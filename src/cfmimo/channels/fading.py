@@ -49,6 +49,7 @@ class Fading:
 
     name = "Rayleigh fading"
     cannot_age = ""
+    ue_antennas = 1
     known_los: Array | None = None
     needs_phases = couples_pilots = False
     gaussian_given_phases = independent_links = True
@@ -75,6 +76,10 @@ class Fading:
     def identity(self) -> list[Any]:
         """What tells this fading from another of the same `covariance`."""
         return []
+
+    def with_independent_links(self) -> "Fading":
+        """What a design takes it to be."""
+        return self if self.independent_links else Fading(self.total_covariance)
 
     def notes(self) -> list[str]:
         """What a user must be told about a design that was made from this fading and evaluated on it."""
@@ -132,6 +137,11 @@ class Fading:
         and where each link's start."""
         links, los = self.covariance[..., 0, 0].size, self.known_los
         return (np.zeros(0), np.zeros(links + 1, np.int64)) if los is None else (los, np.arange(links + 1))
+
+    @property
+    def phase_of_paths(self) -> Array:
+        """Which phase each of the `random_paths` has. They are numbered from 0."""
+        return np.arange(self.random_paths()[1][-1])
 
     def strongest_paths(self, aps: Array, ue: int) -> Array:
         """(len(aps), N) the largest part of each of these links that does not fade."""

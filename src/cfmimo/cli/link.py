@@ -88,7 +88,7 @@ def command(
         realizations=realizations,
         seed=seed,
     )
-    labels = list(net.ue_labels or (f"UE {k}" for k in range(net.ues)))
+    labels = list(net.by_stream().ue_labels or (f"UE {k}" for k in range(net.ues)))
     (_print_json if as_json else _print)(result, labels)
     if out:
         canvas.save_figure(constellation.constellation_figure(result, labels), out)

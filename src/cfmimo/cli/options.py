@@ -51,7 +51,7 @@ Flags = dict[str, tuple[Any, str | None, str]]  # each one's type, metavar and h
 _FILE_OPTIONS: Flags = {
     "quantity": (str, "Q", f"What the values are. {one_of(names.QUANTITIES)}"),
     "variable": (str, "NAME", "The array, or the column of a table, that holds them."),
-    "axes": (str, "A,B,...", "What each axis is, in the file's order: ap, ue, antenna, block, setup or part."),
+    "axes": (str, "A,B,...", "Each axis, in the file's order: ap, ue, antenna, ue-antenna, block, setup or part."),
     "sheet": (str, "NAME", "The sheet of a workbook."),
     "transpose": (bool, None, "The UEs are the rows."),
     "setup_axis": (str, "first|last", "Where a stack has its setups."),
@@ -95,6 +95,8 @@ _FILE_OPTIONS: Flags = {
     "fronthaul_bits": (float, "X", "The same in bits for each complex sample. inf is no limit."),
     "dmrs_length": (int, "N", "Samples in a burst of demodulation pilots, for the bound dmrs. Default: 8."),
     "dmrs_bursts": (int, "N", "How many such bursts each link has in a block. Default: 1."),
+    "ue_antennas": (int, "N", "At each UE: uncorrelated for a file of gains, a linear array for DeepMIMO."),
+    "streams": (int, "N", "For each UE, each with a pilot of its own. Default: 1."),
     "cpus": (str, "N", "For cpu-mmse: how many CPUs share the APs, or each AP's CPU from 0, as in 0,0,1,1."),
 }
 _METRIC_OPTIONS: Flags = {

@@ -14,7 +14,8 @@ from cfmimo.support import checks, names, rules
 from cfmimo.support.checks import Array
 from cfmimo.support.seeds import child
 
-ASSIGNMENT, _STANDARD, _OWN_PATH_LOSS = 3, 4, 5  # a drop's streams, after those of the APs, the UEs and the shadowing
+# A drop's random streams, after those of the APs, the UEs and the shadowing
+ASSIGNMENT, _STANDARD, _OWN_PATH_LOSS, _UE_ARRAYS = 3, 4, 5, 6
 
 
 @vetted()
@@ -62,9 +63,14 @@ def draw(d: Deployment, seed: np.random.SeedSequence) -> Network:
         covariance = covariance / (kappa + 1)[..., None, None]
         direction = steering(np.angle(offset), np.arctan2(height, ground), d.antennas)
         los = np.sqrt(gain * kappa / (kappa + 1))[..., None] * direction
+        if (d.ue_antennas or 1) > 1:  # a horizontal line that points anywhere
+            pointing = np.random.default_rng(child(seed, _UE_ARRAYS)).uniform(0, 2 * np.pi, d.ues)
+            at_the_ue = steering(np.angle(offset) - pointing, np.arctan2(height, ground), d.ue_antennas or 1)
+            los = los[..., None] * at_the_ue[:, :, None]
     net = Network(
         covariance=covariance,
         los=los,
+        ue_antennas=d.ue_antennas or 1,
         los_phase=d.los_phase,
         estimator=d.estimator,
         stripe_order=d.stripe_order,

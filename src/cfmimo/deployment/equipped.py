@@ -8,16 +8,19 @@ from pydantic import Field
 from cfmimo.channels import equipment
 from cfmimo.deployment.geometry import compact_groups
 from cfmimo.deployment.impaired import Impaired
+from cfmimo.support import limits
 from cfmimo.support.schema import Count
 
 
 class Equipped(Impaired):
     dmrs_length: Count | None = Field(None, description="samples in a burst; the bound dmrs only")
     dmrs_bursts: Count | None = Field(None, description="for each link in a block; the bound dmrs only")
+    ue_antennas: Count | None = Field(None, le=limits.MAX_UE_ANTENNAS, description="M, at each UE")
+    streams: Count | None = Field(None, description="for each UE; at most ue_antennas")
     cpus: Count | list[int] | None = Field(None, description="how many; each gets a compact group of APs")
 
     def equipment(self, aps: int, ap_xy_m: Any) -> dict[str, Any]:
-        """The arguments of `Network` that these settings give."""
+        """The arguments of `Network` that these settings give, but for `ue_antennas`."""
         given = {key: value for key in equipment.DEFAULTS if (value := getattr(self, key)) is not None}
         if not isinstance(count := self.cpus, int):
             return given

@@ -62,6 +62,23 @@ class Method:
                 raise ValueError(f"its sum of {given.sum():g} mW is above that of all ap_power_mw.")
         return replace(method, asked_operation=self.asked_operation)
 
+    def by_stream(self, net: Network, may_be_so: bool = False) -> "Method":
+        """With the powers and weights of the UEs of `net` spread over their streams, unless they `may_be_so`."""
+        if (count := net.streams) == 1:
+            return self
+        if self.power in ("max-min", JOINT):
+            raise ValueError(
+                f"power '{self.power}' has no good meaning with {count} streams, as one weak beam would drag every UE "
+                "down. Use one stream or 'sum-se', or level the streams on net.by_stream()."
+            )
+
+        def is_by_ue(values: Array | None) -> bool:
+            return values is not None and not (may_be_so and values.shape[-1:] == (net.ues * count,))
+
+        given = self.given_for(net).repeat(count, axis=-1) / count if is_by_ue(self.given_mw) else self.given_mw
+        weights = self.weights_for(net.ues).repeat(count) if is_by_ue(self.weights) else self.weights
+        return replace(self, given_mw=given, weights=weights)
+
     @property
     def power_argument(self) -> str | Array | rules.Rule:
         """What `power=` takes to give this method again."""

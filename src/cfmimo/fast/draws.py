@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 
 from cfmimo.channels.estimation import Estimation
+from cfmimo.channels.fixed_los import FixedLos
 from cfmimo.channels.linear import LinearMap
 from cfmimo.channels.links import Links
 from cfmimo.channels.recording import Recording
 from cfmimo.kernels import gaussian, random, vectors
 from cfmimo.kernels.lanes import WIDTH, flat, pack, unpack
 from cfmimo.kernels.space import Scratch
-from cfmimo.sampling.draws import CHANNELS, FADING, FRESH, NOISE, OTHER_FRESH, PHASES, PILOTS, Draws, Later
+from cfmimo.sampling.draws import CHANNELS, FADING, FRESH, KINDS, NOISE, OTHER_FRESH, PHASES, PILOTS, Draws, Later
 from cfmimo.sampling.layout import Chunks
 from cfmimo.support.checks import Array
 
@@ -23,7 +24,9 @@ _NOTHING = np.zeros(0, complex)
 
 def _paths(e: Estimation) -> tuple[Array, ...]:
     paths, root = e.fading.random_paths(), e.fading_root if e.fading.covariance.any() else _NOTHING
-    return flat(root, complex), flat(paths[0], complex), paths[1]
+    if isinstance(e.fading, FixedLos):  # its line of sight takes no random phase
+        paths = _NOTHING, np.zeros_like(paths[1])
+    return flat(root, complex), flat(paths[0], complex), paths[1], flat(e.fading.phase_of_paths)
 
 
 def _prior(e: Estimation) -> tuple[Array, ...]:
@@ -58,6 +61,7 @@ class LaneDraws:
     scratch: Scratch
     parent: "tuple[LaneDraws, slice] | None" = None
     held: dict[Any, Array] = field(default_factory=dict)
+    source: tuple[Estimation, int] | None = None  # a set of spare beams, if the channels are theirs
     _drawn: dict[Any, Array] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -135,7 +139,25 @@ class LaneDraws:
 
     def channels(self) -> Array:
         """True channels (chunks, L, N, K), which agree with the pilots."""
+        if self.source:
+            return self._once("spare channels", LaneDraws._spare_channels, False)
         return self._once("channels", LaneDraws._channels, not self.estimation.fading.gaussian_given_phases)
+
+    def plain_channels(self) -> Array:
+        return unpack(self.channels()).swapaxes(2, 3)
+
+    def spare(self, source: Estimation, number: int) -> "LaneDraws":
+        """It is valid until the next `spare`."""
+        return replace(self.part(slice(None)), held=self.held, source=(source, number))
+
+    def _spare_channels(self) -> Array:
+        assert self.source
+        if isinstance(fading := self.source[0].fading, Recording):
+            return self._recorded(fading)
+        h = self._fresh(FADING)
+        if fading.known_los is not None:
+            vectors.shift(flat(fading.known_los, complex), _NOTHING, self.antennas, np.arange(self.ues), h.reshape(-1))
+        return h
 
     def _channels(self) -> Array:
         e, n = self.estimation, self.antennas
@@ -149,15 +171,16 @@ class LaneDraws:
         return h
 
     def _fresh(self, kind: int) -> Array:
-        out, work = (
-            self._lanes(f"channels {kind}", self.antennas, self.ues),
-            self.scratch.flat("vector", self.antennas, complex),
+        (e, number), work = self.source or (self.estimation, 0), self.scratch.flat("vector", self.antennas, complex)
+        out, kinds = (
+            self._lanes(f"channels {kind} {bool(number)}", self.antennas, self.ues),
+            (kind + KINDS * number, kind + 1),
         )
-        vectors.draw(self.chunks.cubes, kind, *self._table(_paths, self.estimation), self.ues, work, out.reshape(-1))
+        vectors.draw(self.chunks.cubes, kinds, *self._table(_paths, e), self.ues, work, out.reshape(-1))
         return out
 
     def _recorded(self, fading: Recording) -> Array:
-        out, memory = self._lanes("channels", self.antennas, self.ues), fading.memory
+        out, memory = self._lanes(f"channels {bool(self.source)}", self.antennas, self.ues), fading.memory
         chosen = (self.uniform(FADING, 1)[:, 0] * len(fading.blocks)).astype(int)
         if memory is None:
             memory, chosen = fading.read(chosen), np.arange(len(chosen))
@@ -172,9 +195,9 @@ class LaneDraws:
         """It is valid until the next `later`."""
         later, fresh, rho = replace(self.part(slice(None)), held=self.held), _NOTHING, change.rho
         if rho is not None:
-            fresh = self._once("fresh", lambda draws: draws._fresh(FRESH), False)
+            fresh = self._once(("fresh", self.source), lambda draws: draws._fresh(FRESH), False)
         if rho is not None and change.m is not None:
-            other = self._once("other fresh", lambda draws: draws._fresh(OTHER_FRESH), False)
+            other = self._once(("other fresh", self.source), lambda draws: draws._fresh(OTHER_FRESH), False)
             fresh = self._blend("mixed", fresh, other, change.m, 0 * change.phase)
         rho = np.ones((len(change.phase), self.ues)) if rho is None else rho
         later._drawn["channels"] = self._blend("later", self.channels(), fresh, rho, change.phase)

@@ -30,13 +30,27 @@ class LaneProducts(Products):
         self.dtype = np.dtype(complex) if type(combiner) is SparseCombiner else self.dtype  # as its kernels are
         self._table = combiner.from_actual.plain if type(combiner) is LinearCombiner else None
         self._nothing, self._sinr_path, self._terms_path = np.zeros(0, self.dtype), None, None
-        if request.is_as_designed and self.model.conditions.is_steady:
+        if request.is_as_designed and self.model.conditions.is_steady and not request.joins_streams:
             self._sinr_path = None if request.true_channels else find("csi", combiner)
             self._terms_path = None if self._sinr_path else find("terms", combiner, request.genie)
         self.needs_combiners = not (self._sinr_path or self._terms_path)
 
     def terms(self, draws: Any) -> Array:
         return lanes.unpack(self._terms(draws)).copy()
+
+    def inner(self, draws: Any) -> Array:
+        out = draws.scratch.shaped("inner", (len(draws), self.model.ues, self.model.ues), self.dtype)
+        inner_products.matrices(*self._operands(draws, 0, 0), out.reshape(-1))
+        return lanes.unpack(out).copy() if self.dtype == float else lanes.unpack(out)
+
+    def by_link(self, draws: Any) -> Array:
+        v, support = self._combiners(draws), self.combiner.support
+        if self._table is not None:
+            v = draws.scratch.shaped("served", (len(draws), len(support), self.model.antennas), complex)
+            draws.served_vectors(self.combiner.from_actual, support, v)
+        if (scale := self.request.scale) is None:
+            return lanes.unpack(v)
+        return lanes.unpack(v) * (scale[draws.chunks.group.repeat(WIDTH)] if scale.ndim == 2 else scale)[..., None]
 
     def add_terms(self, draws: Any, shift: Array, sums: Array) -> None:
         _add_powers(draws, self._terms(draws) - shift[..., None], False, sums)
@@ -64,6 +78,18 @@ class LaneProducts(Products):
         links, nobody = self.combiner.support, np.full(self.model.ues, -1)
         unused = draws.scratch.flat("norms", len(sums) * len(links) // WIDTH + 1, float)
         self._add_to_rows(draws, links.ue, nobody, self._nothing, self._nothing, sums, unused, np.zeros(0))
+
+    def vectors(self, draws: Any) -> tuple[Array, Array]:
+        real, support = self.dtype == float, self.combiner.support
+        if self._table is not None:
+            v = Unpacked(draws).combiners(self.combiner, real)
+        else:
+            v = np.zeros((len(draws) * WIDTH, *support.serving.shape, self.model.antennas), self.dtype)
+            v[:, support.serving] = lanes.unpack(self._combiners(draws))
+        if self.request.true_channels:
+            return self.scaled(draws, v), draws.plain_channels()
+        h = Unpacked(draws).estimates(real) if real else lanes.unpack(draws.vectors(self.model.estimation.mmse))
+        return self.scaled(draws, v), h
 
     def _add_to_rows(self, draws: LaneDraws, rows: Array, peers: Array, shift: Array, *sums: Array) -> None:
         operands, whole = self._operands(draws, self.model.ues**2, self.model.ues), tuple(a.reshape(-1) for a in sums)

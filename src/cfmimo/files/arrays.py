@@ -107,7 +107,7 @@ def _told_roles(variable: Variable, reading: Reading) -> list[str] | None:
         return None
     if roles and all(roles):
         return list(map(str, roles))
-    own = variable.last_name == "channels" and not roles and len(variable.shape) in (3, 4)
+    own = variable.last_name == "channels" and not roles and len(variable.shape) in (3, 4, 5)
     return list(ROLES[1 : len(variable.shape) + 1]) if own else None
 
 
@@ -222,6 +222,11 @@ def _take(contents: Contents, key: str, setting: str, variable: Variable, readin
     if setting in ("estimator", "los_phase") or (setting == "stripe_order" and variable.kind == "text"):
         contents.settings[setting] = str(value.astype(str).item()).strip()
         return True
+    if setting == "ue_correlation":
+        contents.settings[setting] = value
+        return True
+    if setting == "ue_antennas" and contents.channels:
+        return True  # their axes say it
     if setting == "rician_factor":
         contents.settings[setting] = value.item() if value.size == 1 else value.T if reading.transpose else value
         return True

@@ -12,7 +12,7 @@ from cfmimo.files.options import Contents, Reading
 from cfmimo.support import checks
 from cfmimo.support.checks import Array
 
-ROLES = ("setup", "block", "ap", "ue", "antenna")
+ROLES = ("setup", "block", "ap", "ue", "antenna", "ue-antenna")
 Labels = Sequence[Sequence[str] | None]  # of each axis
 
 
@@ -33,7 +33,7 @@ def arrange(contents: Contents, roles: list[str], labels: Labels, reading: Readi
     """
     values, roles, labels = contents.values, list(roles), [*labels, *[None] * len(roles)]
     dropped = roles[values.ndim :]  # MATLAB drops axes of length 1 at the end
-    if len(roles) < values.ndim or dropped not in ([], ["antenna"]):
+    if len(roles) < values.ndim or not {*dropped} <= {"antenna", "ue-antenna"}:
         raise ValueError(
             f"--axes names {len(roles)} axes, but {contents.source} has {values.ndim}, of sizes {values.shape}."
         )
@@ -56,16 +56,25 @@ def arrange(contents: Contents, roles: list[str], labels: Labels, reading: Readi
     values, roles = values[(..., *[None] * len(absent))], roles + absent
     sizes = [math.prod(size for size, its in zip(values.shape, roles, strict=True) if its == role) for role in ROLES]
     values = values.transpose(sorted(range(len(roles)), key=lambda axis: ROLES.index(roles[axis])))
-    setups, contents.blocks, aps, ues, antennas = sizes
+    arrays = [
+        size for size, role in zip(values.shape, sorted(roles, key=ROLES.index), strict=True) if role == "antenna"
+    ]
+    setups, contents.blocks, aps, ues, antennas, ue_antennas = sizes
+    sizes, arrays = [*sizes[:4], antennas * ue_antennas], [size for size in arrays if size > 1]
+    contents.settings |= {"ue_antennas": ue_antennas} if ue_antennas > 1 else {}
     contents.has_phase |= np.iscomplexobj(values)
-    arrays = [size for size in values.shape[values.ndim - roles.count("antenna") :] if size > 1]
     if reading.of_channels and contents.blocks > 1:
         values = in_amplitudes(contents, values)
         contents.channels = Recorded.of(values, roles.count("setup"), roles.count("block"), tuple(sizes[1:]))
         contents.values, contents.named = contents.channels.gain(), reading.quantity
         contents.source += f", {contents.blocks:,} recorded blocks"
-    elif not reading.of_channels and roles.count("antenna") == 2 and contents.blocks == 1 and is_hermitian(values):
-        contents.values, arrays = values.reshape(setups, aps, ues, *values.shape[-2:]), []
+    elif (
+        not reading.of_channels
+        and roles.count("antenna") == 2
+        and contents.blocks * ue_antennas == 1
+        and is_hermitian(values, -2, -3)
+    ):
+        contents.values, arrays = values.reshape(setups, aps, ues, *values.shape[-3:-1]), []
     else:
         values = np.moveaxis(values.reshape(sizes), 1, 3).reshape(setups, aps, ues, -1)
         contents.values = values if values.shape[3] > 1 else values[..., 0]
@@ -73,7 +82,7 @@ def arrange(contents: Contents, roles: list[str], labels: Labels, reading: Readi
     if len(arrays) > 1:
         contents.warnings.append(
             f"--axes names antenna more than once, so each AP has {' × '.join(map(str, arrays))} antennas. If one of "
-            "those axes counts the UEs' antennas, name it ue, which makes each of them a UE."
+            "those axes counts the UEs' antennas, name it ue-antenna."
         )
 
 

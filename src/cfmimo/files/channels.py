@@ -100,14 +100,14 @@ class Parts:
     """`los` or `paths`, and perhaps `covariance`, each with the axes that `Network` takes."""
 
     arrays: dict[str, Array]
-
-    @property
-    def antennas(self) -> int:
-        return next(iter(self.arrays.values())).shape[-1]
+    antennas: int
+    ue_antennas: int
 
     def gain(self) -> Array:
         powers = [
-            linalg.trace(a) if name == "covariance" else np.nansum(linalg.abs2(a), axis=tuple(range(2, a.ndim)))
+            linalg.trace(a)
+            if name == "covariance"
+            else np.nansum(linalg.abs2(a), axis=tuple(range(2, a.ndim))) / self.ue_antennas
             for name, a in self.arrays.items()
         ]
         return np.nan_to_num(np.sum(powers, axis=0))[None] / self.antennas
@@ -124,10 +124,18 @@ def read_parts(variables: dict[str, Variable], reading: Reading) -> Contents | N
         return None
     arrays = {name: variable.read() for name, variable in found.items()}
     arrays = {name: a[(..., *[None] * (axes[name] - a.ndim))] for name, a in arrays.items()}
-    if any(a.ndim != axes[name] for name, a in arrays.items()) or len({a.shape[:2] for a in arrays.values()}) > 1:
+    (first, own), *_ = arrays.items()
+    extra = own.ndim == axes[first] + 1  # the UEs' antennas
+    if (
+        any(a.ndim != axes[name] + (extra and name == first) for name, a in arrays.items())
+        or len({a.shape[:2] for a in arrays.values()}) > 1
+    ):
         shapes = " and ".join(f"{name} is {a.shape}" for name, a in arrays.items())
         raise ValueError(f"{shapes}, where los is (L, K, N), paths (L, K, P, N) and covariance (L, K, N, N).")
-    return of_channels(Parts(arrays), " and ".join(f"'{name}'" for name in arrays), "channel-over-noise")
+    parts = Parts(arrays, own.shape[-1 - extra], own.shape[-1] if extra else 1)
+    contents = of_channels(parts, " and ".join(f"'{name}'" for name in arrays), "channel-over-noise")
+    contents.settings |= {"ue_antennas": parts.ue_antennas} if extra else {}
+    return contents
 
 
 def read_channels(path: Path, noise_dbm: float | None) -> Array:

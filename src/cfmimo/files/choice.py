@@ -10,7 +10,7 @@ from cfmimo.files.refusal import Offer, Refusal, among_variables
 from cfmimo.network import SETTINGS
 from cfmimo.support import checks
 
-OURS = (*SETTINGS, "antennas", "rician_factor", "los_phase")
+OURS = (*SETTINGS, "antennas", "rician_factor", "los_phase", "ue_antennas", "ue_correlation")
 # Names in the MATLAB package of Demir, Björnson and Sanguinetti.
 BOOK_GAINS = ("gainOverNoisedB", "gainOverNoise")
 BOOK_SIGNS = (*BOOK_GAINS, "pilotIndex", "tau_p")

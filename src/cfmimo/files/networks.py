@@ -155,7 +155,12 @@ class NetworkFile:
                         give("Add MENDS to assign them anew.", pilot_assignment="greedy"),
                     )
                 settings["pilot_length"] = chosen.pop("pilot_length")
-            channels = self._channels(setup, ues, overrides)
+            settings |= {key: value for key in ("ue_antennas", "streams") if (value := getattr(overrides, key))}
+            channels, own = self._channels(setup, ues, overrides), contents.settings.get("ue_antennas", 1)
+            if contents.channels and settings.get("ue_antennas", 1) != own:
+                raise ValueError(f"its channels are for {own} antenna(s) at each UE. Leave --ue-antennas out.")
+            if isinstance(contents.channels, Snapshot):
+                channels["los"] = channels["los"].reshape(*channels["los"].shape[:2], -1, own)
             if ("los" in channels or "rician_factor" in settings) and "los_phase" not in settings:
                 snapshot = "one snapshot is a line of sight, and " * isinstance(contents.channels, Snapshot)
                 raise Refusal(
@@ -232,13 +237,13 @@ def _of_ues(settings: dict[str, Any], ues: Array, count: int) -> dict[str, Any]:
         if by_ue and np.shape(value)[axis : axis + 1] == (count,):
             kept[key] = np.take(value, ues, axis=axis)
     if "pilots" in settings:
-        kept.setdefault("pilot_length", int(np.max(settings["pilots"])) + 1)
+        kept.setdefault("pilot_length", int(np.max(settings["pilots"]) + 1) * int(settings.get("streams", 1)))
     return kept
 
 
 def _contents(path: Path, reading: Reading, overrides: Overrides, one_ap: bool) -> Contents:
     if is_scenario(path):
-        return of_trace(deepmimo_trace(path, overrides.antennas or 1))
+        return of_trace(deepmimo_trace(path, overrides.antennas or 1, overrides.ue_antennas or 1))
     with containers.reading_errors(path):
         kind = containers.format_of(path)
         if kind in ("text", "xlsx"):

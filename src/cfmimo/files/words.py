@@ -95,9 +95,10 @@ def other_than_gain(name: str) -> str | None:
 
 
 def channel_axis(name: str) -> str | None:
-    """What an axis or a column of complex channels counts: 'setup', 'block', 'ap', 'ue' or 'antenna'."""
+    """What an axis or a column of channels counts: 'setup', 'block', 'ap', 'ue', 'antenna' or 'ue-antenna'."""
     for role, pattern in {
         "block": "block|snapshot|reali[sz]ation|sample|frame|slot|symbol|time|t|(?:sub)?carrier|sc|freq(?:uency)?|tone",
+        "ue-antenna": "(?:ue|user|ms)(?:ant|antenna|element|port)",
         "antenna": "(?:ap|bs)?(?:ant|antenna|element)|port|pol(?:ari[sz]ation)?",
     }.items():
         if re.fullmatch(f"(?:{pattern})(?:{_SUFFIX}|{_UNIT})", squeeze(name)):

@@ -120,6 +120,18 @@ def terms(p: Pattern, s: Stream, w: Space, power: Array, root: Array, by_column:
             store(out, (3 * chunk + 2) * size + k, rest)
 
 
+@kernel
+def matrices(p: Pattern, s: Stream, w: Space, out: Array) -> None:
+    """out[chunk] = g."""
+    size = len(p.slot)
+    for chunk in range(len(s.group)):
+        clear(w.g, size * size)
+        for run in range(len(p.run_start) - 1):
+            add_run(p, s, w, chunk, run)
+        for i in range(size * size):
+            store(out, chunk * size * size + i, load(w.g, i))
+
+
 @inline
 def _squared_norm(v: Array, at: int, stride: int, n: int) -> Any:
     size = abs2(load(v, at))

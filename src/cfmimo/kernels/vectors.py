@@ -7,12 +7,22 @@ from cfmimo.kernels.random import Cubes, cube_of, fill_normal, phase
 
 
 @kernel
-def draw(cubes: Cubes, kind: int, root: Array, terms: Array, start: Array, columns: int, w: Array, h: Array) -> None:
+def draw(
+    cubes: Cubes,
+    kinds: tuple[int, int],
+    root: Array,
+    terms: Array,
+    start: Array,
+    which: Array,
+    columns: int,
+    w: Array,
+    h: Array,
+) -> None:
     """h (chunks, L, n, K) = root[l, i] × white + Σ_p exp(jθ_p) terms[p], over p in [start[e], start[e + 1]) for
-    e = l K + i, with uniform θ. `root` may be empty, and `w` has n items. It draws this `kind` and the next."""
+    e = l K + i, with uniform θ, of which term p has number which[p]. `root` may be empty, and `w` has n items."""
     blocks, n = (len(start) - 1) // columns, len(w) // WIDTH
     for row in range(len(cubes.key) * blocks):
-        white, turns = cube_of(cubes, row // blocks, kind), cube_of(cubes, row // blocks, kind + 1)
+        white, turns = cube_of(cubes, row // blocks, kinds[0]), cube_of(cubes, row // blocks, kinds[1])
         for i in range(columns):
             entry, at = row % blocks * columns + i, row * n * columns + i
             if len(root):
@@ -22,7 +32,7 @@ def draw(cubes: Cubes, kind: int, root: Array, terms: Array, start: Array, colum
                 for a in range(n):
                     store(h, at + a * columns, 0.0)
             for p in range(item(start, entry), item(start, entry + 1)):
-                turn = phase(turns, p)
+                turn = phase(turns, item(which, p))
                 for a in range(n):
                     store(h, at + a * columns, fma(load(h, at + a * columns), turn, item(terms, p * n + a)))
 

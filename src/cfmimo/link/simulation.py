@@ -18,7 +18,7 @@ from cfmimo.link.receiver import Receiver
 from cfmimo.link.samples import recording, require_finite
 from cfmimo.link.transmitter import Transmitter
 from cfmimo.link.trial import Trial
-from cfmimo.network import Network, fading_of
+from cfmimo.network import Network, by_stream, fading_of
 from cfmimo.operation import is_impaired, link_share
 from cfmimo.rates.case import Case, checked_design
 from cfmimo.rates.evaluate import result_of
@@ -102,6 +102,8 @@ def simulate_link(
 ) -> LinkResult:
     """Send pilots and symbols through `Receiver` or `Transmitter`, and count the errors.
 
+    With several antennas at the UEs, each stream counts as a UE, as in `net.by_stream()`.
+
     Args:
         bound: "dmrs" sends bursts of demodulation pilots too, and equalizes by them. By default the decoder is told the
             mean gain, or on the centralized uplink each block's.
@@ -114,6 +116,7 @@ def simulate_link(
     """
     qam, seed = Qam(modulation), seed_sequence(seed)
     case = Case(make_method(link, scheme, None, power, lsfd, weights, operation), net, checked_design(net, design))
+    net = by_stream(net, case.design)
     channels, blocks = _checked_channels(net, channels, blocks)
     if samples is None:
         samples = max(1, int(link_share(net, link) * (net.coherence_length - net.pilot_length)))

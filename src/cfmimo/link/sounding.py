@@ -97,6 +97,8 @@ def simulate_sounding(net: Network, blocks: int, *, seed: Seed = 0) -> Network:
     >>> bool(cf.uplink(net, "gmr", design=measured).se.mean() < cf.uplink(net, "gmr").se.mean())
     True
     """
+    if net.ue_antennas > 1:
+        raise ValueError("a sounding has no model for UEs with several antennas. In Python, sound net.by_stream().")
     blocks, fading, shape = checks.whole_number("blocks", blocks, 1), fading_of(net), net.covariance.shape[:3]
     rng, energy = np.random.default_rng(seed_sequence(seed)), net.ues * net.pilot_power_mw
     amplitude, counts = np.sqrt(energy)[:, None], net.ap_antennas

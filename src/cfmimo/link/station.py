@@ -1,5 +1,6 @@
 """What a receiver and a transmitter share: a method's design, turned into vectors for each block of pilots."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -11,6 +12,7 @@ from cfmimo.design.tuning import make_plan
 from cfmimo.link import samples
 from cfmimo.link.access_point import AccessPoint
 from cfmimo.model import Model
+from cfmimo.network import by_stream
 from cfmimo.operation import timeline_of
 from cfmimo.rates.case import Case, checked_design
 from cfmimo.rates.notes import notes
@@ -37,9 +39,10 @@ class Station:
     @serial_blas()
     def _design(self, case: Case, book: ArrayLike | None, noise: ArrayLike, sampler: Sampler) -> None:
         asked = case.method
-        self.net, self.operation = checked_design(case.design, None), asked.operation
-        method = asked.on(self.net, sampler.seed)
-        self._actual, model, real_bits = case._replace(method=method).models()
+        design, self.operation = checked_design(case.design, None), asked.operation
+        method = asked.on(design, sampler.seed).by_stream(design, may_be_so=True)
+        self.net, asked = design.by_stream(), asked if design.streams == 1 else replace(method, function=None)
+        self._actual, model, real_bits = Case(method, by_stream(case.net, design), self.net).models()
         net = model.net
         self.pilot_book = samples.pilot_book(book, net.pilot_length, int(net.pilots.max()) + 1)
         self._deviations = samples.noise_deviations(noise, net.aps)

@@ -30,13 +30,14 @@ class Case(NamedTuple):
     def models(self) -> Models:
         method, net, design = self
         if not (is_impaired(net) or is_impaired(design)):
-            return Models(model_of(net), model_of(design))
+            return Models(model_of(net, design=design), model_of(design))
         if (has_limited_fronthaul(net) or has_limited_fronthaul(design)) and (refusal := fronthaul_refusal(method)):
             raise ValueError(refusal)
         off = cut_off(net) | cut_off(design)
+        beams = out_of_the_clusters(design, off)
 
         def model(network: Network) -> Model:
-            return model_of(out_of_the_clusters(network, off), method.link, method.operation)
+            return model_of(out_of_the_clusters(network, off), method.link, method.operation, beams)
 
         if all(np.array_equal(getattr(net, name), getattr(design, name)) for name in ("adc_bits", "fronthaul_bits")):
             return Models(model(net), model(design))
@@ -79,6 +80,8 @@ def checked_design(net: Network, design: Network | None) -> Network:
         "pilot_length",
         "ap_antennas",
         "estimator",
+        "ue_antennas",
+        "streams",
     ):
         if not np.array_equal(getattr(design, name), getattr(net, name)):
             raise ValueError(

@@ -162,7 +162,7 @@ def _with_its_shortfall(result: Result, effort: Effort) -> Result:
 @serial_blas()
 def _in_one_run(cases: Sequence[Case], sampler: Sampler, by_ue: bool) -> list[Result]:
     """Plan each method, and take its bound. They share their draws, and each gives what it would give alone."""
-    methods = [case.method.on(case.design, sampler.seed) for case in cases]
+    methods = [case.method.on(case.design, sampler.seed).by_stream(case.net) for case in cases]
     models = [case._replace(method=method).models() for case, method in zip(cases, methods, strict=True)]
     for method, each in zip(methods, models, strict=True):
         method.decoder.share(each.actual, method.link)  # any refusal comes before the work
@@ -180,18 +180,27 @@ def result_of(
     net = model.net
     downlink, factor = method.link == "downlink", prelog(method.link, net)
     link_power = radiated(sampler, plan, model, EVALUATION).value if downlink else None
-    share = method.decoder.share(model, method.link)
-    replicates = Replicates.of(nats if share == 1 else nats.map(lambda each: share * each))
-    uncapped = replicates.unbiased if method.decoder.of_the_moments or method.decoder.of_a_mean else replicates.value
-    value = capped(uncapped, model)
+    share, streams = method.decoder.share(model, method.link), model.streams.each
+
+    def summed(values: Array) -> Array:
+        """Over each UE's streams."""
+        return values.reshape(*values.shape[:-1], -1, streams).sum(axis=-1)
+
+    def carried(each: Array) -> Array:
+        """From the mean nats of a UE's streams to those that reach it in each of the link's samples."""
+        return capped((share * each).repeat(streams), model)[::streams]
+
+    replicates = Replicates.of(nats if streams == 1 else nats.map(lambda each: summed(each) / streams))
+    mean = replicates.unbiased if method.decoder.of_the_moments or method.decoder.of_a_mean else replicates.value
+    uncapped, value = (share * mean).repeat(streams), carried(mean)
     tails = () if nats.sizes is None else about_the_tails(method, plan, model, sampler.realizations, by_ue)
     result = Result(
-        se=factor * value,
-        stderr=factor * replicates.map(lambda each: capped(each, model)).standard_error,
+        se=factor * streams * value,
+        stderr=factor * streams * replicates.map(carried).standard_error,
         sinr=np.expm1(value),
-        ue_power_mw=None if downlink else plan.power.copy(),
+        ue_power_mw=None if downlink else summed(plan.power),
         ap_power_mw=None if link_power is None else link_power.sum(axis=1),
-        link_power_mw=link_power,
+        link_power_mw=None if link_power is None else summed(link_power),
         link=method.link,
         scheme=name_of(method.scheme),
         bound=method.bound,

@@ -43,7 +43,8 @@ def rate_function(
 
     It takes (setups, K) on the uplink and (setups, L, K) on the downlink, and gives (setups, K). More axes may stand
     before those. A single network has no axis of setups, and `f(powers, setups=indices)` takes a batch of them.
-    The combiners stay those for full power, and the budgets are not checked. Impairments count.
+    The combiners stay those for full power, and the budgets are not checked. Impairments count. With several
+    antennas at the UEs, each stream counts as a UE, as in `net.by_stream()`.
 
     Args:
         nets: with equally many APs and UEs.
@@ -57,7 +58,7 @@ def rate_function(
     method, root = make_method(link, scheme, lsfd=lsfd, operation=operation), seed_sequence(seed)
     if link == "downlink" and lsfd not in (None, "none"):
         raise ValueError("powers by link set every AP's weight, so lsfd has no meaning here. Leave it out.")
-    stack = [checked_design(net, None) for net in (nets if isinstance(nets, Sequence) else [nets])]
+    stack = [checked_design(net, None).by_stream() for net in (nets if isinstance(nets, Sequence) else [nets])]
     if len(shapes := {net.gain.shape for net in stack}) != 1:
         raise ValueError(f"nets must be one or more networks of one size, but their (L, K) are {sorted(shapes)}.")
     impaired = any(map(is_impaired, stack))

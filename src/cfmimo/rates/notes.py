@@ -37,6 +37,11 @@ def notes(method: Method, plan: Plan, model: Model, link_power: Array | None) ->
     yield from model.fading.notes() if design.fading is model.fading else ()
     yield from plan.combiner.notes
     yield from _without_lsfd(method, plan, model)
+    if model.streams.antennas > model.streams.each and method.decoder.of_the_moments:
+        yield (
+            f"each UE has {model.streams.antennas} antennas for {model.streams.each} stream(s). Under '{method.bound}' "
+            "the spare ones only shape its beams. They listen too only on the downlink, under 'dmrs' and 'genie'."
+        )
     yield from _rounding(model)
     yield from _impaired(method, plan, model)
 

@@ -18,7 +18,7 @@ class Result(Shown):
     Attributes:
         se: (K,) in bit/s/Hz.
         stderr: (K,) its standard error, 0 where it is exact.
-        sinr: (K,) linear. Where the SINR varies, the constant one that would give the same SE.
+        sinr: (K,) linear. Where the SINR varies, the constant one that would give the same SE on each stream.
         ue_power_mw: (K,) what each UE sends. None on the downlink.
         ap_power_mw: (L,) what each AP radiates. None on the uplink.
         link_power_mw: (L, K) E{‖w_lk‖²}, what each AP radiates for each UE. None on the uplink.

@@ -48,6 +48,8 @@ _SETTINGS = {
     "dmrs_length": ("Samples in a DMRS burst", "{}-sample bursts"),
     "dmrs_bursts": ("DMRS bursts in a block", "{} bursts"),
     "cpus": ("Number of CPUs", "{} CPUs"),
+    "ue_antennas": ("Antennas per UE", "{} UE antennas"),
+    "streams": ("Streams per UE", "{} streams"),
     "file": ("Network", "{}"),
     "metric": ("Metric", "{}"),
 }
@@ -63,6 +65,8 @@ _VALUES: dict[str, dict[Any, str]] = {
     "lsfd": {"none": "no LSFD"},
     "antennas": {1: "1 antenna"},
     "pilot_length": {1: "1 pilot"},
+    "ue_antennas": {1: "1 UE antenna"},
+    "streams": {1: "1 stream"},
     "cpus": {1: "1 CPU"},
     "dmrs_bursts": {1: "1 burst"},
     "pilot_assignment": {

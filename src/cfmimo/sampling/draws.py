@@ -19,7 +19,7 @@ from cfmimo.support.checks import Array
 from cfmimo.support.linalg import abs2, apply_table
 
 # The kinds of random numbers. A fresh draw of the fading takes its own and the next.
-PILOTS, CHANNELS, NOISE, PHASES, SAMPLE, DRIFT, FADING, _, FRESH, _, OTHER_FRESH, _, OWN = range(13)
+PILOTS, CHANNELS, NOISE, PHASES, SAMPLE, DRIFT, FADING, _, FRESH, _, OTHER_FRESH, _, OWN, KINDS = range(14)
 
 
 class Later(NamedTuple):
@@ -50,6 +50,7 @@ class Draws:
         self._drawn: dict[Any, Any] = {}
         self._held: dict[Any, Array] = {}
         self._later: Array | None = None
+        self._source, self._set = estimation, 0  # of the channels that are asked for
 
     def _once(self, name: Any, draw: Callable[[], Any]) -> Any:
         if name not in self._drawn:
@@ -100,7 +101,25 @@ class Draws:
 
     def channels(self) -> Array:
         """(B, L, K, N) true channels, which agree with the pilots."""
-        return self._true_channels() if self._later is None else self._later
+        if self._later is not None:
+            return self._later
+        return self._once(("spare", self._set), self._spare_channels) if self._set else self._true_channels()
+
+    def plain_channels(self) -> Array:
+        return self.channels()
+
+    def spare(self, source: Estimation, number: int) -> "Draws":
+        """The same draws, with the channels of a set of spare beams. Those share the streams' phases or recorded
+        block, and have a scattered part of their own."""
+        other = copy.copy(self)
+        other._source, other._set = source, number
+        return other
+
+    def _spare_channels(self) -> Array:
+        fading = self._source.fading
+        if isinstance(fading, Recording):
+            return self._recorded(fading)
+        return self._fresh(FADING) if fading.known_los is None else self._scattered(FADING) + fading.known_los
 
     def heard(self, radiated: Array) -> Array:
         """(B, K) the power that each UE receives of a noise with the variances (L, N) at the antennas."""
@@ -109,16 +128,21 @@ class Draws:
     def later(self, change: Later) -> "Draws":
         """The same draws, with the true channels of a later sample."""
         other, kinds = copy.copy(self), [FRESH] * (change.rho is not None) + [OTHER_FRESH] * (change.m is not None)
-        other._later = change.apply(self._true_channels(), *map(self._fresh, kinds))
+        other._later = change.apply(self.channels(), *map(self._fresh, kinds))
         return other
 
     def _true_channels(self) -> Array:
         fading = self.estimation.fading
-        if isinstance(fading, Recording):  # the strata divide it, so a hypercube takes its blocks about equally often
-            return self._once(
-                "h", lambda: fading.read((self.uniform(FADING, 1)[:, 0] * len(fading.blocks)).astype(int))
-            )
-        return self._once("h", self._given_the_pilots) if fading.gaussian_given_phases else self._fresh(FADING)
+        if isinstance(fading, Recording):
+            return self._once("h", lambda: self._recorded(fading))
+        return self._once("h", self._given_the_pilots if fading.gaussian_given_phases else self._streams_own)
+
+    def _streams_own(self) -> Array:
+        return self.spare(self.estimation, 0)._fresh(FADING)
+
+    def _recorded(self, fading: Recording) -> Array:
+        """The strata divide it, so a hypercube takes its blocks about equally often."""
+        return fading.read((self.uniform(FADING, 1)[:, 0] * len(fading.blocks)).astype(int))
 
     def _given_the_pilots(self) -> Array:
         """A draw of the prior, plus the regression on the difference between the pilots and that draw's own."""
@@ -136,18 +160,24 @@ class Draws:
         sent = np.sqrt(e.energy) * (np.arange(len(e.used))[:, None] == e.slot)
         return apply_table(e.whitener, np.einsum("tk,blka->blta", sent, h, optimize=True) + noise)
 
+    def _scattered(self, kind: int) -> Array:
+        e, shape = self._source, (self.aps, self.ues, self.antennas)
+        if not e.fading.covariance.any():
+            return np.zeros((self.chunks.weight.size, *shape), complex)
+        return apply_table(e.fading_root, self.normal(kind + KINDS * self._set, *shape))
+
     def _fresh(self, kind: int) -> Array:
         """A draw of the fading: its Gaussian part, and each path with a uniform phase."""
 
         def draw() -> Array:
-            e, shape = self.estimation, (self.aps, self.ues, self.antennas)
-            gaussian = apply_table(e.fading_root, self.normal(kind, *shape)) if e.fading.covariance.any() else 0
-            paths, cubes = e.path_matrix, self.chunks.cubes
+            paths, cubes = self._source.path_matrix, self.chunks.cubes
+            if not paths.nnz:
+                return self._scattered(kind)
             each = (cubes.part(slice(c, c + 1)) for c in range(len(cubes.key)))  # so that they stay in the cache
             sums = np.stack([paths @ one.turns(kind + 1, np.arange(paths.shape[1]))[0] for one in each])
-            return gaussian + _by_realization(sums, *shape)
+            return self._scattered(kind) + _by_realization(sums, self.aps, self.ues, self.antennas)
 
-        return self._once(("fresh", kind), draw)
+        return self._once(("fresh", kind, self._set), draw)
 
 
 def _by_realization(values: Array, *shape: int) -> Array:

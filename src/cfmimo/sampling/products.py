@@ -10,6 +10,7 @@ from cfmimo.sampling.layout import Chunks
 from cfmimo.schemes.base import Combiner
 from cfmimo.support import linalg
 from cfmimo.support.checks import Array
+from cfmimo.support.hypercubes import CHUNK
 from cfmimo.support.linalg import abs2, adjoint, outer, packed, trace
 
 
@@ -21,6 +22,7 @@ class Request(NamedTuple):
         genie: whether h must be the true channel. Otherwise, where the channels are Gaussian given the pilots, h is the
             MMSE estimate ĥ, and its error enters through its covariance C.
         link, power: for the `terms` of an SINR. On the uplink the UEs send `power`.
+        joins_streams: whether a UE's decoder has several outputs, and so needs more than those terms.
     """
 
     combiner: Combiner
@@ -28,6 +30,7 @@ class Request(NamedTuple):
     genie: bool = False
     link: str | None = None
     power: Array | None = None
+    joins_streams: bool = False
 
     @property
     def true_channels(self) -> bool:
@@ -98,6 +101,14 @@ class Products:
         noise = abs2(_stacked(linalg.multiply(root, v.swapaxes(2, 3)).swapaxes(2, 3))).sum(axis=1)
         return np.stack([signal.real, signal.imag, others @ self.power + noise], axis=1)
 
+    def inner(self, draws: Draws) -> Array:
+        """(B, K, K) g."""
+        return _inner(*self.vectors(draws))
+
+    def by_link(self, draws: Draws) -> Array:
+        """(B, E, N) the scaled v on the links of their support."""
+        return self.vectors(draws)[0][:, self.combiner.support.serving]
+
     def add_terms(self, draws: Draws, shift: Array, sums: Array) -> None:
         """Add `terms` − `shift` (3, K)."""
         add_values(draws.chunks, self.terms(draws) - shift, sums)
@@ -154,14 +165,15 @@ class Products:
 
     def vectors(self, draws: Draws) -> tuple[Array, Array]:
         """The scaled v and h, each (B, L, K, N)."""
-        real, scale = self.dtype == float, self.request.scale
-        v = draws.combiners(self.combiner, real)
-        if scale is not None:
-            by_realization = (
-                scale[draws.chunks.group.repeat(draws.chunks.weight.shape[1])] if scale.ndim == 2 else [scale]
-            )
-            v = v * np.moveaxis(self.combiner.support.dense(np.transpose(by_realization)), -1, 0)[..., None]
+        real = self.dtype == float
+        v = self.scaled(draws, draws.combiners(self.combiner, real))
         return v, draws.channels() if self.request.true_channels else draws.estimates(real)
+
+    def scaled(self, draws: Draws, v: Array) -> Array:
+        if (scale := self.request.scale) is None:
+            return v
+        by_realization = scale[draws.chunks.group.repeat(CHUNK)] if scale.ndim == 2 else scale[None]
+        return v * np.moveaxis(self.combiner.support.dense(by_realization.T), -1, 0)[..., None]
 
     def _add_squares(self, chunks: Chunks, v: Array, norm: Array, outers: Array) -> Array:
         """Add to `norm` and `outers`, and return (groups, L, K, N²) Σ v_lk v_lkᴴ, packed."""

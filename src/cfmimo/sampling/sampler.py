@@ -33,6 +33,11 @@ class Transmission(NamedTuple):
     weights: Estimate[Weights]
     power: Array
 
+    @property
+    def has_several_outputs(self) -> bool:
+        """Whether each UE's decoder has."""
+        return self.combiner.actual.streams.outputs(self.link) > 1
+
     def request(self, genie: bool) -> Request:
         return Request(self.combiner, self.weights.value.by_link(self.combiner.support), genie, self.link, self.power)
 
@@ -75,9 +80,10 @@ class Sampler:
         """`combiner.meeting(actual)`, the same object each time."""
         return self._known.setdefault(("meeting", combiner, actual.channels), combiner.meeting(actual))
 
-    def sampled(self, kind: Kind, sent: Transmission, genie: bool) -> Estimate[Any]:
+    def sampled(self, kind: Kind, sent: Transmission, genie: bool, joins_streams: bool = False) -> Estimate[Any]:
         """What sums of this kind give on the draws that are reported."""
-        return self._monte_carlo.estimate(kind, sent.request(genie), EVALUATION, sent.weights)
+        request = sent.request(genie)._replace(joins_streams=joins_streams)
+        return self._monte_carlo.estimate(kind, request, EVALUATION, sent.weights)
 
     def moments(self, combiner: Combiner, stream: int) -> Estimate[Source]:
         """Of the unweighted combiners: by link if the scheme is local and the links are independent."""

@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from cfmimo.channels.linear import LinearMap
+from cfmimo.channels.recording import Recording
 from cfmimo.model import Model
 from cfmimo.schemes import decontamination
 from cfmimo.schemes.base import Combiner, Part, Scheme
@@ -98,10 +99,10 @@ class LinearCombiner(Combiner):
         """The linear maps above already give the combiners."""
         return estimates
 
-    def exact_moments(self) -> Source:
+    def exact_moments(self) -> Source | None:
         actual = self.actual.estimation
         if not actual.fading.independent_links:
-            return RecordedMoments(self.from_actual, actual)
+            return RecordedMoments(self.from_actual, actual) if isinstance(actual.fading, Recording) else None
         return FactoredMoments(self.actual.links, actual.peers, actual.fading.factors(self.from_actual, actual))
 
     def part(self, l: int) -> Part:

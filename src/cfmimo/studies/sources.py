@@ -9,10 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from cfmimo.assignment.assign import assign
 from cfmimo.channels import equipment, impairments
 from cfmimo.deployment.doubts import doubts_about_drop, doubts_about_settings
 from cfmimo.deployment.drop import draw
-from cfmimo.deployment.impaired import ALTERNATIVES, Impaired
+from cfmimo.deployment.equipped import Equipped
+from cfmimo.deployment.impaired import ALTERNATIVES
 from cfmimo.deployment.settings import ONLY_WITH, Deployment, has_other_use
 from cfmimo.deployment.tr38901 import SCENARIOS
 from cfmimo.files.loading import locate, parse_reading
@@ -240,19 +242,22 @@ class GivenSource(Source):
     def has_positions(self) -> bool:
         return any(net.ap_xy_m is not None or net.ue_xy_m is not None for net in self.networks)
 
-    def point(self, swept: Mapping[str, Any], place: str) -> dict[str, Any]:
-        """The arguments of `replace` for a method's own settings."""
-        impaired = Impaired.parse({key: value for key, value in swept.items() if key in Impaired.model_fields}, place)
-        changes = {key: value for key, value in swept.items() if key not in Impaired.model_fields}
-        return changes | impaired.impairments(None, 20.0)
+    def point(self, swept: Mapping[str, Any], place: str) -> tuple[Equipped, dict[str, Any]]:
+        """A method's own settings: those that are stated as in a deployment, and those that `replace` takes."""
+        own = Equipped.parse({key: value for key, value in swept.items() if key in Equipped.model_fields}, place)
+        return own, {key: value for key, value in swept.items() if key not in Equipped.model_fields}
 
     def size(self, point: Any) -> tuple[int, int, int]:
         return max(net.aps for net in self.networks), self.networks[0].ues, max(net.antennas for net in self.networks)
 
     def network(self, point: Any, setup: int, seed: np.random.SeedSequence) -> Network:
-        return self.networks[setup % len(self.networks)].replace(
-            **point
-        )  # a copy, so that what is derived from it is freed
+        net, (own, changes) = self.networks[setup % len(self.networks)], point
+        changes = changes | own.impairments(None, 20.0) | own.equipment(net.aps, net.ap_xy_m)
+        changes |= {"ue_antennas": own.ue_antennas} if own.ue_antennas else {}
+        if (own.streams or net.streams) != net.streams:  # its pilots are for sets of another size
+            alone = net.replace(**changes, pilots=None, pilot_length=net.pilot_length)
+            return assign(alone, pilot_length=net.pilot_length)
+        return net.replace(**changes)  # a copy in any case, so that what is derived from it is freed
 
 
 def _identity(net: Network) -> list[Any]:

@@ -9,6 +9,7 @@ from cfmimo.support import cgroups
 
 MAX_APS = 10_000_000
 MAX_UES = 20_000
+MAX_UE_ANTENNAS = 64
 MAX_ANTENNAS = 1024
 MAX_PATHS = 10**9
 MAX_BLOCKS = 10**8

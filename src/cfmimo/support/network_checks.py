@@ -16,15 +16,27 @@ def indices(argument: str, given: Any, count: int, one: str) -> Array:
     return values.astype(int)
 
 
-def pilots(pilots: Any, length: int | None, ues: int) -> tuple[Array, int]:
+def pilots(pilots: Any, length: int | None, ues: int, streams: int = 1) -> tuple[Array, int]:
+    """With several `streams`, `pilots` numbers sets of that many."""
     pilots = np.zeros(ues) if pilots is None else checks.numeric("pilots", pilots)
     if pilots.shape != (ues,):
         raise ValueError(f"pilots has shape {pilots.shape}: give one pilot for each UE, ({ues},).")
     checks.reject("pilots", pilots, (pilots < 0) | (pilots % 1 != 0), "a pilot is a whole number from 0")
-    length = int(pilots.max()) + 1 if length is None else checks.whole_number("pilot_length", length, 1)
-    rule = f"with a pilot_length of {length}, pilots run from 0 to {length - 1}"
-    checks.reject("pilots", pilots, pilots >= length, rule)
+    length = streams * (int(pilots.max()) + 1) if length is None else checks.whole_number("pilot_length", length, 1)
+    sets, each = pilot_sets(length, streams), f" and {streams} streams" * (streams > 1)
+    checks.reject(
+        "pilots", pilots, pilots >= sets, f"with a pilot_length of {length}{each}, pilots run from 0 to {sets - 1}"
+    )
     return np.minimum(pilots, 2**62).astype(np.int64), length
+
+
+def pilot_sets(length: int, streams: int) -> int:
+    if length < streams:
+        raise ValueError(
+            f"pilot_length is {length}, but each of a UE's {streams} streams needs a pilot of its own. Give a "
+            f"pilot_length of at least {streams}, or fewer streams."
+        )
+    return length // streams
 
 
 def serving(serving: Any, aps: int, ues: int) -> Array:

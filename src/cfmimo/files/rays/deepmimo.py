@@ -28,6 +28,7 @@ def from_deepmimo(
     scenario: Any,
     *,
     antennas: int = 1,
+    ue_antennas: int = 1,
     ues: ArrayLike | None = None,
     noise_dbm: float | None = None,
     bandwidth_mhz: float | None = None,
@@ -39,11 +40,16 @@ def from_deepmimo(
     Its base stations are the APs, in the dataset's order.
 
     Args:
-        antennas: of each AP, in DeepMIMO's default array: isotropic, along y, half a wavelength apart.
+        antennas, ue_antennas: of each AP and UE, in DeepMIMO's default array: isotropic, along y, half a wavelength
+            apart.
         ues: the indices of the users to keep. Default: all.
         noise_dbm, bandwidth_mhz, subcarriers, settings: as for `from_sionna`.
     """
-    trace = deepmimo_trace(scenario, checks.whole_number("antennas", antennas, 1, limits.MAX_ANTENNAS))
+    trace = deepmimo_trace(
+        scenario,
+        checks.whole_number("antennas", antennas, 1, limits.MAX_ANTENNAS),
+        checks.whole_number("ue_antennas", ue_antennas, 1, limits.MAX_UE_ANTENNAS),
+    )
     count = trace.paths.counts.shape[1]
     if ues is None and count > limits.MAX_UES:
         raise ValueError(f"the scenario has {count:,} users. Give the indices of those that are active as ues.")
@@ -68,14 +74,15 @@ def scenario_files(folder: Path) -> list[Path]:
     return sorted(path for path in folder.iterdir() if re.match(r"(power|phase|delay|aod_..)_t\d", path.name))
 
 
-def deepmimo_trace(scenario: Any, antennas: int) -> Trace:
+def deepmimo_trace(scenario: Any, at_aps: int, at_ues: int = 1) -> Trace:
+    antennas = at_aps, at_ues
     if not isinstance(scenario, str | os.PathLike):
         return _of_dataset(scenario, antennas)
     with containers.reading_errors(Path(scenario)):
         return _of_folder(Path(scenario).expanduser(), antennas)
 
 
-def _of_folder(folder: Path, antennas: int) -> Trace:
+def _of_folder(folder: Path, antennas: tuple[int, int]) -> Trace:
     if not is_scenario(folder):
         raise ValueError("this is not the folder of a DeepMIMO 4 scenario, which has a params.json.")
     try:
@@ -112,7 +119,7 @@ def _parts(dataset: Any) -> list[Any]:
     return [dataset] if inner is None else [part for each in inner for part in _parts(each)]
 
 
-def _of_dataset(dataset: Any, antennas: int) -> Trace:
+def _of_dataset(dataset: Any, antennas: tuple[int, int]) -> Trace:
     pairs: Pairs = {}
     parameters, unused, moving = {}, list[str](), ""
     for number, part in enumerate(_parts(dataset)):
@@ -133,7 +140,7 @@ def _of_dataset(dataset: Any, antennas: int) -> Trace:
     return replace(trace, warnings=(*trace.warnings, *dict.fromkeys(unused)), motion=moving)
 
 
-def _trace(pairs: Pairs, parameters: dict[str, Any], antennas: int) -> Trace:
+def _trace(pairs: Pairs, parameters: dict[str, Any], antennas: tuple[int, int]) -> Trace:
     """The UEs are the receivers of all sets that are no transmitters, set after set."""
     unused = tuple(traced_arrays(parameters))
     tracer = str((parameters.get("rt_params") or {}).get("raytracer_name", ""))
@@ -146,23 +153,28 @@ def _trace(pairs: Pairs, parameters: dict[str, Any], antennas: int) -> Trace:
     for read in (pairs[station, users] for station in stations for users in sets):
         power = np.asarray(read("power"), float)
         if power.ndim != 2:
-            raise ValueError(f"power has shape {power.shape}, not (users, paths). Each UE has one antenna here.")
+            raise ValueError(
+                f"power has shape {power.shape}, not (users, paths). Give a scenario with one point for each UE."
+            )
         exists = np.isfinite(power)
-        limits.check_paths(sum(map(len, vectors)) + int(exists.sum()), antennas)
-        phase, azimuth, zenith, delay = (
-            np.asarray(read(q), float)[exists] for q in ("phase", "aod_az", "aod_el", "delay")
+        limits.check_paths(sum(map(len, vectors)) + int(exists.sum()), antennas[0] * antennas[1])
+        phase, delay = (np.asarray(read(quantity), float)[exists] for quantity in ("phase", "delay"))
+        departure, arrival = (
+            _along_y(read, exists, end, count) for end, count in zip(("aod", "aoa"), antennas, strict=True)
         )
-        along = np.sin(np.radians(zenith)) * np.sin(np.radians(azimuth))
-        turn = np.radians(phase)[:, None] + np.pi * along[:, None] * np.arange(antennas)
+        turn = np.radians(phase)[:, None] + (departure[:, :, None] + arrival[:, None]).reshape(
+            -1, antennas[0] * antennas[1]
+        )
         if not np.isfinite(turn + delay[:, None]).all():
             raise ValueError("a path has a power, but no phase, angle or delay.")
         vectors.append(10 ** (power[exists, None] / 20) * np.exp(1j * turn))
         delays.append(delay)
         counts.append(exists.sum(axis=1))
-    positions = {
+    positions: dict[str, Any] = {
         "ap_xy_m": np.array([np.ravel(pairs[station, sets[0]]("tx_pos"))[:2] for station in stations], float),
         "ue_xy_m": np.concatenate([np.reshape(pairs[stations[0], users]("rx_pos"), (-1, 3))[:, :2] for users in sets]),
     }
+    positions |= {"ue_antennas": antennas[1]} if antennas[1] > 1 else {}
     paths = PathList(np.concatenate(vectors), np.concatenate(counts).reshape(len(stations), -1))
     no_carrier = (
         "a scenario converted from Sionna lacks the carrier's phase, so the band's response is not the traced one."
@@ -170,3 +182,11 @@ def _trace(pairs: Pairs, parameters: dict[str, Any], antennas: int) -> Trace:
     return Trace(
         paths, np.concatenate(delays)[:, None], positions, unused, (no_carrier,) * ("sionna" in tracer.lower())
     )
+
+
+def _along_y(read: Callable[[str], Array], exists: Array, end: str, antennas: int) -> Array:
+    """(paths, antennas) each path's phase at the antennas of one end."""
+    if antennas == 1:
+        return np.zeros((int(exists.sum()), 1))
+    azimuth, zenith = (np.radians(np.asarray(read(f"{end}_{angle}"), float)[exists]) for angle in ("az", "el"))
+    return np.pi * (np.sin(zenith) * np.sin(azimuth))[:, None] * np.arange(antennas)

@@ -29,13 +29,13 @@ def traced_arrays(parameters: Mapping[str, Any]) -> Iterator[str]:
                 "or give Sionna's paths to from_sionna."
             )
         if max(points, traced) > 1:
-            instead = "DeepMIMO's default line of as many antennas as you give" if side == "tx" else "one antenna"
+            instead = f"DeepMIMO's default line of as many {'antennas' if side == 'tx' else 'ue_antennas'} as you give"
             yield f"the {owners}' traced array of {max(points, traced)} is not used: each has {instead}."
 
 
-def chosen_arrays(held: Mapping[str, Any], antennas: int) -> Iterator[str]:
+def chosen_arrays(held: Mapping[str, Any], antennas: tuple[int, int]) -> Iterator[str]:
     """Warnings about the arrays of a dataset's `ch_params`. `held` is what the dataset stores."""
-    for name, count in ("bs_antenna", antennas), ("ue_antenna", 1):
+    for name, count in zip(("bs_antenna", "ue_antenna"), antennas, strict=True):
         array = (held.get("ch_params") or {}).get(name) or {}
         wanted = _ISOTROPIC_LINE | {"shape": (count, 1)}
         if other := [key for key, value in wanted.items() if np.any(np.asarray(array.get(key, value)) != value)]:

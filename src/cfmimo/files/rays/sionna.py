@@ -1,5 +1,6 @@
 """Sionna RT's paths: its `Paths`, the pair (a, tau) of `Paths.cir`, or a file that holds that pair."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -37,9 +38,9 @@ def from_sionna(
 
     Args:
         noise_dbm: default: that of the bandwidth with a noise figure of 7 dB, which is −93.99 for 20 MHz.
-        ap_side: "tx" or "rx". Default: the side with several antennas, or else the transmitters. A warning says which,
-            unless only the transmitters have several.
-        settings: other arguments of `Network`, such as `pilots`.
+        ap_side: "tx" or "rx". Default: the transmitters, unless only the receivers have several antennas. A warning
+            says which, unless only the transmitters have several. The UEs keep all their antennas.
+        settings: other arguments of `Network`, such as `pilots` or `streams`.
     """
     ends, shift_hz = None, 0.0
     if hasattr(paths, "cir"):
@@ -76,7 +77,8 @@ def sionna_trace(a: Any, tau: Any, side: str | None, flag: str, ends: list[Any] 
         raise ValueError(f"tau has shape {tau.shape}, but a needs (rx, tx, paths) = {a.shape[::2]}.")
     side, warnings = _ap_side(a.shape, side, flag)
     tau = tau[:, None, :, None] if tau.ndim == 3 else tau
-    a, tau = (x[:, 0].transpose(1, 0, 3, 2) if side == "tx" else x[:, :, :, 0].transpose(0, 2, 3, 1) for x in (a, tau))
+    a, tau = (x.transpose((2, 0, 4, 3, 1) if side == "tx" else (0, 2, 4, 1, 3)) for x in (a, tau))
+    ue_antennas, (a, tau) = a.shape[4], (x.reshape(*x.shape[:3], math.prod(x.shape[3:])) for x in (a, tau))
     if np.isinf(a).any():
         raise ValueError("a has infinite values.")
     present = (a != 0) & ~np.isnan(a) & (tau >= 0)  # a missing path has a = 0 and tau = −1
@@ -100,28 +102,22 @@ def sionna_trace(a: Any, tau: Any, side: str | None, flag: str, ends: list[Any] 
     places = dict(zip(("ue_xy_m", "ap_xy_m")[:: 1 if side == "tx" else -1], ends or (), strict=False))
     sizes = {"ap_xy_m": (a.shape[0], 3), "ue_xy_m": (a.shape[1], 3)}
     settings = {key: value for key, value in places.items() if np.shape(value) == sizes[key]}
+    settings |= {"ue_antennas": ue_antennas} if ue_antennas > 1 else {}
     return Trace(found, delays, settings, warnings, of_band, "change over its time steps" * changes)
 
 
 def _ap_side(shape: tuple[int, ...], side: str | None, flag: str) -> tuple[str, tuple[str, ...]]:
-    antennas = {"rx": shape[1], "tx": shape[3]}
-    chosen = side or ("rx" if antennas["tx"] == 1 < antennas["rx"] else "tx")
-    other = "rx" if chosen == "tx" else "tx"
-    if antennas[other] > 1:
-        raise ValueError(
-            f"each UE has one antenna here, but the trace has {antennas['rx']} at each receiver and "
-            f"{antennas['tx']} at "
-            "each transmitter (two polarizations count twice). Trace with one at the UEs, or keep one, as in "
-            f"a[{':, :1' if other == 'rx' else ':, :, :, :1'}]."
+    receivers, at_rx, transmitters, at_tx = shape[:4]
+    if side or at_rx == 1 < at_tx:
+        return side or "tx", ()
+    tx, rx = flag.format(side="tx", axes="ue,ap"), flag.format(side="rx", axes="ap,ue")
+    if at_tx == 1 < at_rx:
+        return "rx", (
+            f"only the trace's {receivers} receiver(s) have several antennas, so they were taken as the APs, and its "
+            f"{transmitters} transmitter(s) as the UEs. Confirm that with {rx}. If the transmitters are the APs, give "
+            f"{tx}.",
         )
-    if side is None and (chosen == "rx" or antennas[chosen] == 1):
-        tx, rx = flag.format(side="tx", axes="ue,ap"), flag.format(side="rx", axes="ap,ue")
-        return chosen, (
-            f"the trace has one antenna at both ends, so its {shape[2]} transmitter(s) were taken as the APs. "
-            f"Confirm that with {tx}, or give {rx}."
-            if chosen == "tx"
-            else f"only the trace's {shape[0]} receiver(s) have several antennas, so they were taken as the APs, and "
-            f"its {shape[2]} transmitter(s) as the UEs. Confirm that with {rx}. If the transmitters are the APs, give "
-            f"{tx} and keep one antenna of each UE, as in a[:, :1].",
-        )
-    return chosen, ()
+    return "tx", (
+        f"the trace has {'one antenna' if at_tx == 1 else 'several antennas'} at both ends, so its {transmitters} "
+        f"transmitter(s) were taken as the APs. Confirm that with {tx}, or give {rx}.",
+    )

@@ -17,7 +17,7 @@ from cfmimo.support.checks import Array
 @dataclass(frozen=True, eq=False)
 class Trace:
     """Attributes:
-    paths: absolute amplitudes, with the carrier's phase.
+    paths: absolute amplitudes, with the carrier's phase. The antennas of both ends are one axis, the AP's first.
     delays: (paths, 1) or (paths, N) in seconds, or None if they are not known.
     settings: other arguments of `Network`, such as positions.
     band_warnings: what must be said if the band's response is formed.
@@ -59,11 +59,8 @@ class Trace:
             return {"paths": paths}
         if self.delays is None:
             raise ValueError("the band's response needs the paths' delays, which this trace does not have.")
-        return {
-            "channels": _response(
-                paths, self.delays[kept], overrides.bandwidth_mhz or 20.0, overrides.subcarriers or 256
-            )
-        }
+        h = _response(paths, self.delays[kept], overrides.bandwidth_mhz or 20.0, overrides.subcarriers or 256)
+        return {"channels": h.reshape(*h.shape[:3], -1, self.settings.get("ue_antennas", 1))}
 
 
 def own_doppler(largest_hz: float) -> str:
@@ -99,9 +96,11 @@ def traced_network(
     overrides = Overrides.parse(band, "options")
     noise = thermal_noise_dbm(overrides.bandwidth_mhz or 20.0) if overrides.noise_dbm is None else overrides.noise_dbm
     ues = np.arange(trace.paths.counts.shape[1]) if ues is None else ues
-    positions = {key: value[ues] if key.startswith("ue") else value for key, value in trace.settings.items()}
+    positions = {key: value[ues] if key == "ue_xy_m" else value for key, value in trace.settings.items()}
     for key in settings:
-        checks.choice("argument", key, ["covariance", *SETTINGS])
+        checks.choice("argument", key, ["covariance", "ue_antennas", *SETTINGS])
+    if settings.get("ue_antennas", own := positions.get("ue_antennas", 1)) != own:
+        raise ValueError(f"the trace has {own} antenna(s) at each UE. Leave ue_antennas out.")
     with vetted():
         net = Network(**trace.arguments(0, ues, 10 ** (-noise / 20), overrides), **positions | settings)
     warnings = [*trace.warnings, *trace.doubts(net, overrides)]

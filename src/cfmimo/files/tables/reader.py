@@ -63,7 +63,7 @@ def _index_columns(sheet: Sheet, layout: Layout, axes: dict[str, int], reading: 
         for c, heading in enumerate(header):
             # Gains that were logged over time are repeats, which --duplicates settles.
             sampled = reading.of_channels or not (reading.duplicates or c in index or words.other_than_gain(heading))
-            if sampled and (role := words.channel_axis(heading)) in ("block", "antenna"):
+            if sampled and (role := words.channel_axis(heading)) in ("block", "antenna", "ue-antenna"):
                 index[c] = str(role)
         return dict(sorted(index.items()))
     if roles and len(keys := key_columns(sheet, layout, axes, reading)) == len(roles) and "part" not in roles:
