@@ -11,6 +11,12 @@ from cfmimo.reports.intervals import statistics
 from cfmimo.support import names
 from cfmimo.support.display import standard_error
 
+_COSTS = {
+    "combiner_multiplications": "mult. combiners",
+    "data_multiplications": "mult. data",
+    "fronthaul_scalars": "fronthaul",
+}
+
 
 def json_entry(found: tuple[Result, ...], cost: dict[str, int], stacked: bool) -> dict[str, Any]:
     first = found[0]
@@ -42,23 +48,10 @@ def print_results(by_method: list[tuple[Result, ...]], costs: list[dict[str, int
                 error,
                 f"{s['median']:.3f}",
                 f"{s['p5']:.3f}",
-                *(f"{n:,}" for n in cost.values()),
+                *(f"{cost[name]:,}" for name in _COSTS),
             ]
         )
-    headings = [
-        "scheme",
-        "bound",
-        "power",
-        "lsfd",
-        "operation",
-        "mean",
-        "stderr",
-        "median",
-        "5%",
-        "mult. combiners",
-        "mult. data",
-        "fronthaul",
-    ]
+    headings = ["scheme", "bound", "power", "lsfd", "operation", "mean", "stderr", "median", "5%", *_COSTS.values()]
     link = by_method[0][0].link.capitalize()
     title = f"{link} SE per UE in bit/s/Hz; multiplications and fronthaul scalars per coherence block"
     print_table(title, headings, rows, 5)
