@@ -62,7 +62,10 @@ def test_odd_networks_are_ordinary(scheme, case):
         result = rate(link, net, scheme, realizations=9, **options)
         assert np.isfinite([result.se, result.stderr]).all()
         assert not result.se[~heard].any()
-        assert options.get("power") == "sum-se" or (result.se[heard & (net.ue_power_mw > 0)] > 0).all()
+        if case == "very weak" and options.get("bound") == "dmrs":  # it resolves SINRs down to about −130 dB
+            assert (result.se < 1e-13).all()
+        else:
+            assert options.get("power") == "sum-se" or (result.se[heard & (net.ue_power_mw > 0)] > 0).all()
 
 
 @quiet
