@@ -72,7 +72,6 @@ def test_which_side_is_the_aps(tmp_path):
 @pytest.mark.parametrize(
     ("paths", "message"),
     [
-        ((np.repeat(A, 2, axis=1), TAU), r"each UE has one antenna.*2 at each receiver.*a\[:, :1\]"),
         ((A, TAU[:, :2]), "tau has shape"),
         ((np.abs(A), TAU), "must be complex"),
         ((0 * A, TAU), "no path at all"),
@@ -202,3 +201,34 @@ def test_deepmimos_own_arrays_are_refused_or_said_to_be_unused(tmp_path):
     ):
         with pytest.warns(UserWarning, match=words):
             cf.from_deepmimo([part | more], antennas=4)
+
+
+def test_phones_with_two_polarizations_against_sionnas_own_response(command):
+    """Each end has two elements with two polarizations. Sionna's `cfr` was saved on every eighth of 32 subcarriers."""
+    file, own = RAYS / "canyon_phones.npz", np.load(RAYS / "canyon_phones_response.npy")
+    trace = np.load(file)["a"], np.load(file)["tau"]
+    net = cf.from_sionna(trace, ap_side="tx", subcarriers=32, noise_dbm=-90)
+    np.testing.assert_allclose(net.channels[::8] * 10**-4.5, own, atol=1e-5 * np.abs(own).max())
+    with pytest.warns(UserWarning, match="several antennas at both ends.*ap_side"):
+        net = cf.from_sionna(trace, streams=4, pilots=[0, 1])
+    assert (net.aps, net.antennas, net.ues, net.ue_antennas) == (3, 4, 2, 4)
+    flags = "--axes", "ue,ap", "--streams", 4, "--pilot-length", 8, "--scheme", "gmr", "--json"
+    np.testing.assert_allclose(
+        json.loads(command("evaluate", file, *flags).out)["results"][0]["se"], cf.uplink(net, "gmr").se
+    )
+
+
+def test_phones_against_deepmimos_own_channels():
+    own = np.load(RAYS / "deepmimo_canyon_phones.npy")
+    net = cf.from_deepmimo(RAYS / "deepmimo_canyon", antennas=4, ue_antennas=2, noise_dbm=-90)
+    np.testing.assert_allclose(net.paths.sum(axis=2) * 10**-4.5, own, atol=1e-5 * np.abs(own).max())
+
+
+@pytest.mark.parametrize("axes", ["block,ap,ue,antenna,ue-antenna", "ue-antenna,ue,antenna,ap,block"])
+def test_a_recording_of_phones(axes, tmp_path):
+    h = np.random.default_rng(0).normal(size=(50, 5, 3, 4, 2, 2)) @ [1, 1j]
+    order = [["block", "ap", "ue", "antenna", "ue-antenna"].index(axis) for axis in axes.split(",")]
+    np.save(tmp_path / "h.npy", h.transpose(order))
+    net = cf.load(tmp_path / "h.npy", quantity="channel-over-noise", axes=axes, streams=2, pilot_length=6, quiet=True)
+    assert (net.ue_antennas, net.streams) == (2, 2)
+    np.testing.assert_allclose(net.channels, h)
