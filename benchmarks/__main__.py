@@ -23,6 +23,7 @@ SECTIONS = {
         variants.impairments,
         variants.zero_forcing,
         variants.dmrs,
+        variants.phones,
         rates.pilots,
         sparse.sparse,
         team.team,

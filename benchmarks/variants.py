@@ -1,4 +1,4 @@
-"""What impairments and zero forcing cost, each against its plain counterpart."""
+"""What impairments, zero forcing, demodulation pilots and phones cost, each against its plain counterpart."""
 
 import functools
 
@@ -14,8 +14,8 @@ _IMPAIRMENTS = {
 }
 
 
-def _anew(net: cf.Network, scheme: str, bound: str) -> None:
-    (cf.downlink if bound == "hardening" else cf.uplink)(net.replace(), scheme, bound)
+def _anew(net: cf.Network, scheme: str, bound: str, link: str = "uplink") -> None:
+    getattr(cf, "downlink" if bound == "hardening" else link)(net.replace(), scheme, bound)
 
 
 def impairments() -> None:
@@ -81,3 +81,21 @@ def dmrs() -> None:
             row(case, measured, *((f"≤ {most}", at_most(ours, most * genie)) if model == "book" else ()))
     few, many = (peak_memory(f"cf.uplink(cf.deploy(), 'gmr', 'dmrs', realizations={n})") for n in (10**4, 2 * 10**5))
     row("peak memory with 10,000 and 200,000 realizations", f"{few:.0f} and {many:.0f} MB", "flat", many < 1.1 * few)
+
+
+def phones() -> None:
+    heading("20 UEs with two antennas and two streams against 40 with one, in the book's deployment")
+    nets = cf.deploy("book", ues=20, ue_antennas=2, streams=2), cf.deploy("book")
+    for run, scheme, bound, most in (
+        (cf.uplink, "mmse", "uatf", 1.2),
+        (cf.uplink, "l-mmse", "uatf", 1.2),
+        (cf.uplink, "gmr", "uatf", 1.2),
+        (cf.uplink, "mmse", "csi", 2.5),
+        (cf.uplink, "mmse", "genie", 2.5),
+        (cf.uplink, "mmse", "dmrs", 2.5),
+        (cf.downlink, "l-mmse", "genie", 2.5),
+        (cf.downlink, "l-mmse", "dmrs", 2.5),
+    ):
+        two, one = race(*(functools.partial(_anew, net, scheme, bound, run.__name__) for net in nets), rounds=3)
+        measured = f"{two * 1e3:.0f} ms against {one * 1e3:.0f} ms: {two / one:.2f}"
+        row(f"{run.__name__} `{scheme}` under `{bound}`", measured, f"≤ {most}", at_most(two, most * one))
