@@ -21,6 +21,7 @@ def by_link(choices: Mapping[str, Iterable[str]]) -> str:
     return " ".join(f"{link.capitalize()}: {', '.join(known)}." for link, known in choices.items())
 
 
+METRICS = f"{one_of(names.METRICS)} Or any percentile, such as p10."
 Link = Annotated[str, Option(metavar="LINK", help=one_of(names.LINKS))]
 Lsfd = Annotated[
     str | None, Option(metavar="KIND", help=f"For a local scheme. {one_of(names.LSFD)} Default: the scheme's own.")
@@ -102,6 +103,8 @@ _FILE_OPTIONS: Flags = {
 _METRIC_OPTIONS: Flags = {
     "throughput": (bool, None, "In Mbit/s, in place of bit/s/Hz."),
     "bandwidth_mhz": (float, "X", "Gives the throughput at this bandwidth. Default: the study's."),
+    "target_mbps": (float, "X", "For the metric coverage: the throughput that a UE must reach."),
+    "target_se": (float, "X", "The same as an SE, in bit/s/Hz."),
     "amplifier_efficiency": (float, "X", "This and the next three are for energy-efficiency. Default: 0.4."),
     "antenna_w": (float, "X", "The circuits of each AP antenna. Default: 0.2."),
     "fronthaul_w": (float, "X", "Each AP's fronthaul, when idle. Default: 0.825."),

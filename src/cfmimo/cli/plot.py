@@ -17,7 +17,7 @@ from cfmimo.plots.map import plot_map
 from cfmimo.plots.results import result_figure
 from cfmimo.reports.metrics import Metric
 from cfmimo.studies.replay import costs_of, first_network
-from cfmimo.support import checks, names
+from cfmimo.support import checks
 
 _KINDS = ("cdf", "sweep", "bars", "cost", "map")
 
@@ -35,9 +35,7 @@ def command(
         str | None,
         Option(metavar="|".join(_KINDS), help="Default: sweep if the study has one, else cdf, or bars with --metric."),
     ] = None,
-    metric: Annotated[
-        str | None, Option(metavar="M", help=f"{options.one_of(names.METRICS)} Its CDF is over the setups.")
-    ] = None,
+    metric: Annotated[str | None, Option(metavar="M", help=f"{options.METRICS} Its CDF is over the setups.")] = None,
     size: Annotated[
         str | None, Option(metavar="column|page|WxH", help="For a paper, with 8-point text: IEEE's widths, or inches.")
     ] = None,

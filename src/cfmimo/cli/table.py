@@ -7,7 +7,7 @@ from typer import Argument, Option
 from cfmimo.cli import options
 from cfmimo.cli.results import named_results
 from cfmimo.reports.tables import FORMATS, table
-from cfmimo.support import checks, names
+from cfmimo.support import checks
 
 
 @options.with_metric_options
@@ -18,7 +18,7 @@ def command(
     ] = "text",
     metric: Annotated[
         list[str] | None,
-        Option(metavar="M", help=f"{options.one_of(names.METRICS)} Repeat for more. Default: all but the last."),
+        Option(metavar="M", help=f"{options.METRICS} Repeat for more. Default: the first five."),
     ] = None,
     against: options.Against = None,
     *,

@@ -13,7 +13,7 @@ from matplotlib.ticker import MaxNLocator, NullFormatter, StrMethodFormatter
 from cfmimo.files.results import swept_axes
 from cfmimo.plots import canvas, style
 from cfmimo.plots.curves import Drawn, drawn_on, finish, looks_for, remember
-from cfmimo.reports.intervals import IN_A_SETUP
+from cfmimo.reports.intervals import in_a_setup, percentile
 from cfmimo.reports.legends import Name, axis_title, capital, legend, names_of, shared_impairments, tick_name
 from cfmimo.reports.markup import for_matplotlib
 from cfmimo.reports.metrics import Metric, with_all_axes
@@ -62,7 +62,7 @@ def plot_sweep(
 
     Args:
         axis: the setting. Default: the first.
-        metric: "mean", "median", "p5" (95%-likely), "min" (the worst UE), "sum" or "energy-efficiency".
+        metric: one of those of `summarize`, such as "p5", or "coverage" with `target_mbps`.
     """
     own, options = style.line_options(options)
     named, measure = sources(result, label), Metric.of(metric, options, "plot_sweep")
@@ -149,7 +149,7 @@ def _axis(results: list[xr.Dataset], axis: str | None) -> str:
 def _title(result: xr.Dataset, metric: Metric, per_ue: bool = False) -> str:
     """What a user has done to the UEs, such as `result.sum("ue")`, the result does not say."""
     if "ue" not in result.coords and "ue" not in result.dims:
-        statistic = "" if per_ue or metric.metric in ("mean", "min", "sum") else f"{metric.title.split()[0]} "
+        statistic = f"{metric.heading} " if percentile(metric.metric) and not per_ue else ""
         return capital(f"{statistic}{metric.quantity}, combined over the UEs")
     return f"{capital(metric.quantity)} per UE" if per_ue else metric.title
 
@@ -167,7 +167,7 @@ def _cdf(
     right = ax.get_xlim()[1] if ax.has_data() else 0.0
     looks = [look | own for look in looks_for(ax, [names[index] for index in samples], axes)]
     for i, ((index, values), look) in enumerate(zip(samples.items(), looks, strict=True)):
-        values = np.sort(IN_A_SETUP[metric.statistic](values) if of_setups else values[~np.isnan(values)])
+        values = np.sort(in_a_setup(metric.statistic, values) if of_setups else values[~np.isnan(values)])
         shown = np.unique(np.linspace(0, len(values) - 1, 1000).astype(int))
         x, y = np.append(values[0], values[shown]), np.append(0, (shown + 1) / len(values))
         marks = ((np.arange(6) + (0.3 + 0.382 * (earlier + i)) % 1) / 6 * len(x)).astype(int).tolist()  # staggered

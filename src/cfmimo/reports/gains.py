@@ -9,7 +9,7 @@ import math
 import numpy as np
 import xarray as xr
 
-from cfmimo.reports.intervals import IN_A_SETUP, PERCENTILES, Interval, interval, student
+from cfmimo.reports.intervals import COVERAGE, Interval, in_a_setup, interval, percentile, student
 from cfmimo.reports.metrics import Metric, with_all_axes
 from cfmimo.reports.selection import select
 from cfmimo.support import checks
@@ -60,7 +60,7 @@ def gains(result: xr.Dataset, metric: Metric, against: str) -> dict[tuple[int, .
 def setups_needed(statistic: str, values: Array) -> int:
     """With fewer than ten values beyond it, the bootstrap of a percentile covers well under 90%. So does the worst UE's
     jackknife with fewer than twenty in all."""
-    p = PERCENTILES.get(statistic, 0.5)
+    p = percentile(statistic) or 0.5
     return math.ceil(round(10 / min(p, 1 - p) / np.isfinite(values).sum(axis=1).mean(), 9))
 
 
@@ -72,14 +72,38 @@ def gain(statistic: str, own: tuple[Array, Array], base: tuple[Array, Array]) ->
     ratio, quantile = top.value / bottom.value, student(setups) if setups > 1 else 1.96
     if setups == 1:  # how the two errors are correlated is not stored, so this is a bound
         error = (top.stderr + ratio * bottom.stderr) / bottom.value
-    elif statistic in PERCENTILES or statistic == "min":  # these are skewed, and their logarithms are not
+    elif statistic == COVERAGE:
+        return _of_two_shares(top, bottom, own[0], base[0])
+    elif percentile(statistic) or statistic == "min":  # these are skewed, and their logarithms are not
         spread = _spread_of_the_logarithm(statistic, own[0], base[0])
         low, high = ratio * np.exp(quantile * spread * np.array([-1, 1]))
         return Interval(ratio - 1, ratio * spread, float(low - 1), float(high - 1))
     else:  # the delta method
-        differences = IN_A_SETUP[statistic](own[0]) - ratio * IN_A_SETUP[statistic](base[0])
+        differences = in_a_setup(statistic, own[0]) - ratio * in_a_setup(statistic, base[0])
         error = float(differences.std(ddof=1) / np.sqrt(setups) / bottom.value)
     return Interval(ratio - 1, error, ratio - 1 - quantile * error, ratio - 1 + quantile * error)
+
+
+def _of_two_shares(top: Interval, bottom: Interval, own: Array, base: Array) -> Interval:
+    """From the two coverages' own intervals and their correlation r, so that it keeps a width where both are 1 (Donner
+    and Zou, 2012). Each end R solves (top − R bottom)² = a² + R² b² − 2 r R a b, where a and b are how far the two
+    intervals reach towards that end. r is lowered as if the methods had disagreed on one more UE each way."""
+    ratio, covariance = top.value / bottom.value, np.cov(in_a_setup(COVERAGE, own), in_a_setup(COVERAGE, base))
+    if np.array_equal(own, base, equal_nan=True):
+        return Interval(0.0, 0.0, 0.0, 0.0)
+    shared = covariance[0, 1] - len(own) / np.isfinite(own).sum() ** 2
+    r = shared / math.sqrt(covariance[0, 0] * covariance[1, 1]) if shared > 0 else 0.0
+    r *= (len(own) - 2) / (len(own) - 1)  # a few setups can agree by chance
+
+    def larger_root(one: float, a: float, other: float, b: float) -> float:
+        square, middle = other**2 - b**2, one * other - r * a * b
+        return (middle + math.sqrt(max(middle**2 - square * (one**2 - a**2), 0))) / square if square > 0 else math.inf
+
+    high = larger_root(top.value, top.high - top.value, bottom.value, bottom.value - bottom.low)
+    low = 1 / larger_root(bottom.value, bottom.high - bottom.value, top.value, top.value - top.low)
+    if math.isinf(high):
+        return UNDEFINED
+    return Interval(ratio - 1, (high - low) / (2 * 1.96), low - 1, high - 1)
 
 
 def _spread_of_the_logarithm(statistic: str, own: Array, base: Array) -> float:
@@ -87,10 +111,10 @@ def _spread_of_the_logarithm(statistic: str, own: Array, base: Array) -> float:
     setups = len(own)
     if np.array_equal(own, base, equal_nan=True):
         return 0.0
-    if statistic in PERCENTILES:
-        (tops, bottoms), factor = _resampled(PERCENTILES[statistic], own, base), setups / (setups - 1)
+    if p := percentile(statistic):
+        (tops, bottoms), factor = _resampled(p, own, base), setups / (setups - 1)
     else:  # the jackknife
-        worst = [IN_A_SETUP[statistic](values) for values in (own, base)]
+        worst = [in_a_setup(statistic, values) for values in (own, base)]
         (tops, bottoms), factor = [each.sum() - each for each in worst], setups - 1
     if setups < setups_needed(statistic, own) or min(tops.min(), bottoms.min()) <= 0:
         return math.nan

@@ -4,6 +4,7 @@ A setup's UEs are correlated, so the setups are the independent samples. Their s
 NaN stands for a UE that a setup does not have.
 """
 
+import re
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -14,13 +15,13 @@ from cfmimo.support.checks import Array
 
 _TAIL = 0.025
 _Z = float(special.ndtri(1 - _TAIL))
-PERCENTILES = {"median": 0.5, "p5": 0.05}
-IN_A_SETUP: dict[str, Callable[[Array], Array]] = {
+COVERAGE = "coverage"  # its values are the UEs' margins over the target
+_FEWEST_IN_A_TAIL = 20  # values, to tell how they cluster in the setups
+_IN_A_SETUP: dict[str, Callable[[Array], Array]] = {
     "mean": lambda values: np.nanmean(values, axis=1),
-    "median": lambda values: np.nanmedian(values, axis=1),
-    "p5": lambda values: np.nanquantile(values, 0.05, axis=1),
     "min": lambda values: np.nanmin(values, axis=1),
     "sum": lambda values: np.nansum(values, axis=1),
+    COVERAGE: lambda margins: _share(margins >= 0, margins),
 }
 
 
@@ -31,13 +32,30 @@ class Interval(NamedTuple):
     high: float
 
 
+def percentile(statistic: str) -> float | None:
+    """The share of the values that lie below it: 0.05 for "p5", and 0.5 for "median". None for other statistics."""
+    match = re.fullmatch(r"p(\d+(?:\.\d+)?)", statistic)
+    return float(match[1]) / 100 if match else 0.5 if statistic == "median" else None
+
+
+def in_a_setup(statistic: str, values: Array) -> Array:
+    p = percentile(statistic)
+    return _IN_A_SETUP[statistic](values) if p is None else np.nanquantile(values, p, axis=1)
+
+
+def _share(chosen: Array, values: Array) -> Array:
+    return chosen.sum(axis=1) / np.isfinite(values).sum(axis=1)
+
+
 def interval(statistic: str, values: Array, stderr: Array) -> Interval:
     """`stderr` are the Monte Carlo errors of the values."""
     if len(values) == 1:
         return _of_one_setup(statistic, values, stderr)
-    if statistic in PERCENTILES:
-        return _percentile(statistic, values)
-    each = IN_A_SETUP[statistic](values)
+    if (p := percentile(statistic)) is not None:
+        return _percentile(p, values)
+    if statistic == COVERAGE:
+        return _coverage(values)
+    each = in_a_setup(statistic, values)
     mean, error = float(each.mean()), float(each.std(ddof=1) / np.sqrt(len(each)))
     t = student(len(each)) * np.array([1, -1])
     if statistic == "min" and error:
@@ -61,19 +79,41 @@ def _of_one_setup(statistic: str, values: Array, stderr: Array) -> Interval:
     """Every statistic rises with each value, so moving all values by their errors together bounds its error. One that
     picks a UE needs every UE inside its own interval (Bonferroni)."""
     z = _Z if statistic in ("mean", "sum") else -special.ndtri(_TAIL / np.isfinite(values).sum())
-    value, low, high = (IN_A_SETUP[statistic](values + shift * stderr).item() for shift in (0, -z, z))
+    value, low, high = (in_a_setup(statistic, values + shift * stderr).item() for shift in (0, -z, z))
     return Interval(value, (high - low) / (2 * _Z), max(low, _least(values)), high)
 
 
-def _percentile(statistic: str, values: Array) -> Interval:
+def _effective_number(chosen: Array, values: Array) -> float:
+    """How many independent values would tell the share that is `chosen` as well as these setups do: p (1 − p) over the
+    variance of the setups' mean share (Korn and Graubard's effective sample size)."""
+    shares, setups, count = _share(chosen, values), len(values), np.isfinite(values).sum()
+    spread, variance = shares.mean() * (1 - shares.mean()), shares.var(ddof=1) / setups
+    return float(np.clip(spread / variance * (_Z / student(setups)) ** 2 if variance else count, setups, 3 * count))
+
+
+def _coverage(margins: Array) -> Interval:
+    """Clopper and Pearson's interval for the effective number of UEs, which keeps a width at 0 and at 1.
+
+    Where few UEs or none miss the target, they cannot tell whether misses come singly or by whole setups. The UEs with
+    the lowest rates then stand in for them, and if their rates are all equal, only the setups count as independent.
+    """
+    value, pooled = float(in_a_setup(COVERAGE, margins).mean()), np.sort(margins[~np.isnan(margins)])
+    few = min(_FEWEST_IN_A_TAIL, (len(pooled) + 1) // 2)
+    level = np.clip(0, pooled[few - 1], pooled[-few])
+    tail = margins <= level if value > 0.5 else margins >= level
+    n = min(_effective_number(margins >= 0, margins), _effective_number(tail, margins), len(pooled))
+    n = len(margins) if tail.sum() == len(pooled) else n
+    low = special.betaincinv(n * value, n * (1 - value) + 1, _TAIL) if value > 0 else 0.0
+    high = special.betaincinv(n * value + 1, n * (1 - value), 1 - _TAIL) if value < 1 else 1.0
+    return Interval(value, float(high - low) / (2 * _Z), float(low), float(high))
+
+
+def _percentile(p: float, values: Array) -> Interval:
     """Of n independent values, Binomial(n, p) lie below the true p-quantile, which gives the ranks that enclose it.
-    Here n is the effective number, p (1 − p) / Var F(x), with the variance from the setups' own F(x) at the estimate
-    (Korn and Graubard's effective sample size). The standard error is the interval's width over 2 × 1.96."""
-    p, setups, pooled = PERCENTILES[statistic], len(values), np.sort(values[~np.isnan(values)])
+    Here n is the effective number at the estimate. The standard error is the interval's width over 2 × 1.96."""
+    setups, pooled = len(values), np.sort(values[~np.isnan(values)])
     value, t = float(np.quantile(pooled, p)), student(setups)
-    below = (values <= value).sum(axis=1) / np.isfinite(values).sum(axis=1)
-    spread, variance = below.mean() * (1 - below.mean()), below.var(ddof=1) / setups
-    n = np.clip(spread / variance * (_Z / t) ** 2 if variance else len(pooled), setups, 3 * len(pooled))
+    n = _effective_number(values <= value, values)
     totals = np.append(0, np.cumsum(pooled - value))
 
     def at_rank(chance: float) -> float | None:
@@ -93,7 +133,7 @@ def _percentile(statistic: str, values: Array) -> Interval:
 
     low, high = at_rank(1 - _TAIL), at_rank(_TAIL)
     if low is None or high is None:  # too few to enclose it: go as far as a further setup's own percentile could lie
-        reach = t * IN_A_SETUP[statistic](values).std(ddof=1) * np.sqrt(1 + 1 / setups)
+        reach = t * np.nanquantile(values, p, axis=1).std(ddof=1) * np.sqrt(1 + 1 / setups)
         low = max(min(pooled.min(), value - reach), _least(pooled)) if low is None else low
         high = max(pooled.max(), value + reach) if high is None else high
     low, high = float(min(low, value)), float(max(high, value))

@@ -1,27 +1,27 @@
-"""What is reported of a result: a statistic of the SE or of the throughput, or the energy efficiency."""
+"""What is reported of a result: a statistic of the SE or of the throughput, the coverage, or the energy efficiency."""
 
 from collections.abc import Iterator
-from typing import Annotated, Any
+from typing import Any, Self
 
 import numpy as np
 import xarray as xr
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from cfmimo.deployment.settings import MODELS, Deployment
 from cfmimo.files.results import described, swept_axes
-from cfmimo.reports.intervals import Interval, interval
+from cfmimo.reports.intervals import COVERAGE, Interval, interval, percentile
 from cfmimo.support import checks, names
 from cfmimo.support.checks import Array
-from cfmimo.support.schema import NotNegative, Positive, Schema, one_of
+from cfmimo.support.schema import NotNegative, Positive, Schema
 
 ENERGY = "energy-efficiency"
-_TITLES = {
-    "mean": "Mean {} per UE",
-    "median": "Median {}",
-    "p5": "95%-likely {}",
-    "min": "Worst UE's {}",
-    "sum": "Sum {}",
-    ENERGY: "Energy efficiency",
+_TARGETS = ("target_mbps", "target_se")
+_WORDS = {  # in a table, and on an axis
+    "mean": ("Mean", "Mean {} per UE"),
+    "median": ("Median", "Median {}"),
+    "min": ("Worst UE", "Worst UE's {}"),
+    "sum": ("Sum", "Sum {}"),
+    ENERGY: ("Energy efficiency", "Energy efficiency"),
 }
 
 
@@ -31,7 +31,9 @@ class Metric(Schema):
     P = radiated / amplifier_efficiency + antenna_w Σ_l N_l + Σ_l (fronthaul_w + fronthaul_w_per_gbps × AP l's traffic)
     """
 
-    metric: Annotated[str, one_of(names.METRICS)] = "mean"
+    metric: str = "mean"
+    target_mbps: Positive | None = Field(None, le=1e6)
+    target_se: Positive | None = Field(None, le=1e3)
     throughput: bool = False
     bandwidth_mhz: Positive | None = Field(None, le=1e5)
     amplifier_efficiency: Positive = Field(0.4, le=1)
@@ -39,9 +41,39 @@ class Metric(Schema):
     fronthaul_w: NotNegative = 0.825
     fronthaul_w_per_gbps: NotNegative = 0.25
 
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if (p := percentile(self.metric)) is None:
+            checks.choice("metric", self.metric, names.METRICS)
+        elif not 0 < p < 1:
+            raise ValueError(f"metric is '{self.metric}', but a percentile lies between 0 and 100. For p0, use 'min'.")
+        targets = [key for key in _TARGETS if getattr(self, key) is not None]
+        if self.metric == COVERAGE and len(targets) != 1:
+            raise ValueError(
+                "the metric 'coverage' needs the rate that a UE must reach. Give either target_mbps (--target-mbps) in "
+                "Mbit/s or target_se (--target-se) in bit/s/Hz."
+            )
+        if targets and self.metric != COVERAGE:
+            raise ValueError(f"{targets[0]} has no effect on '{self.metric}'. Ask for the metric 'coverage'.")
+        return self
+
     @classmethod
-    def of(cls, metric: str | None, options: dict[str, Any], place: str = "options") -> "Metric":
+    def of(cls, metric: Any, options: dict[str, Any], place: str = "options") -> "Metric":
+        if callable(metric):
+            raise ValueError(
+                f"{place}: a metric is a name, not a function. Give one of {', '.join(names.METRICS)}, or a percentile "
+                "such as p10. For a metric of your own, apply your function to result['se']."
+            )
         return cls.parse({"metric": metric or "mean", **options}, place)
+
+    @classmethod
+    def several(cls, metrics: Any, options: dict[str, Any], place: str = "options") -> list["Metric"]:
+        """From one name or a list of them. By default, the usual ones, and the coverage if there is a target."""
+        others = {key: value for key, value in options.items() if key not in _TARGETS}
+        usual = [*names.USUAL_METRICS, *[COVERAGE] * any(options.get(key) is not None for key in _TARGETS)]
+        asked = [metrics] if isinstance(metrics, str) or callable(metrics) else list(() if metrics is None else metrics)
+        asked = asked or usual
+        return [cls.of(name, others if COVERAGE in asked and name != COVERAGE else options, place) for name in asked]
 
     @property
     def statistic(self) -> str:
@@ -49,24 +81,37 @@ class Metric(Schema):
 
     @property
     def unit(self) -> str:
-        return "Mbit/J" if self.metric == ENERGY else "Mbit/s" if self.throughput or self.bandwidth_mhz else "bit/s/Hz"
+        rate = "Mbit/s" if self.throughput or self.bandwidth_mhz else "bit/s/Hz"
+        return {ENERGY: "Mbit/J", COVERAGE: "share of UEs"}.get(self.metric, rate)
 
     @property
     def quantity(self) -> str:
-        return {"bit/s/Hz": "SE", "Mbit/s": "throughput", "Mbit/J": "energy efficiency"}[self.unit]
+        return {"bit/s/Hz": "SE", "Mbit/s": "throughput"}.get(self.unit, self.metric.replace("-", " "))
+
+    @property
+    def heading(self) -> str:
+        """Its name in a table."""
+        if self.metric == COVERAGE:
+            return f"Coverage at {self.target_mbps or self.target_se:g} {'Mbit/s' if self.target_mbps else 'bit/s/Hz'}"
+        return _WORDS[self.metric][0] if self.metric in _WORDS else f"{100 - float(self.metric[1:]):g}%-likely"
 
     @property
     def title(self) -> str:
-        return _TITLES[self.metric].format(self.quantity)
+        if self.metric == COVERAGE:
+            return self.heading
+        return _WORDS.get(self.metric, ("", f"{self.heading} {{}}"))[1].format(self.quantity)
 
     def samples(self, result: xr.Dataset) -> Iterator[tuple[tuple[int, ...], Array, Array]]:
         """For each index along `method` and the swept axes that has any: the values (setups, UEs) in this metric's
-        unit, and their Monte Carlo errors. For the energy efficiency they are each UE's part of it."""
+        unit, and their Monte Carlo errors. For the energy efficiency they are each UE's part of it, and for the
+        coverage its margin over the target."""
         if self.metric == ENERGY and "ue" not in result.dims:
             raise ValueError("the energy efficiency is that of all UEs together: give the result with its axis 'ue'.")
         result = with_all_axes(result)
         se, scale = result["se"].transpose("method", *swept_axes(result), "setup", "ue"), self._scale(result)
         values, stderr = ((array * scale).transpose(*se.dims).to_numpy() for array in (se, result["stderr"]))
+        if target := self.target_mbps or self.target_se:
+            values = values - target * (1 - 1e-12)  # a modem's highest rate reaches a target that equals it
         if np.isnan(values).all():
             raise ValueError("this result has no SE left in it. Check what was selected.")
         for index in np.ndindex(values.shape[:-2]):
@@ -77,7 +122,7 @@ class Metric(Schema):
         return {index: interval(self.statistic, values, stderr) for index, values, stderr in self.samples(result)}
 
     def _scale(self, result: xr.Dataset) -> Any:
-        if self.unit == "bit/s/Hz":
+        if self.unit == "bit/s/Hz" or self.target_se:
             return 1.0
         if self.metric == ENERGY and "radiated_mw" not in result:
             raise ValueError(

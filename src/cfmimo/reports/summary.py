@@ -9,9 +9,9 @@ import xarray as xr
 
 from cfmimo.files.results import swept_axes
 from cfmimo.reports.gains import gains
-from cfmimo.reports.intervals import statistics
+from cfmimo.reports.intervals import Interval, statistics
 from cfmimo.reports.metrics import Metric, with_all_axes
-from cfmimo.support.names import METHOD_KEYS
+from cfmimo.support.names import METHOD_KEYS, USUAL_METRICS
 
 
 class Summary(pd.DataFrame):
@@ -44,13 +44,15 @@ def summarize(
     The errors cover the drops and the Monte Carlo runs together. With one setup they bound the Monte Carlo error.
 
     Args:
-        metric: one or several of "mean", "median", "p5" (95%-likely), "min" (the worst UE), "sum" and
-            "energy-efficiency". Each gets a column, with `_stderr` and its 95% interval from `_low` to `_high`.
+        metric: one or several of "mean", "median", "p5" (95%-likely), "min" (the worst UE), "sum", "coverage",
+            "energy-efficiency", and any percentile, such as "p1" or "p10". Each gets a column, with `_stderr` and its
+            95% interval from `_low` to `_high`.
             Default: the first five and `p95`, with standard errors, of which `stderr` is the mean's.
         against: a baseline, by its label or words of it. Each metric then gets `_gain`, such as 0.052 for 5.2% above
             the baseline, and `_gain_stderr`. They are from pairs on the same drops, so they are far surer than the two
             methods' own errors suggest.
-        options: `throughput=True` gives Mbit/s, at the study's bandwidth or at `bandwidth_mhz`. The energy efficiency,
+        options: `throughput=True` gives Mbit/s, at the study's bandwidth or at `bandwidth_mhz`. The coverage is the
+            share of the UEs that reach `target_mbps` or `target_se`. The energy efficiency,
             in Mbit/J, takes `amplifier_efficiency` (0.4), `antenna_w` (0.2), `fronthaul_w` (0.825) and
             `fronthaul_w_per_gbps` (0.25).
 
@@ -59,24 +61,21 @@ def summarize(
     >>> list(cf.summarize(result, "p5", throughput=True))[-4:]
     ['p5', 'p5_stderr', 'p5_low', 'p5_high']
     """
-    rows: dict[tuple[int, ...], dict[str, float]] = {}
+    metrics, rows = Metric.several(metric, options, "summarize"), {}
     if metric is None:
-        rows = {
-            index: statistics(values, errors)
-            for index, values, errors in Metric.of(None, options, "summarize").samples(result)
-        }
-    asked = [metric] if isinstance(metric, str) else metric
-    for name in asked or ():
-        columns = [name.replace("-", "_") + end for end in ("", "_stderr", "_low", "_high")]
-        for index, found in Metric.of(name, options, "summarize").intervals(result).items():
-            rows.setdefault(index, {}).update(zip(columns, found, strict=True))
+        rows = {index: statistics(values, errors) for index, values, errors in metrics[0].samples(result)}
+        metrics[1:3] = metrics[2], metrics[1]  # in the order of those columns
+
+    def add(name: str, found: dict[tuple[int, ...], Interval], parts: int = 4) -> None:
+        columns = [name.replace("-", "_") + end for end in ("", "_stderr", "_low", "_high")[:parts]]
+        for index, each in found.items():
+            rows.setdefault(index, {}).update(zip(columns, each, strict=False))
+
+    for each in metrics if metric is not None else metrics[len(USUAL_METRICS) :]:
+        add(each.metric, each.intervals(result))
     if against is not None:
-        for name in asked or ("mean", "p5", "median", "min", "sum"):
-            columns = [
-                f"{name.replace('-', '_')}_gain{end}" for end in ("", "_stderr", "_low", "_high")[: 4 if asked else 2]
-            ]
-            for index, found in gains(result, Metric.of(name, options, "summarize"), against).items():
-                rows[index].update(zip(columns, found, strict=False))
+        for each in metrics:
+            add(f"{each.metric}_gain", gains(result, each, against), 2 if metric is None else 4)
     keys = list(_keys(with_all_axes(result)))
     return Summary([{key: values[index[i]] for key, i, values in keys} | row for index, row in rows.items()])
 

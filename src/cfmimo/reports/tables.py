@@ -11,13 +11,11 @@ from cfmimo.reports.gains import UNDEFINED, baselines, gains
 from cfmimo.reports.intervals import Interval
 from cfmimo.reports.latex import for_latex, packages
 from cfmimo.reports.legends import Name, capital, in_common, legend, names_of
-from cfmimo.reports.metrics import ENERGY, Metric, with_all_axes
+from cfmimo.reports.metrics import Metric, with_all_axes
 from cfmimo.reports.sources import Results, sources
 from cfmimo.support import checks
 from cfmimo.support.display import Table
-from cfmimo.support.names import METRICS
 
-_HEADINGS = {"mean": "Mean", "median": "Median", "p5": "95%-likely", "min": "Worst UE", "sum": "Sum"}
 _EXACT_DIGITS = 4
 
 
@@ -34,7 +32,8 @@ def table(
     Args:
         result: as for `plot_cdf`.
         format: "text", "markdown" or "latex".
-        metric, against, options: as for `summarize`. The default metrics are all but the energy efficiency.
+        metric, against, options: as for `summarize`. The default metrics are the mean, the median, p5, the worst
+            UE and the sum, and the coverage if a target is given.
 
     >>> import cfmimo as cf
     >>> result = cf.run({"setups": 30, "deployment": {"aps": 20, "ues": 4}, "methods": ["gmr", "mr"]})
@@ -42,8 +41,7 @@ def table(
     '| Method | Mean [bit/s/Hz] | Gain |'
     """
     write = FORMATS[checks.choice("format", format, FORMATS)]
-    asked = [metric] if isinstance(metric, str) else metric or [name for name in METRICS if name != ENERGY]
-    return write(table_of(sources(result, None), [Metric.of(name, options) for name in asked], against))
+    return write(table_of(sources(result, None), Metric.several(metric, options), against))
 
 
 def table_of(results: Iterable[tuple[str | None, xr.Dataset]], metrics: Sequence[Metric], against: str | None) -> Table:
@@ -62,7 +60,7 @@ def table_of(results: Iterable[tuple[str | None, xr.Dataset]], metrics: Sequence
     rows = [[label, *row] for label, row in zip(legend(curves), cells, strict=True)]
     headings, units, paired = ["Method"], [""], against is not None
     for metric in metrics:
-        headings += [_HEADINGS.get(metric.metric, metric.title), *["Gain"] * paired]
+        headings += [metric.heading, *["Gain"] * paired]
         units += [f"[{metric.unit}]", *[""] * paired]
     quantities = " and ".join(dict.fromkeys(metric.quantity for metric in metrics))
     title = ", ".join([capital(quantities), *in_common(curves)])

@@ -65,11 +65,13 @@ FOR_ENERGY = ("radiated_mw", "fronthaul_se", "ap_count", "antenna_count")
 METRICS = {
     "mean": "the mean SE per UE",
     "median": "the SE that half of the UEs reach",
-    "p5": "the 95%-likely SE, which all but 5% of the UEs reach",
+    "p5": "the 95%-likely SE, which all but 5% of the UEs reach. Any other percentile is named alike: p1, p10",
     "min": "the SE of each setup's worst UE, in the mean over the setups",
     "sum": "the sum SE of a setup, in the mean over the setups",
+    "coverage": "the share of the UEs that reach target_mbps or target_se",
     "energy-efficiency": "a setup's sum throughput over the power that it consumes, in the mean over the setups",
 }
+USUAL_METRICS = ("mean", "median", "p5", "min", "sum")
 MODULATIONS = {"qpsk": 4, "16qam": 16, "64qam": 64}
 EXAMPLES = {
     "munich-rays": "paths of 24 four-antenna APs and 12 UEs, from Sionna RT; © OpenStreetMap contributors, ODbL",
