@@ -67,6 +67,8 @@ class Network(Shown):
         ue_antennas, streams: M, and how many streams each UE has on its strongest beams. Both are 1 by default. `los`,
             `paths` and `channels` then have M as a last axis, and `pilots` numbers sets of a pilot for each stream.
         ue_correlation: (K, M, M) Θ with the trace M, so that E{Hᴴ H} = tr(R) Θ. Default: I.
+        shannon_fraction, max_bits_per_symbol: a modem, which turns a UE's b bits for each stream and data sample into
+            min(shannon_fraction b, max_bits_per_symbol). As a rule of thumb, 5G reaches 0.8 and 7.4.
 
     Each argument is also a read-only attribute, with scalars spread to (K,) or (L,). The sizes are `aps`, `ues` and
     `antennas`. The `covariance` of a recording is its mean of h hᴴ.
@@ -101,6 +103,8 @@ class Network(Shown):
     dmrs_bursts: int = 1
     cpus: Array | None = None
     streams: int = 1
+    shannon_fraction: float = 1.0
+    max_bits_per_symbol: float | None = None
     doppler: Array | None = None
     phase_drift_deg: float = 0.0
     calibration_error_deg: float = 0.0
@@ -148,6 +152,8 @@ class Network(Shown):
         ue_antennas: int = 1,
         streams: int = 1,
         ue_correlation: ArrayLike | None = None,
+        shannon_fraction: float = 1.0,
+        max_bits_per_symbol: float | None = None,
     ) -> None:
         given = locals()
         fading, counts = make_fading({name: given[name] for name in CHANNEL_ARGUMENTS}, ap_antennas)
@@ -372,6 +378,7 @@ class Network(Shown):
         unusual = [f"estimator='{self.estimator}'"] * (self.estimator != "mmse")
         unusual += [f"ue_antennas={self.ue_antennas}, streams={self.streams}"] * (self.ue_antennas > 1)
         unusual += [self._fading.name] * (not self._fading.is_rayleigh) + impairments.summary(self._impairments)
+        unusual += [f"{name}={value:g}" for name, value in modem_of(self).items()]
         title = f"Network({', '.join([sizes, *unusual])})"
         spreads: Columns = {
             "a UE's best SNR [dB]": (self.gain.max(axis=0) * self.ue_power_mw, decibels),
@@ -405,6 +412,11 @@ SETTINGS = (
 
 def fading_of(net: Network) -> Fading:
     return net._fading
+
+
+def modem_of(net: Network) -> dict[str, float]:
+    """Its settings that are not at their defaults."""
+    return {name: vars(net)[name] for name in equipment.MODEM if name in vars(net)}
 
 
 def beams_of(net: Network) -> Array:

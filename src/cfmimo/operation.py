@@ -165,6 +165,11 @@ def timeline_of(net: Network, link: str) -> Timeline:
     return Timeline(start, stop, net.ues, net.doppler, net._impairments["ageing"], drift, calibration)
 
 
+def through_the_modem(nats: Array, net: Network) -> Array:
+    """Of each stream in a data sample."""
+    return np.minimum(net.shannon_fraction * nats, np.log(2) * (net.max_bits_per_symbol or np.inf))
+
+
 def prelog(link: str, net: Network) -> float:
     """SE in bit/s/Hz over log(1 + SINR) in nats."""
     return float(link_share(net, link) * (1 - net.pilot_length / net.coherence_length) / np.log(2))

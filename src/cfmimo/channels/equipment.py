@@ -1,4 +1,4 @@
-"""The arguments of `Network` for its receivers and CPUs, and their checks."""
+"""The arguments of `Network` for its receivers, modems and CPUs, and their checks."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -8,7 +8,8 @@ import numpy as np
 from cfmimo.support import checks
 from cfmimo.support.checks import Array
 
-DEFAULTS: dict[str, Any] = {"dmrs_length": None, "dmrs_bursts": 1, "cpus": None, "streams": 1}
+MODEM = {"shannon_fraction": 1.0, "max_bits_per_symbol": None}
+DEFAULTS: dict[str, Any] = {"dmrs_length": None, "dmrs_bursts": 1, "cpus": None, "streams": 1, **MODEM}
 
 
 def checked(given: Mapping[str, Any], aps: int) -> dict[str, Any]:
@@ -17,6 +18,14 @@ def checked(given: Mapping[str, Any], aps: int) -> dict[str, Any]:
     for name in "dmrs_length", "dmrs_bursts", "streams":
         if given[name] is not None:
             kept[name] = checks.whole_number(name, given[name], 1)
+    for name, most, meaning in (
+        ("shannon_fraction", 1, "above 0 and at most 1, such as 0.8"),
+        ("max_bits_per_symbol", 32, "above 0 and at most 32, such as 7.4 for 256-QAM, or inf for no limit"),
+    ):
+        if given[name] is not None and not (name == "max_bits_per_symbol" and np.array_equal(given[name], np.inf)):
+            if (number := checks.numeric(name, given[name])).shape or not 0 < number <= most:
+                raise ValueError(f"{name} is {given[name]!r:.40}: give one number {meaning}.")
+            kept[name] = float(number)
     return {name: value for name, value in kept.items() if not is_default(name, value)}
 
 

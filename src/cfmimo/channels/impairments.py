@@ -85,8 +85,8 @@ def _ageing(value: Any, ues: int, payload: int) -> Array:
 
 
 def is_on(name: str, value: Any) -> bool:
-    """Whether this value of an impairment changes any result."""
-    neutral = 1 if name == "ageing" else np.inf if name.endswith("_bits") else 0
+    """Whether this value of an impairment or a modem changes any result."""
+    neutral = 1 if name in ("ageing", "shannon_fraction") else np.inf if "_bits" in name else 0
     return bool((value != neutral).any() if isinstance(value, np.ndarray) else value not in (None, neutral))
 
 

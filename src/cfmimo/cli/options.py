@@ -98,6 +98,8 @@ _FILE_OPTIONS: Flags = {
     "dmrs_bursts": (int, "N", "How many such bursts each link has in a block. Default: 1."),
     "ue_antennas": (int, "N", "At each UE: uncorrelated for a file of gains, a linear array for DeepMIMO."),
     "streams": (int, "N", "For each UE, each with a pilot of its own. Default: 1."),
+    "shannon_fraction": (float, "X", "The share of Shannon's rate that the modem reaches, such as 0.8. Default: 1."),
+    "max_bits_per_symbol": (float, "X", "The most that the modem carries on a stream, such as 7.4 for 256-QAM."),
     "cpus": (str, "N", "For cpu-mmse: how many CPUs share the APs, or each AP's CPU from 0, as in 0,0,1,1."),
 }
 _METRIC_OPTIONS: Flags = {

@@ -1,15 +1,15 @@
-"""The receivers and CPUs, as a deployment or a network's file states them."""
+"""The receivers, modems and CPUs, as a deployment or a network's file states them."""
 
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from cfmimo.channels import equipment
 from cfmimo.deployment.geometry import compact_groups
-from cfmimo.deployment.impaired import Impaired
+from cfmimo.deployment.impaired import Impaired, Unlimited
 from cfmimo.support import limits
-from cfmimo.support.schema import Count
+from cfmimo.support.schema import Count, Positive
 
 
 class Equipped(Impaired):
@@ -18,6 +18,13 @@ class Equipped(Impaired):
     ue_antennas: Count | None = Field(None, le=limits.MAX_UE_ANTENNAS, description="M, at each UE")
     streams: Count | None = Field(None, description="for each UE; at most ue_antennas")
     cpus: Count | list[int] | None = Field(None, description="how many; each gets a compact group of APs")
+    shannon_fraction: Positive | None = Field(None, description="of Shannon's rate, which a modem reaches")
+    max_bits_per_symbol: Unlimited | None = Field(None, description="a modem's most; inf is no limit")
+
+    @model_validator(mode="after")
+    def _check_the_modem(self) -> Self:
+        equipment.checked(equipment.DEFAULTS | {key: getattr(self, key) for key in equipment.MODEM}, 0)
+        return self
 
     def equipment(self, aps: int, ap_xy_m: Any) -> dict[str, Any]:
         """The arguments of `Network` that these settings give, but for `ue_antennas`."""

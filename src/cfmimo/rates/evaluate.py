@@ -14,8 +14,8 @@ from cfmimo.design.plan import Plan, bound, capped, radiated
 from cfmimo.design.tuning import make_plan
 from cfmimo.fast.engines import automatic
 from cfmimo.model import Model
-from cfmimo.network import Network
-from cfmimo.operation import is_impaired, prelog
+from cfmimo.network import Network, modem_of
+from cfmimo.operation import is_impaired, prelog, through_the_modem
 from cfmimo.rates.case import Case, checked_design
 from cfmimo.rates.notes import about_the_cap, about_the_tails, caveats, notes
 from cfmimo.rates.result import Result
@@ -188,16 +188,16 @@ def result_of(
 
     def carried(each: Array) -> Array:
         """From the mean nats of a UE's streams to those that reach it in each of the link's samples."""
-        return capped((share * each).repeat(streams), model)[::streams]
+        return capped((share * through_the_modem(each, net)).repeat(streams), model)[::streams]
 
     replicates = Replicates.of(nats if streams == 1 else nats.map(lambda each: summed(each) / streams))
     mean = replicates.unbiased if method.decoder.of_the_moments or method.decoder.of_a_mean else replicates.value
-    uncapped, value = (share * mean).repeat(streams), carried(mean)
+    uncapped = (share * through_the_modem(mean, net)).repeat(streams)
     tails = () if nats.sizes is None else about_the_tails(method, plan, model, sampler.realizations, by_ue)
     result = Result(
-        se=factor * streams * value,
+        se=factor * streams * carried(mean),
         stderr=factor * streams * replicates.map(carried).standard_error,
-        sinr=np.expm1(value),
+        sinr=np.expm1(capped((share * mean).repeat(streams), model)[::streams]),
         ue_power_mw=None if downlink else summed(plan.power),
         ap_power_mw=None if link_power is None else link_power.sum(axis=1),
         link_power_mw=None if link_power is None else summed(link_power),
@@ -211,7 +211,7 @@ def result_of(
         optimum=plan.optimum and plan.optimum.with_caveats(*caveats(method, plan, model, uncapped)),
         notes=(*notes(method, plan, model, link_power), *about_the_cap(model, uncapped), *tails),
         _budget_mw=float((net.ap_power_mw if downlink else net.ue_power_mw).sum()),
-        _impairments=tuple(impairments.spans(net._impairments).items()),
+        _impairments=tuple((impairments.spans(net._impairments) | modem_of(net)).items()),
         _words=(
             *method.unusual_operation,
             *["unaware"] * (is_impaired(net) and not is_impaired(plan.combiner.assumed.net)),

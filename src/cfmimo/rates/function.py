@@ -43,8 +43,8 @@ def rate_function(
 
     It takes (setups, K) on the uplink and (setups, L, K) on the downlink, and gives (setups, K). More axes may stand
     before those. A single network has no axis of setups, and `f(powers, setups=indices)` takes a batch of them.
-    The combiners stay those for full power, and the budgets are not checked. Impairments count. With several
-    antennas at the UEs, each stream counts as a UE, as in `net.by_stream()`.
+    The combiners stay those for full power, and the budgets are not checked. Impairments and a modem count. With
+    several antennas at the UEs, each stream counts as a UE, as in `net.by_stream()`.
 
     Args:
         nets: with equally many APs and UEs.
@@ -73,12 +73,12 @@ def rate_function(
     names = [name for name in FACTORS if any(name in terms for terms, _ in each)]
     most = max(len(own.weight) for own in samples)
     arrays = []
-    for (terms, others), own in zip(each, samples, strict=True):
+    for (terms, others), own, net in zip(each, samples, stack, strict=True):
         weight, rho2, c2 = (np.pad(part, [(0, most - len(part))] + [(0, 0)] * (part.ndim - 1)) for part in own)
         parts = [terms.get(name, 0 * terms["coherent"]) for name in names]
-        arrays.append(
-            [weight[:, None], np.stack([FACTORS[name](rho2, c2) for name in names]), np.stack(parts), *others]
-        )
+        factors = np.stack([FACTORS[name](rho2, c2) for name in names])
+        most_se = np.log(2) * prelog(link, net) * net.max_bits_per_symbol if net.max_bits_per_symbol else np.inf
+        arrays.append([net.shannon_fraction * weight[:, None], np.array([most_se]), factors, np.stack(parts), *others])
     parts = [np.stack(part) if isinstance(nets, Sequence) else part[0] for part in zip(*arrays, strict=True)]
     return RateFunction(link, parts)
 
@@ -129,8 +129,9 @@ def _downlink_terms(sampler: Sampler, method: Method, model: Model) -> tuple[dic
 
 
 class RateFunction:
-    """Its arrays are the samples' weights (D, 1), the factors (M, D, K) and the M terms of the interference as in
-    `schemes.impaired`, and then the link's own. Without impairments, D and M are 1."""
+    """Its arrays are the samples' weights (D, 1), the modem's highest SE (1,), the factors (M, D, K) and the M terms
+    of the interference as in `schemes.impaired`, and then the link's own.
+    Without impairments, D and M are 1."""
 
     def __init__(self, link: str, terms: list[Array]) -> None:
         self._link, self._terms, self._is_capped = link, terms, link == "downlink" and terms[-1].any()
@@ -153,10 +154,15 @@ class RateFunction:
         shape = tuple(terms[-1].shape)
         if tuple(powers.shape[-len(shape) :]) != shape:
             raise ValueError(f"powers has shape {tuple(powers.shape)}, and must end in {shape}.")
-        weight, factors, parts, *own = terms
+        weight, most_se, factors, parts, *own = terms
+
+        def se_of(sinr: Any) -> Any:
+            se = xp.sum(weight * xp.log1p(sinr), axis=-2)
+            return xp.where(se > most_se, most_se, se)
+
         if self._link == "uplink":
             rest = xp.sum(xp.matmul(factors * powers[..., None, None, :], parts), axis=-3) + 1
-            return xp.sum(weight * xp.log1p(factors[..., 0, :, :] * (powers * own[0])[..., None, :] / rest), axis=-2)
+            return se_of(factors[..., 0, :, :] * (powers * own[0])[..., None, :] / rest)
         # |Σ_l √ρ_lk E{w_lkᴴ h_li}|². At a power of 0, the root's infinite slope is taken as steep, and the link's own
         # square is added as ρ |E{…}|². Both are 0 there, and give the gradient its sign. NaN stays NaN.
         (real, imaginary, serving, load), off = own, powers == 0
@@ -168,7 +174,7 @@ class RateFunction:
             factors[..., 0, :, :] * xp.sum(coherent * mask, axis=-2)[..., None, :] for mask in (1 - others, others)
         )
         spread = xp.sum(powers[..., None, :, :, None] * parts, axis=(-3, -2))
-        se = xp.sum(weight * xp.log1p(signal / (leaked + xp.sum(factors * spread[..., None, :], axis=-3) + 1)), axis=-2)
+        se = se_of(signal / (leaked + xp.sum(factors * spread[..., None, :], axis=-3) + 1))
         if not self._is_capped:
             return se
         excess = xp.max(serving * xp.sum(load * se[..., None, :], axis=-1)[..., None], axis=-2)

@@ -10,6 +10,7 @@ from cfmimo.design.method import Method
 from cfmimo.design.plan import Plan, carried_shares
 from cfmimo.design.tuning import BUDGET_SLACK
 from cfmimo.model import Model
+from cfmimo.network import modem_of
 from cfmimo.operation import prelog
 from cfmimo.rates.tails import realizations_needed
 from cfmimo.schemes.base import UserCombiner, name_of
@@ -54,6 +55,8 @@ def caveats(method: Method, plan: Plan, model: Model, nats: Array) -> Iterator[s
         yield f"under '{next(iter(BY_LINK[method.link]))}', not '{method.bound}'"
     if (carried_shares(nats, model)[model.serving.any(axis=1)] < 1).any():
         yield "before the fronthaul's cap"
+    if modem_of(model.net):
+        yield "before the modem"
 
 
 def about_the_cap(model: Model, nats: Array) -> Iterator[str]:

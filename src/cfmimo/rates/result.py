@@ -18,7 +18,8 @@ class Result(Shown):
     Attributes:
         se: (K,) in bit/s/Hz.
         stderr: (K,) its standard error, 0 where it is exact.
-        sinr: (K,) linear. Where the SINR varies, the constant one that would give the same SE on each stream.
+        sinr: (K,) linear. Where the SINR varies, the constant one that would give the same SE on each stream, before
+            any modem.
         ue_power_mw: (K,) what each UE sends. None on the downlink.
         ap_power_mw: (L,) what each AP radiates. None on the uplink.
         link_power_mw: (L, K) E{‖w_lk‖²}, what each AP radiates for each UE. None on the uplink.
@@ -45,7 +46,7 @@ class Result(Shown):
     optimum: Optimum | None
     notes: tuple[str, ...]
     _budget_mw: float | None = None  # of all UEs on the uplink, and of all APs on the downlink
-    _impairments: tuple[tuple[str, Any], ...] = ()  # those that are on, and
+    _impairments: tuple[tuple[str, Any], ...] = ()  # those that are on and the modem, and
     _words: tuple[str, ...] = ()  # what else tells the method from others, for legends
 
     def _table(self) -> Table:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from cfmimo.channels.equipment import MODEM
 from cfmimo.channels.impairments import is_on
 from cfmimo.deployment.impaired import Impaired
 from cfmimo.files.results import described, swept_axes
@@ -50,6 +51,8 @@ _SETTINGS = {
     "cpus": ("Number of CPUs", "{} CPUs"),
     "ue_antennas": ("Antennas per UE", "{} UE antennas"),
     "streams": ("Streams per UE", "{} streams"),
+    "shannon_fraction": ("Share of Shannon's rate", "{} of Shannon's rate"),
+    "max_bits_per_symbol": ("Most bits per symbol", "at most {} bits"),
     "file": ("Network", "{}"),
     "metric": ("Metric", "{}"),
 }
@@ -76,12 +79,13 @@ _VALUES: dict[str, dict[Any, str]] = {
         "optimized-distributed": "optimized pilots (distributed)",
     },
     "clustering": {"all": "all APs", "book": "DCC", "small-cells": "small cells", "strongest": "strongest APs"},
+    "max_bits_per_symbol": {"inf": "any number of bits"},
     "adc_bits": {"inf": "ideal ADCs"},
     **{key: {"inf": "unlimited fronthaul"} for key in ("fronthaul_bits", "fronthaul_mbps")},
     "estimator": {"mmse": "MMSE estimates", "ls": "LS estimates", "perfect": "perfect CSI"},
 }
 _UNITS = {"m": "m", "mw": "mW", "mhz": "MHz", "db": "dB", "dbm": "dBm", "deg": "deg", "db_per_m": "dB/m", "us": "µs"}
-_IMPAIRMENTS = [key for key in Impaired.model_fields if key != "sample_time_us"]
+_IMPAIRMENTS = [*(key for key in Impaired.model_fields if key != "sample_time_us"), *MODEM]
 
 
 @dataclass(frozen=True)

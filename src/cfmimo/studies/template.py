@@ -5,7 +5,7 @@ import tomllib
 from typing import Any
 
 from cfmimo.bounds import BY_LINK
-from cfmimo.deployment.impaired import Impaired
+from cfmimo.deployment.equipped import Equipped
 from cfmimo.deployment.settings import MODELS, Deployment
 from cfmimo.design.heuristics import POWER_RULES
 from cfmimo.schemes import SCHEMES
@@ -43,6 +43,13 @@ _EXAMPLES = {
     "adc_bits": 4,
     "fronthaul_bits": 25,
     "fronthaul_mbps": 500,
+    "dmrs_length": 8,
+    "dmrs_bursts": 1,
+    "ue_antennas": 2,
+    "streams": 1,
+    "cpus": 4,
+    "shannon_fraction": 0.8,
+    "max_bits_per_symbol": 7.4,
 }
 _METHODS = f"""\
 # Each [[methods]] is one curve. All of them see the same drops and the same fading.
@@ -56,7 +63,7 @@ _METHODS = f"""\
 #   operation   {", ".join(names.OPERATIONS)}; it matters with a limited fronthaul
 #   aps, antennas, ap_layout: APs of its own for the same UEs, such as the base stations of a cellular network
 #   aware = false designs the scheme as if there were no impairments
-#   pilot_length, pilot_assignment, clustering and its parameter, estimator: in place of the deployment's
+#   any setting above that leaves the positions and gains alone, such as pilot_length, streams or fronthaul_bits
 #   known_statistics = true ignores sounding_blocks; label names the curve; plot = false keeps it out of figures
 """
 
@@ -65,7 +72,7 @@ def commented(preset: str) -> str:
     text = presets.text(preset)
     study = tomllib.loads(text)
     given, fields = study["deployment"], Deployment.model_fields
-    fields = dict(sorted(fields.items(), key=lambda item: item[0] in Impaired.model_fields))
+    fields = dict(sorted(fields.items(), key=lambda item: item[0] in Equipped.model_fields))
     if "file" in given:  # a model's settings have no meaning for it
         return text.replace("\n[[methods]]", f"\n{_METHODS}\n[[methods]]", 1)
     defaults = {key: field.default for key, field in fields.items()} | MODELS[given["model"]] | _EXAMPLES
