@@ -42,7 +42,7 @@ def doubts_about_drop(d: Deployment, net: Network) -> list[str]:
 def _about_the_drop(d: Deployment, net: Network) -> list[str]:
     assert net.ap_xy_m is not None and net.ue_xy_m is not None
     if scenario := SCENARIOS.get(d.path_loss):
-        distance = np.abs(offsets(net.ap_xy_m, net.ue_xy_m, d.side_m if d.wrap_around else None))
+        distance = np.abs(offsets(net.ap_xy_m, net.ue_xy_m, d.wrapped))
         distance = distance if scenario.outdoors else np.hypot(distance, d.ap_height_m - d.ue_height_m)
         low, high = scenario.distances_m
         if distance.min() < low or distance.max() > high:
@@ -86,14 +86,15 @@ def _frames(d: Deployment) -> Iterator[str]:
     for key, xy, others in ("ap_positions", aps, "UEs"), ("ue_positions", ues, "APs"):
         if xy is None:
             continue
-        share = xy / d.side_m
+        share = xy / d.area
         span, off_centre = np.ptp(share, axis=0).max(), np.abs((share.min(axis=0) + share.max(axis=0)) / 2 - 0.5).max()
         outside = (np.abs(share - 0.5) > 0.52).any(axis=1).mean()
         in_a_corner = key == "ap_positions" and len(np.unique(xy, axis=0)) > 3 and span < 0.2 and share.max() < 0.25
         if in_a_corner or (outside > 1 / 3 and (off_centre > 0.25 or span > 3)):
+            depth = f" and depth_m = {d.depth_m:g}" if d.depth_m else ""
             yield (
-                f"{key} have {_box(xy)}, but the {others} are placed from 0 to side_m = {d.side_m:g}. "
-                "Give metres from the square's corner, and a side_m that fits."
+                f"{key} have {_box(xy)}, but the {others} are placed from 0 to side_m = {d.side_m:g}{depth}. "
+                "Give metres from the area's corner, and a side_m that fits."
             )
 
 

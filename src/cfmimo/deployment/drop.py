@@ -22,13 +22,13 @@ ASSIGNMENT, _STANDARD, _OWN_PATH_LOSS, _UE_ARRAYS = 3, 4, 5, 6
 def draw(d: Deployment, seed: np.random.SeedSequence) -> Network:
     """Each part has its own random stream, so changing one setting leaves the others' draws as they were."""
     for_aps, for_ues, for_shadowing = (np.random.default_rng(child(seed, part)) for part in range(3))
-    ap_xy = geometry.place(d.ap_positions or d.ap_layout, d.aps, d.side_m, for_aps)
-    ue_xy = geometry.place(d.ue_positions or d.ue_layout, d.ues, d.side_m, for_ues)
-    wrap_side, height = d.side_m if d.wrap_around else None, d.ap_height_m - d.ue_height_m
+    ap_xy = geometry.place(d.ap_positions or d.ap_layout, d.aps, d.area, for_aps)
+    ue_xy = geometry.place(d.ue_positions or d.ue_layout, d.ues, d.area, for_ues)
+    height = d.ap_height_m - d.ue_height_m
     scenario = tr38901.SCENARIOS.get(d.path_loss)
     if scenario and scenario.outdoors and not d.ue_positions and d.ue_layout == "random":
-        geometry.keep_apart(ue_xy, ap_xy, scenario.distances_m[0], d.side_m, wrap_side, for_ues)
-    offset = geometry.offsets(ap_xy, ue_xy, wrap_side)
+        geometry.keep_apart(ue_xy, ap_xy, scenario.distances_m[0], d.area, d.wrapped, for_ues)
+    offset = geometry.offsets(ap_xy, ue_xy, d.wrapped)
     ground = np.abs(offset)
     if d.path_loss != "three-slope" and not (distance := np.hypot(ground, height)).all():
         l, k = np.argwhere(distance == 0)[0]
@@ -37,7 +37,7 @@ def draw(d: Deployment, seed: np.random.SeedSequence) -> Network:
         )
 
     def field(decorrelation: float) -> Array:
-        return propagation.shadowing(d.aps, ue_xy, decorrelation, wrap_side, for_shadowing)
+        return propagation.shadowing(d.aps, ue_xy, decorrelation, d.wrapped, for_shadowing)
 
     if scenario:
         gain_db, kappa = _standard(d, scenario, ground, field, np.random.default_rng(child(seed, _STANDARD)))

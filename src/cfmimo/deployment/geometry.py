@@ -1,4 +1,4 @@
-"""Where APs and UEs stand in a square, and the vectors between them."""
+"""Where APs and UEs stand in a rectangle, and the vectors between them."""
 
 import math
 
@@ -8,16 +8,25 @@ from cfmimo.support import checks
 from cfmimo.support.checks import Array
 
 
-def place(layout: str | list[list[float]], count: int, side: float, rng: np.random.Generator) -> Array:
-    """(count, 2) positions. A grid has ⌈√count⌉ columns; a last row that is not full is spread over the width."""
+def place(layout: str | list[list[float]], count: int, area: Array, rng: np.random.Generator) -> Array:
+    """(count, 2) positions in the `area` (2,), its side and its depth. A grid has ⌈√(count side / depth)⌉ columns; a
+    last row that is not full is spread over the width."""
     if not isinstance(layout, str):
         return np.array([point[:2] for point in layout])
     if layout == "random":
-        return side * rng.random((count, 2))
-    columns = math.isqrt(count - 1) + 1
+        return area * rng.random((count, 2))
+    columns = math.ceil(math.sqrt(count * (area[0] / area[1])))
     row, column = np.divmod(np.arange(count), columns)
     in_row = np.minimum(columns, count - row * columns)
-    return side * np.column_stack([(column + 0.5) / in_row, (row + 0.5) / (row[-1] + 1)])
+    return area * np.column_stack([(column + 0.5) / in_row, (row + 0.5) / (row[-1] + 1)])
+
+
+def check_span(name: str, xy: Array, wrapped: Array | None) -> None:
+    if wrapped is not None and (np.ptp(xy, axis=0) > wrapped).any():
+        key, size = (
+            ("side_m", wrapped[0]) if np.ptp(xy[:, 0]) > wrapped[0] or not np.ptp(wrapped) else ("depth_m", wrapped[1])
+        )
+        raise ValueError(f"{name} span more than {key} = {size:g}. Raise it, or set wrap_around to false.")
 
 
 def compact_groups(xy: Array, count: int) -> Array:
@@ -35,19 +44,19 @@ def compact_groups(xy: Array, count: int) -> Array:
         return kmeans2(xy, xy[chosen], iter=50, minit="matrix")[1]
 
 
-def offsets(origins: Array, targets: Array, wrap_side: float | None) -> Array:
-    """The vector x + jy from each origin to each target. With wrap-around, from the origin's nearest copy."""
+def offsets(origins: Array, targets: Array, wrapped: Array | None) -> Array:
+    """The vector x + jy from each origin to each target. In an area that is `wrapped`, from the nearest copy."""
     vectors = targets - origins[:, None]
-    if wrap_side:
-        vectors -= wrap_side * np.round(vectors / wrap_side)
+    if wrapped is not None:
+        vectors -= wrapped * np.round(vectors / wrapped)
     return vectors[..., 0] + 1j * vectors[..., 1]
 
 
 def keep_apart(
-    xy: Array, others: Array, least: float, side: float, wrap_side: float | None, rng: np.random.Generator
+    xy: Array, others: Array, least: float, area: Array, wrapped: Array | None, rng: np.random.Generator
 ) -> None:
     """Draw anew, in place, the random points that are nearer than `least` to one of the others, while room is found."""
     near = np.arange(len(xy))
     for _ in range(100):
-        near = near[np.abs(offsets(others, xy[near], wrap_side)).min(axis=0, initial=np.inf) < least]
-        xy[near] = place("random", len(near), side, rng)
+        near = near[np.abs(offsets(others, xy[near], wrapped)).min(axis=0, initial=np.inf) < least]
+        xy[near] = place("random", len(near), area, rng)

@@ -28,11 +28,11 @@ def three_slope(distance: Array, near: float, far: float, mhz: float, ap_height:
     return -hata - 15 * np.log10(np.maximum(distance, far) / 1000) - 20 * np.log10(np.maximum(distance, near) / 1000)
 
 
-def shadowing(aps: int, ue_xy: Array, decorrelation: float, wrap_side: float | None, rng: np.random.Generator) -> Array:
+def shadowing(aps: int, ue_xy: Array, decorrelation: float, wrapped: Array | None, rng: np.random.Generator) -> Array:
     """(L, K) of unit deviation: independent between APs, and correlated 2^(−distance / decorrelation) between UEs."""
     if not decorrelation:
         return rng.standard_normal((aps, len(ue_xy)))
     spots, spot_of = np.unique(ue_xy, axis=0, return_inverse=True)
-    root = linalg.power(2.0 ** (-np.abs(offsets(spots, spots, wrap_side)) / decorrelation), 0.5, 0.0)
+    root = linalg.power(2.0 ** (-np.abs(offsets(spots, spots, wrapped)) / decorrelation), 0.5, 0.0)
     root /= np.linalg.norm(root, axis=0)  # with wrap-around and a long correlation, the matrix can be indefinite
     return (rng.standard_normal((aps, len(spots))) @ root)[:, spot_of.reshape(-1)]

@@ -3,16 +3,19 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
 from cfmimo.assignment.clusters import CLUSTERINGS
 from cfmimo.assignment.pilots import PILOT_ASSIGNMENTS
 from cfmimo.channels.fixed_los import FixedLos
 from cfmimo.deployment.equipped import Equipped
+from cfmimo.deployment.geometry import check_span
 from cfmimo.deployment.impaired import CARRIER_MHZ
 from cfmimo.deployment.propagation import SLOPES
 from cfmimo.deployment.tr38901 import SCENARIOS
 from cfmimo.support import checks, limits, names, rules
+from cfmimo.support.checks import Array
 from cfmimo.support.schema import Count, NotNegative, Positive, one_of, rule_from
 
 Positions = Annotated[list[Annotated[list[float], Field(min_length=2, max_length=3)]], Field(min_length=1)]
@@ -26,7 +29,8 @@ class Deployment(Equipped):
     aps: Count = Field(100, le=limits.MAX_APS, description="L")
     antennas: Count = Field(1, le=limits.MAX_ANTENNAS, description="N, at each AP")
     ues: Count = Field(20, le=limits.MAX_UES, description="K")
-    side_m: Positive = Field(250.0, description="of the square")
+    side_m: Positive = Field(250.0, description="of the square, or of a rectangle along x")
+    depth_m: Positive | None = Field(None, description="of a rectangle, along y; default: as side_m")
     wrap_around: bool = Field(False, description="whether opposite edges meet")
     ap_layout: Literal["random", "grid"] = Field("random", description="random or grid")
     ue_layout: Literal["random", "grid"] = Field("random", description="random or grid")
@@ -70,6 +74,15 @@ class Deployment(Equipped):
     ap_power_mw: Positive = Field(200.0, description="each AP's downlink budget")
     coherence_length: Count = Field(200, description="samples in a block")
     uplink_share: float = Field(0.5, ge=0, le=1, description="of the payload; the downlink has the rest")
+
+    @property
+    def area(self) -> Array:
+        return np.array([self.side_m, self.depth_m or self.side_m])
+
+    @property
+    def wrapped(self) -> Array | None:
+        """The area, if its opposite edges meet."""
+        return self.area if self.wrap_around else None
 
     @model_validator(mode="before")
     @classmethod
@@ -120,12 +133,9 @@ class Deployment(Equipped):
         for key, rule in names.CLUSTER_PARAMETERS.items():
             if self.clustering == rule and getattr(self, key) is None:
                 raise ValueError(f"clustering '{rule}' needs {key}.")
-        for key in ("ap_positions", "ue_positions") if self.wrap_around else ():
-            for axis in zip(*(point[:2] for point in getattr(self, key) or []), strict=True):
-                if max(axis) - min(axis) > self.side_m:
-                    raise ValueError(
-                        f"{key} span more than side_m = {self.side_m:g}. Raise it, or set wrap_around to false."
-                    )
+        for key in "ap_positions", "ue_positions":
+            if points := getattr(self, key):
+                check_span(key, np.array([point[:2] for point in points]), self.wrapped)
         limits.check_network_size(self.aps, self.ues, self.antennas)
         return self
 

@@ -23,6 +23,7 @@ _TOP = {
     "keep": f"stored beside the SE: {', '.join(names.KEEP)}",
 }
 _EXAMPLES = {
+    "depth_m": 100,
     "ap_positions": "aps.csv",
     "ue_positions": "ues.csv",
     "gain_at_1m_db": -30.5,
