@@ -23,3 +23,51 @@ def test_a_rectangle_wraps_around_along_each_of_its_sides():
     assert gain[3] < gain[0] / 100
     with pytest.raises(ValueError, match="span more than depth_m = 100"):
         cf.deploy(**settings, ue_positions=[[0, 0], [0, 150]])
+
+
+def hotspot(count, rng):
+    return rng.normal(125, 10, (count, 2))
+
+
+def along_a_wall(count):
+    return [[x, 0] for x in np.linspace(0, 250, count)]
+
+
+def test_a_function_places_the_aps_or_the_ues():
+    net = cf.deploy(ue_layout=hotspot, ap_layout=along_a_wall, aps=6, seed=3)
+    np.testing.assert_array_equal(net.ap_xy_m, along_a_wall(6))
+    np.testing.assert_array_equal(net.gain, cf.deploy(ap_positions=net.ap_xy_m, ue_positions=net.ue_xy_m, seed=3).gain)
+    again, other = (cf.deploy(ue_layout=hotspot, seed=seed) for seed in (3, 4))
+    assert (again.ue_xy_m == net.ue_xy_m).all() and (other.ue_xy_m != net.ue_xy_m).all()
+    np.testing.assert_array_equal(again.ap_xy_m, cf.deploy(seed=3).ap_xy_m)
+
+
+def test_a_study_sweeps_layouts_and_a_method_has_its_own():
+    deployment = {"aps": 9, "ues": 4, "ue_layout": ["random", hotspot]}
+    methods = ["gmr", {"scheme": "gmr", "ap_layout": along_a_wall}]
+    result = cf.run({"setups": 2, "deployment": deployment, "methods": methods}, workers=1)
+    alone = {"aps": 9, "ues": 4, "ue_layout": hotspot, "ap_layout": along_a_wall}
+    expected = cf.run({"setups": 2, "deployment": alone, "methods": ["gmr"]}, workers=1)
+    np.testing.assert_array_equal(result["se"].sel(ue_layout="hotspot")[1], expected["se"][0])
+
+
+@pytest.mark.parametrize(
+    ("layout", "message"),
+    [
+        (lambda count: np.ones((2, count)), r"shape \(2, 40\), and must have \(40, 2\)"),
+        (lambda count: np.ones((count, 3)), "ue_height_m"),
+        (lambda count: np.full((count, 2), np.nan), "NaN|finite"),
+        (lambda count, rng: 5000 * rng.random((count, 2)), "span more than side_m"),
+        (lambda: 0, "raised TypeError"),
+        ("gird", "Did you mean 'grid'"),
+    ],
+)
+def test_bad_layouts(layout, message):
+    with pytest.raises(ValueError, match=f"ue_layout.*({message})"):
+        cf.deploy("book", ue_layout=layout)
+
+
+@pytest.mark.parametrize(("scale", "shift", "message"), [(1, 0, "not shares"), (250, -125, "from the area's corner")])
+def test_a_layout_in_another_frame_gets_a_warning(scale, shift, message):
+    with pytest.warns(UserWarning, match=f"your ue_layout.*{message}"):
+        cf.deploy(ue_layout=lambda count, rng: scale * rng.random((count, 2)) + shift)

@@ -41,6 +41,14 @@ def doubts_about_drop(d: Deployment, net: Network) -> list[str]:
 
 def _about_the_drop(d: Deployment, net: Network) -> list[str]:
     assert net.ap_xy_m is not None and net.ue_xy_m is not None
+    for kind, xy in ("ap", net.ap_xy_m), ("ue", net.ue_xy_m):
+        own = callable(getattr(d, f"{kind}_layout")) and not getattr(d, f"{kind}_positions")
+        if own and len(xy) > 2 and np.abs(xy).max() <= 1 and d.area.min() > 10:
+            return [f"your {kind}_layout puts all within a metre of the origin. Give metres, not shares of side_m."]
+        for doubt in (
+            _frames(d.model_copy(update={f"{kind}_positions": xy.tolist()})) if own and not d.wrap_around else ()
+        ):
+            return [doubt.replace(f"{kind}_positions", f"the positions of your {kind}_layout")]
     if scenario := SCENARIOS.get(d.path_loss):
         distance = np.abs(offsets(net.ap_xy_m, net.ue_xy_m, d.wrapped))
         distance = distance if scenario.outdoors else np.hypot(distance, d.ap_height_m - d.ue_height_m)

@@ -21,9 +21,9 @@ ASSIGNMENT, _STANDARD, _OWN_PATH_LOSS, _UE_ARRAYS = 3, 4, 5, 6
 @vetted()
 def draw(d: Deployment, seed: np.random.SeedSequence) -> Network:
     """Each part has its own random stream, so changing one setting leaves the others' draws as they were."""
-    for_aps, for_ues, for_shadowing = (np.random.default_rng(child(seed, part)) for part in range(3))
-    ap_xy = geometry.place(d.ap_positions or d.ap_layout, d.aps, d.area, for_aps)
-    ue_xy = geometry.place(d.ue_positions or d.ue_layout, d.ues, d.area, for_ues)
+    for_ues, for_shadowing = (np.random.default_rng(child(seed, part)) for part in (1, 2))
+    ap_xy = _placed(d, "ap", child(seed, 0), np.random.default_rng(child(seed, 0)))
+    ue_xy = _placed(d, "ue", child(seed, 1), for_ues)
     height = d.ap_height_m - d.ue_height_m
     scenario = tr38901.SCENARIOS.get(d.path_loss)
     if scenario and scenario.outdoors and not d.ue_positions and d.ue_layout == "random":
@@ -87,6 +87,14 @@ def draw(d: Deployment, seed: np.random.SeedSequence) -> Network:
     chosen = {name: getattr(d, name) for name in ("pilot_assignment", "clustering", *names.CLUSTER_PARAMETERS)}
     net, impaired = assign(net, **chosen, seed=child(seed, ASSIGNMENT)), d.impairments(d.carrier_mhz, d.bandwidth_mhz)
     return net.replace(**impaired) if impaired else net  # last, so that they change neither pilots nor clusters
+
+
+def _placed(d: Deployment, kind: str, seed: np.random.SeedSequence, rng: np.random.Generator) -> Array:
+    """A user's function gets a generator of its own, from the same `seed`."""
+    layout, count = getattr(d, f"{kind}_positions") or getattr(d, f"{kind}_layout"), getattr(d, f"{kind}s")
+    if callable(layout):
+        return geometry.place_by(layout, kind, count, d.wrapped, seed)
+    return geometry.place(layout, count, d.area, rng)
 
 
 def _gain_db(d: Deployment, ground: Array, height: float, shadow: Array, seed: np.random.SeedSequence) -> Array:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from cfmimo.support import checks
+from cfmimo.support import checks, rules
 from cfmimo.support.checks import Array
 
 
@@ -19,6 +19,19 @@ def place(layout: str | list[list[float]], count: int, area: Array, rng: np.rand
     row, column = np.divmod(np.arange(count), columns)
     in_row = np.minimum(columns, count - row * columns)
     return area * np.column_stack([(column + 0.5) / in_row, (row + 0.5) / (row[-1] + 1)])
+
+
+def place_by(layout: rules.Rule, kind: str, count: int, wrapped: Array | None, seed: np.random.SeedSequence) -> Array:
+    """What a user's function gives for the "ap" or the "ue"."""
+    with rules.result_of(f"{kind}_layout", layout, count, seed) as returned:
+        xy = checks.numeric("positions", returned)
+        if xy.shape != (count, 2):
+            raise ValueError(
+                f"it has shape {xy.shape}, and must have ({count}, 2): x and y in metres for each {kind.upper()}. The "
+                f"function is called with their number and a random generator, and {kind}_height_m sets the height."
+            )
+        check_span("its positions", xy, wrapped)
+        return xy
 
 
 def check_span(name: str, xy: Array, wrapped: Array | None) -> None:

@@ -19,6 +19,7 @@ from cfmimo.support.checks import Array
 from cfmimo.support.schema import Count, NotNegative, Positive, one_of, rule_from
 
 Positions = Annotated[list[Annotated[list[float], Field(min_length=2, max_length=3)]], Field(min_length=1)]
+Layout = Annotated[Any, rule_from(("random", "grid"))]
 _PATH_LOSSES = (*SLOPES, "three-slope", *SCENARIOS)
 
 
@@ -32,8 +33,8 @@ class Deployment(Equipped):
     side_m: Positive = Field(250.0, description="of the square, or of a rectangle along x")
     depth_m: Positive | None = Field(None, description="of a rectangle, along y; default: as side_m")
     wrap_around: bool = Field(False, description="whether opposite edges meet")
-    ap_layout: Literal["random", "grid"] = Field("random", description="random or grid")
-    ue_layout: Literal["random", "grid"] = Field("random", description="random or grid")
+    ap_layout: Layout = Field("random", description="random or grid")
+    ue_layout: Layout = Field("random", description="random or grid")
     ap_positions: Positions | None = Field(None, description="[[x, y], ...] in metres, or a file of them")
     ue_positions: Positions | None = Field(None, description="the same for the UEs")
     ap_height_m: Positive = Field(15.0, description="above ground")

@@ -33,7 +33,7 @@ class Entry(Schema):
     weights: list[float] | None = None
     aps: Count | None = None
     antennas: Count | None = None
-    ap_layout: str | None = None
+    ap_layout: str | rules.Rule | None = None
     pilot_length: Count | None = None
     pilot_assignment: Annotated[Any, rule_from(PILOT_ASSIGNMENTS)] = None
     clustering: Annotated[Any, rule_from(CLUSTERINGS)] = None
