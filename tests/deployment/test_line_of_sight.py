@@ -45,7 +45,7 @@ def test_the_3gpp_scenarios_against_sionna(row):
 
 
 @pytest.mark.filterwarnings("error::UserWarning")
-@pytest.mark.parametrize("model", ["umi", "uma", "indoor-office"])
+@pytest.mark.parametrize("model", ["umi", "uma", "indoor-office", "factory"])
 def test_each_3gpp_model_stays_within_its_ranges(model):
     for seed in range(4):
         assert 0 < (cf.deploy(model, los_phase="unknown", seed=seed).rician_factor > 0).mean() < 1
@@ -58,6 +58,8 @@ def test_each_3gpp_model_stays_within_its_ranges(model):
         ({"ue_height_m": 30}, "1.5 to 22.5"),
         ({"ap_height_m": 5}, "for 10"),
         ({"ap_positions": [[0, 0]], "ue_positions": [[3, 4]]}, "outside the 10 to 5000 m"),
+        ({"model": "factory", "ap_height_m": 3}, "'factory-dense-high' for 6 to 25"),
+        ({"model": "factory", "path_loss": "factory-sparse-low", "ap_height_m": 8}, "for 0 to 2"),
         ({"model": "indoor-office", "side_m": 400}, "outside the 1 to 150 m"),
     ],
 )

@@ -71,3 +71,14 @@ def test_bad_layouts(layout, message):
 def test_a_layout_in_another_frame_gets_a_warning(scale, shift, message):
     with pytest.warns(UserWarning, match=f"your ue_layout.*{message}"):
         cf.deploy(ue_layout=lambda count, rng: scale * rng.random((count, 2)) + shift)
+
+
+@pytest.mark.parametrize(
+    ("kind", "height"), [("sparse-low", 1.5), ("dense-low", 1.5), ("sparse-high", 8), ("dense-high", 8)]
+)
+def test_a_factorys_aps_are_as_high_as_its_name_says(kind, height):
+    net = cf.deploy("factory", path_loss=f"factory-{kind}", ues=400)  # and no UE is too near one
+    same = cf.deploy("factory", path_loss=f"factory-{kind}", ues=400, ap_height_m=height)
+    np.testing.assert_array_equal(net.gain, same.gain)
+    assert net.los_phase == "unknown" and (net.ue_xy_m < [120, 60]).all()
+    assert cf.deploy("factory", path_loss="book").los is None

@@ -72,6 +72,8 @@ def _outside_the_standard(d: Deployment) -> Iterator[str]:
     ranges = {"carrier_mhz": (500.0, 100_000.0)}
     if scenario.outdoors:
         ranges |= {"ue_height_m": (1.5, 22.5), "ap_height_m": (scenario.ap_height_m, scenario.ap_height_m)}
+    if top := scenario.clutter_m:
+        ranges |= {"ue_height_m": (0, top), "ap_height_m": (top, 25) if scenario.ap_height_m > top else (0, top)}
     for key, (low, high) in ranges.items():
         value, (least, most, _) = getattr(d, key), (_RANGES | IMPAIRMENT_RANGES)[key]
         if least <= value <= most and not low <= value <= high:

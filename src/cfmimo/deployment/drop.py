@@ -26,8 +26,8 @@ def draw(d: Deployment, seed: np.random.SeedSequence) -> Network:
     ue_xy = _placed(d, "ue", child(seed, 1), for_ues)
     height = d.ap_height_m - d.ue_height_m
     scenario = tr38901.SCENARIOS.get(d.path_loss)
-    if scenario and scenario.outdoors and not d.ue_positions and d.ue_layout == "random":
-        geometry.keep_apart(ue_xy, ap_xy, scenario.distances_m[0], d.area, d.wrapped, for_ues)
+    if d.keep_apart_m:
+        geometry.keep_apart(ue_xy, ap_xy, d.keep_apart_m, d.area, d.wrapped, for_ues)
     offset = geometry.offsets(ap_xy, ue_xy, d.wrapped)
     ground = np.abs(offset)
     if d.path_loss != "three-slope" and not (distance := np.hypot(ground, height)).all():

@@ -85,6 +85,12 @@ class Deployment(Equipped):
         """The area, if its opposite edges meet."""
         return self.area if self.wrap_around else None
 
+    @property
+    def keep_apart_m(self) -> float:
+        """A UE that is drawn nearer to an AP than this is drawn again."""
+        is_drawn = self.path_loss in SCENARIOS and not self.ue_positions and self.ue_layout == "random"
+        return SCENARIOS[self.path_loss].keep_apart_m if is_drawn else 0.0
+
     @model_validator(mode="before")
     @classmethod
     def _fill_in(cls, given: Mapping[str, Any]) -> dict[str, Any]:
@@ -99,8 +105,12 @@ class Deployment(Equipped):
         for key, rule in names.CLUSTER_PARAMETERS.items():
             if given.get(key) is not None and "clustering" not in given:
                 values["clustering"] = rule
-        if values.get("path_loss") in SCENARIOS:  # they bring their own
+        if scenario := SCENARIOS.get(str(values.get("path_loss"))):  # they bring their own
             values |= {key: None for key in ("shadowing_db", "decorrelation_m") if key not in given}
+            if scenario.clutter_m and "ap_height_m" not in given:  # a factory's name says how high its APs are
+                values["ap_height_m"] = scenario.ap_height_m
+        elif "rician_factor" not in given:
+            values["los_phase"] = given.get("los_phase")  # the model's own is for its own path loss
         for key, (switch, allowed) in ONLY_WITH.items():
             state = values.get(switch, cls.model_fields[switch].default)
             default = cls.model_fields[key].default
@@ -175,6 +185,17 @@ MODELS: dict[str, dict[str, Any]] = {
         "ap_layout": "grid",
         "ap_height_m": 3.0,
         "ue_height_m": 1.0,
+    },
+    "factory": {
+        **_STANDARD,
+        "path_loss": "factory-dense-high",
+        "aps": 18,
+        "ues": 20,
+        "side_m": 120.0,
+        "depth_m": 60.0,
+        "ap_layout": "grid",
+        "ap_height_m": 8.0,
+        "los_phase": "unknown",
     },
 }
 # These shape a drop's positions and gains. A method of a study may set any other key for itself.

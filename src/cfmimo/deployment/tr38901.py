@@ -1,7 +1,8 @@
-"""The outdoor UMi and UMa and the indoor office scenarios of 3GPP TR 38.901.
+"""The outdoor UMi and UMa, the indoor office and the indoor factory of 3GPP TR 38.901.
 
 Path loss and shadowing are from its Table 7.4.1-1, the LoS probability from Table 7.4.2-1, and the K-factor and the
-correlations from Table 7.5-6. Distances are in metres, and frequencies in GHz.
+correlations from Table 7.5-6. A factory's clutter is that of Table 7.8-7. Distances are in metres, and frequencies in
+GHz.
 """
 
 from collections.abc import Callable
@@ -38,6 +39,8 @@ class Scenario:
         k_factor_db: mean and deviation.
         k_with_shadowing: their correlation.
         distances_m: where it is valid; horizontal outdoors, and direct indoors.
+        keep_apart_m: the least horizontal distance from a random UE to an AP.
+        clutter_m: the height of a factory's machines and shelves.
     """
 
     los_probability: Callable[[Link], Array]
@@ -51,6 +54,8 @@ class Scenario:
     outdoors: bool
     ap_height_m: float
     random_environment: bool = False
+    keep_apart_m: float = 0.0
+    clutter_m: float = 0.0
 
 
 def _street(link: Link, scale: float) -> Array:
@@ -117,6 +122,40 @@ def _indoors(*probability: float) -> Scenario:
     )
 
 
+def _factory(
+    clutter: tuple[float, float, float], high: bool, shadowing_db: float, *slopes: tuple[float, float]
+) -> Scenario:
+    """Without a line of sight, the loss is the highest of the `slopes`, each the dB at 1 m and 1 GHz and per decade."""
+    density, size, height = clutter
+
+    def los_probability(link: Link) -> Array:
+        """(1 − density)^(d / size), over the distance d for which the link runs below the clutter's top."""
+        rise = link.ap_height - link.ue_height
+        share = np.clip((height - link.ue_height) / rise, 0, 1) if high and rise > 0 else 1
+        return (1 - density) ** (share * link.ground / size)
+
+    def losses(link: Link) -> tuple[Array, Array]:
+        d, f = np.log10(link.distance), np.log10(link.ghz)
+        return 31.84 + 21.5 * d + 19 * f, np.max([at_1m + slope * d for at_1m, slope in slopes], axis=0) + 20 * f
+
+    return Scenario(
+        los_probability=los_probability,
+        losses=losses,
+        shadowing_db=(4.3, shadowing_db),
+        shadowing_correlation_m=(10, 10),
+        k_factor_db=(7, 8),
+        k_correlation_m=10,
+        k_with_shadowing=0,
+        distances_m=(1, 600),
+        outdoors=False,
+        ap_height_m=8 if high else 1.5,
+        keep_apart_m=0 if high else 1,
+        clutter_m=height,
+    )
+
+
+_SPARSE, _DENSE = (0.2, 10, 2), (0.6, 2, 6)  # the clutter's share of the floor, its size and its height
+_SPARSE_LOW = (33, 25.5)
 SCENARIOS = {
     "umi": Scenario(
         los_probability=lambda link: _street(link, 36),
@@ -129,6 +168,7 @@ SCENARIOS = {
         distances_m=(10, 5000),
         outdoors=True,
         ap_height_m=10,
+        keep_apart_m=10,
     ),
     "uma": Scenario(
         los_probability=lambda link: _street(link, 63) * (1 + _high_ue(link)),
@@ -141,8 +181,13 @@ SCENARIOS = {
         distances_m=(10, 5000),
         outdoors=True,
         ap_height_m=25,
+        keep_apart_m=10,
         random_environment=True,
     ),
     "indoor-office": _indoors(5, 70.8, 49, 0.54, 211.7),
     "indoor-mixed-office": _indoors(1.2, 4.7, 6.5, 0.32, 32.6),
+    "factory-sparse-low": _factory(_SPARSE, False, 5.7, _SPARSE_LOW),
+    "factory-dense-low": _factory(_DENSE, False, 7.2, _SPARSE_LOW, (18.6, 35.7)),
+    "factory-sparse-high": _factory(_SPARSE, True, 5.9, (32.4, 23.0)),
+    "factory-dense-high": _factory(_DENSE, True, 4.0, (33.63, 21.9)),
 }

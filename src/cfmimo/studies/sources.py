@@ -16,7 +16,6 @@ from cfmimo.deployment.drop import draw
 from cfmimo.deployment.equipped import Equipped
 from cfmimo.deployment.impaired import ALTERNATIVES
 from cfmimo.deployment.settings import ONLY_WITH, Deployment, has_other_use
-from cfmimo.deployment.tr38901 import SCENARIOS
 from cfmimo.files.loading import locate, parse_reading
 from cfmimo.files.networks import NetworkFile
 from cfmimo.files.options import Overrides, Reading
@@ -32,7 +31,7 @@ _POSITIONS = ("ap_positions", "ue_positions")
 
 
 def deploy(model: str = "letter", *, seed: Seed = 0, **settings: Any) -> Network:
-    """One random drop of the model "letter", "book", or 3GPP's "umi", "uma" or "indoor-office".
+    """One random drop of the model "letter", "book", or 3GPP's "umi", "uma", "indoor-office" or "factory".
 
     `settings` are the keys of a study's `[deployment]`.
 
@@ -157,9 +156,7 @@ class ModelSource(Source):
         point = self.point(swept, place)
         if point.ap_positions and changes.keys() & {"aps", "ap_layout"}:
             raise ValueError(f"{place}: the deployment has ap_positions, so a method can change only its antennas.")
-        outdoors = point.path_loss in SCENARIOS and SCENARIOS[point.path_loss].outdoors
-        moves_ues = outdoors and not point.ue_positions and point.ue_layout == "random"
-        if moves_ues and changes.keys() & {"aps", "ap_layout"}:
+        if point.keep_apart_m and changes.keys() & {"aps", "ap_layout"}:
             raise ValueError(
                 f"{place}: '{point.path_loss}' keeps the UEs away from the APs, so other APs would meet other UEs. "
                 "Give ue_positions, or use another path_loss."
