@@ -82,3 +82,33 @@ def test_a_factorys_aps_are_as_high_as_its_name_says(kind, height):
     np.testing.assert_array_equal(net.gain, same.gain)
     assert net.los_phase == "unknown" and (net.ue_xy_m < [120, 60]).all()
     assert cf.deploy("factory", path_loss="book").los is None
+
+
+def test_a_share_of_the_ues_moves_in_the_same_drop():
+    every = cf.deploy("factory", ue_speed_kmh=30, seed=2)
+    few, more = (cf.deploy("factory", ue_speed_kmh=30, moving_share=share, seed=2) for share in (0.2, 0.55))
+    assert [np.count_nonzero(net.doppler) for net in (few, more)] == [4, 11]
+    assert set(few.doppler) == {0, every.doppler[0]} and (more.doppler >= few.doppler).all()
+    np.testing.assert_array_equal(few.covariance, every.covariance)
+    np.testing.assert_array_equal(few.pilots, every.pilots)
+    moving = [cf.deploy(aps=2, ues=3, ageing=0.5, moving_share=0.2, seed=seed).ageing[:, 0] < 1 for seed in range(300)]
+    np.testing.assert_allclose(np.mean(moving, axis=0), 0.2, atol=0.06)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_files_given_networks_and_methods_take_the_share():
+    assert np.count_nonzero(cf.load("munich", ue_speed_kmh=50, moving_share=0.25, quiet=True).doppler) == 4
+    methods = ["gmr", *({"scheme": "gmr", "doppler": 0.003, "moving_share": share} for share in (0, 0.5))]
+    for deployment in {"aps": 9, "ues": 4}, cf.deploy(aps=9, ues=4):
+        still, nobody, half = cf.run({"setups": 1, "deployment": deployment, "methods": methods})["se"][:, 0]
+        np.testing.assert_allclose(nobody, still)
+        assert half.sum() < 0.9 * still.sum()
+    swept = {"file": "munich", "doppler": [0, 0.003], "moving_share": 0.5}
+    assert cf.run({"deployment": swept, "methods": ["gmr"]}).sizes["doppler"] == 2
+
+
+def test_bad_shares():
+    with pytest.raises(ValueError, match="moving_share is 20: that is past the limit of 1"):
+        cf.deploy(ue_speed_kmh=30, moving_share=20)
+    with pytest.raises(ValueError, match="no effect without ue_speed_kmh"):
+        cf.deploy(moving_share=0.2)

@@ -86,7 +86,7 @@ def _ageing(value: Any, ues: int, payload: int) -> Array:
 
 def is_on(name: str, value: Any) -> bool:
     """Whether this value of an impairment or a modem changes any result."""
-    neutral = 1 if name in ("ageing", "shannon_fraction") else np.inf if "_bits" in name else 0
+    neutral = 1 if name in ("ageing", "moving_share", "shannon_fraction") else np.inf if "_bits" in name else 0
     return bool((value != neutral).any() if isinstance(value, np.ndarray) else value not in (None, neutral))
 
 

@@ -85,6 +85,7 @@ _FILE_OPTIONS: Flags = {
     "threshold_db": (float, "X", "Serve each UE by the APs within X dB of its strongest."),
     "ues_per_ap": (int, "N", "Let each AP serve its N strongest UEs."),
     "ue_speed_kmh": (float, "X", "The UEs move this fast, so that their channels age within a block."),
+    "moving_share": (float, "X", "Only this share of the UEs moves, such as 0.2. They are chosen at random."),
     "carrier_mhz": (float, "X", "For --ue-speed-kmh. Default: 2000."),
     "sample_time_us": (float, "X", "A sample's duration, for --ue-speed-kmh. Default: 5."),
     "doppler": (float, "X", "In place of a speed: the Doppler shift times a sample's duration."),

@@ -85,7 +85,8 @@ def draw(d: Deployment, seed: np.random.SeedSequence) -> Network:
         **d.equipment(d.aps, ap_xy),
     )
     chosen = {name: getattr(d, name) for name in ("pilot_assignment", "clustering", *names.CLUSTER_PARAMETERS)}
-    net, impaired = assign(net, **chosen, seed=child(seed, ASSIGNMENT)), d.impairments(d.carrier_mhz, d.bandwidth_mhz)
+    net = assign(net, **chosen, seed=child(seed, ASSIGNMENT))
+    impaired = d.impairments(d.ues, seed, d.carrier_mhz, d.bandwidth_mhz)
     return net.replace(**impaired) if impaired else net  # last, so that they change neither pilots nor clusters
 
 

@@ -173,7 +173,7 @@ class NetworkFile:
             if overrides.carrier_mhz is not None and overrides.ue_speed_kmh is None:
                 raise ValueError("--carrier-mhz has no effect without --ue-speed-kmh.")
             impaired = {key: settings.pop(key) for key in impairments.OFF if key in settings}
-            impaired |= overrides.impairments(overrides.carrier_mhz, overrides.bandwidth_mhz or 20.0)
+            impaired |= overrides.impairments(len(ues), drop, overrides.carrier_mhz, overrides.bandwidth_mhz or 20.0)
             net = assign(Network(**channels, **settings), **chosen, seed=seed)
             later = impaired | overrides.equipment(net.aps, net.ap_xy_m)
             return net.replace(**later) if later else net

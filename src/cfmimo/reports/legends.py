@@ -39,6 +39,7 @@ _SETTINGS = {
     "realizations": ("Realizations", "{} realizations"),
     "operation": ("Operation", "{} operation"),
     "ue_speed_kmh": ("UE speed [km/h]", "{} km/h"),
+    "moving_share": ("Share of the UEs that move", "moving share {}"),
     "doppler": ("Doppler shift × sample time", "Doppler {}"),
     "ageing": ("Correlation ρ with the pilots' channel", "ρ = {}"),
     "phase_drift_deg": ("Phase drift per sample [deg]", "{}° drift"),

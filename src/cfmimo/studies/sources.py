@@ -178,7 +178,7 @@ class FileSource(Source):
         Overrides.check_keys(values, place, ("file", *Reading.model_fields))
         self.options = {key: plain(value) for key, value in values.items() if key in Reading.model_fields}
         self.values = {key: plain(value) for key, value in values.items() if key in Overrides.model_fields}
-        first = {key: values[0] for key, values in self.axes().items() if key == "ue_speed_kmh" and values}
+        first = {key: values[0] for key, values in self.axes().items() if key in ALTERNATIVES[0] and values}
         fixed = Overrides.parse(
             {key: value for key, value in self.values.items() if key not in self.axes()} | first, place
         )
@@ -249,7 +249,7 @@ class GivenSource(Source):
 
     def network(self, point: Any, setup: int, seed: np.random.SeedSequence) -> Network:
         net, (own, changes) = self.networks[setup % len(self.networks)], point
-        changes = changes | own.impairments(None, 20.0) | own.equipment(net.aps, net.ap_xy_m)
+        changes = changes | own.impairments(net.ues, seed, None, 20.0) | own.equipment(net.aps, net.ap_xy_m)
         changes |= {"ue_antennas": own.ue_antennas} if own.ue_antennas else {}
         if (own.streams or net.streams) != net.streams:  # its pilots are for sets of another size
             alone = net.replace(**changes, pilots=None, pilot_length=net.pilot_length)

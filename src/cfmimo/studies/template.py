@@ -38,6 +38,7 @@ _EXAMPLES = {
     "doppler": 0.001,
     "ageing": 0.9,
     "ue_speed_kmh": 50,
+    "moving_share": 0.2,
     "sample_time_us": 5,
     "phase_drift_deg": 1,
     "calibration_error_deg": 10,
