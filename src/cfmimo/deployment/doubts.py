@@ -41,14 +41,8 @@ def doubts_about_drop(d: Deployment, net: Network) -> list[str]:
 
 def _about_the_drop(d: Deployment, net: Network) -> list[str]:
     assert net.ap_xy_m is not None and net.ue_xy_m is not None
-    for kind, xy in ("ap", net.ap_xy_m), ("ue", net.ue_xy_m):
-        own = callable(getattr(d, f"{kind}_layout")) and not getattr(d, f"{kind}_positions")
-        if own and len(xy) > 2 and np.abs(xy).max() <= 1 and d.area.min() > 10:
-            return [f"your {kind}_layout puts all within a metre of the origin. Give metres, not shares of side_m."]
-        for doubt in (
-            _frames(d.model_copy(update={f"{kind}_positions": xy.tolist()})) if own and not d.wrap_around else ()
-        ):
-            return [doubt.replace(f"{kind}_positions", f"the positions of your {kind}_layout")]
+    if own := [*_own_layout(d, "ap", net.ap_xy_m), *_own_layout(d, "ue", net.ue_xy_m)]:
+        return own[:1]
     if scenario := SCENARIOS.get(d.path_loss):
         distance = np.abs(offsets(net.ap_xy_m, net.ue_xy_m, d.wrapped))
         distance = distance if scenario.outdoors else np.hypot(distance, d.ap_height_m - d.ue_height_m)
@@ -64,6 +58,18 @@ def _about_the_drop(d: Deployment, net: Network) -> list[str]:
         return []
     span = np.ptp(np.concatenate([net.ap_xy_m, net.ue_xy_m]), axis=0).max()
     return [f"{doubt} The positions span {span:.4g} m: check that they are in metres, and the path loss and noise."]
+
+
+def _own_layout(d: Deployment, kind: str, xy: Array) -> Iterator[str]:
+    """What a user's function gave, if it seems to be in another frame or unit."""
+    key = f"{kind}_positions"
+    if not callable(getattr(d, f"{kind}_layout")) or getattr(d, key):
+        return
+    if len(xy) > 2 and np.abs(xy).max() <= 1 and d.area.min() > 10:
+        yield f"your {kind}_layout puts all within a metre of the origin. Give metres, not shares of side_m."
+    elif not d.wrap_around:
+        for doubt in _frames(d.model_copy(update={key: xy.tolist()})):
+            yield doubt.replace(key, f"the positions of your {kind}_layout")
 
 
 def _outside_the_standard(d: Deployment) -> Iterator[str]:
