@@ -17,6 +17,7 @@ from cfmimo.support import checks, linalg, names, plausibility
 from cfmimo.support import network_checks as checked
 from cfmimo.support.checks import Array
 from cfmimo.support.display import Columns, Shown, Table, decibels
+from cfmimo.support.rules import Rule
 
 MAX_SNR = 1e30
 OTHER_CORRELATION = (
@@ -61,6 +62,7 @@ class Network(Shown):
         calibration_error_deg: that of each AP's phase between receiving and sending, on the downlink.
         adc_bits: scalar or (L,), for each real dimension at each antenna. inf means no limit.
         fronthaul_bits: scalar or (L,), what each AP's cable carries for each complex sample. inf means no limit.
+            A function of the network is called once to give them.
         dmrs_length, dmrs_bursts: under the bound "dmrs", the samples in a burst of demodulation pilots (default: 8),
             and how many bursts each link has in a block.
         cpus: (L,) the index of the CPU that each AP's cable leads to, for the scheme "cpu-mmse".
@@ -145,7 +147,7 @@ class Network(Shown):
         phase_drift_deg: float = 0.0,
         calibration_error_deg: float = 0.0,
         adc_bits: ArrayLike | None = None,
-        fronthaul_bits: ArrayLike | None = None,
+        fronthaul_bits: ArrayLike | Rule | None = None,
         dmrs_length: int | None = None,
         dmrs_bursts: int = 1,
         cpus: ArrayLike | None = None,
@@ -185,6 +187,8 @@ class Network(Shown):
         **later: Any,
     ) -> None:
         aps, ues, antennas = fading.covariance.shape[:3]
+        allocation = later["fronthaul_bits"] if callable(later["fronthaul_bits"]) else None
+        later |= {"fronthaul_bits": None} if allocation else {}
         left = {"pilot_power_mw": pilot_power_mw is None, "pilot_length": pilot_length is None}
         defaults = [name for name, at_default in left.items() if at_default]
         self._set(**equipment.checked(later, aps))
@@ -238,6 +242,9 @@ class Network(Shown):
             antennas=antennas,
             _defaults=tuple(defaults),
         )
+        if allocation:
+            bits = impairments.allocated(allocation, self.replace(), np.random.SeedSequence(0))
+            self._set(**vars(self.replace(fronthaul_bits=bits)))
 
     @property
     def total_covariance(self) -> Array:

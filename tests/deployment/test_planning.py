@@ -95,15 +95,14 @@ def test_a_share_of_the_ues_moves_in_the_same_drop():
     np.testing.assert_allclose(np.mean(moving, axis=0), 0.2, atol=0.06)
 
 
-@pytest.mark.filterwarnings("ignore::UserWarning")
 def test_files_given_networks_and_methods_take_the_share():
-    assert np.count_nonzero(cf.load("munich", ue_speed_kmh=50, moving_share=0.25, quiet=True).doppler) == 4
+    assert np.count_nonzero(cf.load("munich-rays", ue_speed_kmh=50, moving_share=0.25).doppler) == 3
     methods = ["gmr", *({"scheme": "gmr", "doppler": 0.003, "moving_share": share} for share in (0, 0.5))]
     for deployment in {"aps": 9, "ues": 4}, cf.deploy(aps=9, ues=4):
         still, nobody, half = cf.run({"setups": 1, "deployment": deployment, "methods": methods})["se"][:, 0]
         np.testing.assert_allclose(nobody, still)
         assert half.sum() < 0.9 * still.sum()
-    swept = {"file": "munich", "doppler": [0, 0.003], "moving_share": 0.5}
+    swept = {"file": "munich-rays", "doppler": [0, 0.003], "moving_share": 0.5}
     assert cf.run({"deployment": swept, "methods": ["gmr"]}).sizes["doppler"] == 2
 
 

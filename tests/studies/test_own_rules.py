@@ -91,3 +91,35 @@ def test_a_parameter_that_one_swept_value_does_not_use():
     result = cf.run(study({}, clustering=["all", "strongest"], cluster_size=2), workers=1)
     assert cf.network_of(result, clustering="all").serving.all()
     assert cf.network_of(result, clustering="strongest").serving.sum() == 12
+
+
+def by_load(net):
+    return 4.0 + 3 * net.serving.sum(axis=1)
+
+
+def test_a_function_allocates_the_fronthauls_bits():
+    small = {"aps": 9, "ues": 4, "cluster_size": 3}
+    plain = cf.deploy(**small)
+    expected = cf.uplink(plain.replace(fronthaul_bits=by_load(plain)), "gmr").se
+    built = cf.Network(plain.gain, serving=plain.serving, fronthaul_bits=by_load)
+    for net in cf.deploy(**small, fronthaul_bits=by_load), plain.replace(fronthaul_bits=by_load), built:
+        np.testing.assert_allclose(cf.uplink(net, "gmr").se, expected)
+    loaded = cf.load("munich-rays", cluster_size=2, fronthaul_bits=by_load)
+    np.testing.assert_array_equal(loaded.fronthaul_bits, by_load(loaded))
+    with pytest.raises(ValueError, match=r"^the result of your fronthaul_bits 'lambda' cannot be used.*\(9,\)"):
+        cf.deploy(**small, fronthaul_bits=lambda net: np.ones(net.ues))
+
+
+def test_that_function_sees_a_methods_own_clusters():
+    def se(deployment, **own):
+        result = cf.run({"setups": 1, "deployment": deployment, "methods": [{"scheme": "gmr", **own}]})
+        return result, result["se"].to_numpy().ravel()[-4:]
+
+    small, own = {"aps": 9, "ues": 4}, {"cluster_size": 3, "fronthaul_bits": by_load}
+    expected = se(small | own)[1]
+    np.testing.assert_allclose(se(small, **own)[1], expected)
+    result, swept = se(small | {"fronthaul_bits": [25, by_load]}, cluster_size=3)
+    np.testing.assert_allclose(swept, expected)
+    assert "fronthaul by by_load" in cf.table(result)
+    by_hand = cf.assign(cf.deploy(**small), cluster_size=3).replace(fronthaul_bits=by_load)
+    np.testing.assert_allclose(se(cf.deploy(**small), **own)[1], cf.uplink(by_hand, "gmr").se)

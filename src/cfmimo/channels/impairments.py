@@ -7,7 +7,7 @@ import numpy as np
 
 from cfmimo.channels.fading import Fading
 from cfmimo.channels.timeline import moves
-from cfmimo.support import checks, limits, names
+from cfmimo.support import checks, limits, names, rules
 from cfmimo.support.checks import Array
 
 OFF: dict[str, Any] = {
@@ -67,6 +67,12 @@ def _bits(name: str, value: Any, aps: int) -> Array:
         shown = bits if np.ndim(value) else bits[0]
         checks.reject(name, shown, shown % 1 != 0, "an ADC has a whole number of bits for each real dimension")
     return np.where(unlimited, np.inf, bits)
+
+
+def allocated(function: rules.Rule, net: Any, seed: np.random.SeedSequence) -> Array:
+    """The bits that a user's function gives each AP of `net`, which has no limit on its fronthaul yet."""
+    with rules.result_of("fronthaul_bits", function, net, seed) as returned:
+        return _bits("fronthaul_bits", returned, net.aps)
 
 
 def _ageing(value: Any, ues: int, payload: int) -> Array:

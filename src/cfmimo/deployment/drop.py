@@ -87,7 +87,8 @@ def draw(d: Deployment, seed: np.random.SeedSequence) -> Network:
     chosen = {name: getattr(d, name) for name in ("pilot_assignment", "clustering", *names.CLUSTER_PARAMETERS)}
     net = assign(net, **chosen, seed=child(seed, ASSIGNMENT))
     impaired = d.impairments(d.ues, seed, d.carrier_mhz, d.bandwidth_mhz)
-    return net.replace(**impaired) if impaired else net  # last, so that they change neither pilots nor clusters
+    # The impairments come last, so that they change neither pilots nor clusters.
+    return d.allocate(net.replace(**impaired), seed) if impaired else net
 
 
 def _placed(d: Deployment, kind: str, seed: np.random.SeedSequence, rng: np.random.Generator) -> Array:

@@ -8,13 +8,15 @@ from pydantic import Field, model_validator
 
 from cfmimo.channels import impairments
 from cfmimo.deployment.tr38901 import LIGHT_M_PER_S
+from cfmimo.network import Network
+from cfmimo.support.rules import Rule
 from cfmimo.support.schema import NotNegative, Positive, Schema
 from cfmimo.support.seeds import child
 
 Unlimited = Annotated[float, Field(ge=0, allow_inf_nan=True)]
 CARRIER_MHZ = 2000.0  # of a path loss that has none of its own
 SAMPLE_TIME_US = 5.0  # so that 200 samples last 1 ms
-_MOVING = 7  # the stream of a drop that chooses the UEs that move
+_MOVING, _ALLOCATION = 7, 8  # a drop's streams for the UEs that move, and for a user's function of the bits
 
 
 class Impaired(Schema):
@@ -28,7 +30,7 @@ class Impaired(Schema):
     phase_drift_deg: NotNegative | None = Field(None, description="the deviation of an AP's phase step in each sample")
     calibration_error_deg: NotNegative | None = Field(None, description="of an AP's phase on the downlink")
     adc_bits: Unlimited | None = Field(None, description="for each real dimension; inf is no limit")
-    fronthaul_bits: Unlimited | None = Field(None, description="on each AP's cable, for each complex sample")
+    fronthaul_bits: Unlimited | Rule | None = Field(None, description="on each AP's cable, for each complex sample")
     fronthaul_mbps: Unlimited | None = Field(None, description="or that cable's rate, with bandwidth_mhz")
 
     @model_validator(mode="after")
@@ -60,12 +62,23 @@ class Impaired(Schema):
                 given["ageing"] = np.where(moves, given["ageing"], 1.0)[:, None]
             else:
                 given["doppler"] = given["doppler"] * moves
+        if callable(self.fronthaul_bits):
+            given["fronthaul_bits"] = None  # until `allocate`
         if self.fronthaul_mbps is not None:
             given["fronthaul_bits"] = self.fronthaul_mbps / bandwidth_mhz
         return {"doppler": None, "ageing": None} | given if given.keys() & {"doppler", "ageing"} else given
 
+    def allocate(self, net: Network, drop: np.random.SeedSequence) -> Network:
+        """With the bits that a user's function gives its APs, if there is one."""
+        if not callable(self.fronthaul_bits):
+            return net
+        unlimited = net.replace(fronthaul_bits=None)
+        return net.replace(
+            fronthaul_bits=impairments.allocated(self.fronthaul_bits, unlimited, child(drop, _ALLOCATION))
+        )
+
     def doubts_about_impairments(self) -> Iterator[str]:
-        return impairments.doubts(dict(self))
+        return impairments.doubts({key: value for key, value in self if not callable(value)})
 
 
 ALTERNATIVES = ("doppler", "ageing", "ue_speed_kmh"), ("fronthaul_bits", "fronthaul_mbps")

@@ -176,7 +176,7 @@ class NetworkFile:
             impaired |= overrides.impairments(len(ues), drop, overrides.carrier_mhz, overrides.bandwidth_mhz or 20.0)
             net = assign(Network(**channels, **settings), **chosen, seed=seed)
             later = impaired | overrides.equipment(net.aps, net.ap_xy_m)
-            return net.replace(**later) if later else net
+            return overrides.allocate(net.replace(**later), drop) if later else net
         except ValueError as error:
             if isinstance(error, RuleError):
                 raise

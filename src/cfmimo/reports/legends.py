@@ -204,6 +204,8 @@ def phrase(key: str, value: Any, scheme: str = "") -> str:
     text = f"{value:.10g}" if isinstance(value, float) else str(value)
     if known := _VALUES.get(key, {}).get(int(text) if text.isdigit() else text):
         return known
+    if key == "fronthaul_bits" and text[:1].isalpha():  # a user's function
+        return f"fronthaul by {text}"
     if key in _SETTINGS:
         return _SETTINGS[key][1].format(text)
     return f"{name} {text} {unit}".rstrip()

@@ -113,6 +113,10 @@ class Source(ABC):
         """The warnings that only a drawn setup shows."""
         return []
 
+    def equipped(self, point: Any) -> Equipped:
+        """The impairments and the equipment among a point's settings."""
+        return point
+
     def has_positions(self) -> bool:
         """Of the APs or of the UEs."""
         return True
@@ -253,8 +257,11 @@ class GivenSource(Source):
         changes |= {"ue_antennas": own.ue_antennas} if own.ue_antennas else {}
         if (own.streams or net.streams) != net.streams:  # its pilots are for sets of another size
             alone = net.replace(**changes, pilots=None, pilot_length=net.pilot_length)
-            return assign(alone, pilot_length=net.pilot_length)
-        return net.replace(**changes)  # a copy in any case, so that what is derived from it is freed
+            return own.allocate(assign(alone, pilot_length=net.pilot_length), seed)
+        return own.allocate(net.replace(**changes), seed)  # a copy in any case, so that what is derived is freed
+
+    def equipped(self, point: Any) -> Equipped:
+        return point[0]
 
 
 def _identity(net: Network) -> list[Any]:

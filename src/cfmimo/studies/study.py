@@ -42,6 +42,7 @@ from cfmimo.support.threads import serial_blas
 
 FORMAT_VERSION = 1
 _FADING, _SOUNDING = 1, 2  # the streams of a setup; 0 is its drop
+_OF_A_VARIANT = ("pilots", "pilot_length", "serving", "estimator", "fronthaul_bits")
 _SWEEPABLE = ("seed", "realizations", "tolerance", "sounding_blocks")
 _NOT_IN_THE_ID = ("format_version", "setups", "title", "label", "plot", "file", "keep")
 
@@ -192,7 +193,9 @@ class Study:
     def method_network(self, net: Network, point: int, setup: int, entry: Entry) -> Network:
         """The variant of `network(point, setup, entry)` that a method runs on."""
         run, settings = self.points[point]
-        return own_network(net, entry, settings, child(drop_seed(np.random.SeedSequence(run.seed), setup), ASSIGNMENT))
+        drop = drop_seed(np.random.SeedSequence(run.seed), setup)
+        own = own_network(net, entry, settings, child(drop, ASSIGNMENT))
+        return net if own is net else self.source.equipped(self._settings(point, entry)).allocate(own, drop)
 
     def compute(self, point: int, setup: int, threads: int = 1, engine: Engine | None = None) -> Unit:
         try:
@@ -219,7 +222,7 @@ class Study:
                 if key not in variants:
                     drop, measured = drops[aps]
                     net = self.method_network(drop, point, setup, entry)
-                    same = {name: getattr(net, name) for name in ("pilots", "pilot_length", "serving", "estimator")}
+                    same = {name: getattr(net, name) for name in _OF_A_VARIANT}
                     variants[key] = net, net if measured is drop else measured.replace(**same)
                 net, design = variants[key]
                 design = net if entry.known_statistics else design
