@@ -33,6 +33,7 @@ def test_the_coverage_and_any_percentile_are_those_of_the_rates(result):
 
 def test_they_are_named_in_tables_figures_and_commands(result, command, tmp_path):
     assert "Sum [bit/s/Hz] | Coverage at 3 Mbit/s [share of UEs] |" in cf.table(result, "markdown", target_mbps=3)
+    assert "| 1.000 (0.98" in cf.table(cf.select(result, "gmr"), "markdown", metric="coverage", target_se=1e-9)
     assert cf.plot_bars(result, metric="p1").get_xlabel() == "99%-likely SE [bit/s/Hz]"
     assert cf.plot_cdf(result, metric="coverage", target_se=1).get_xlabel() == "Coverage at 1 bit/s/Hz [share of UEs]"
     result.to_netcdf(tmp_path / "r.nc", engine="h5netcdf")

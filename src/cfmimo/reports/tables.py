@@ -8,7 +8,7 @@ import xarray as xr
 
 from cfmimo.reports import markup
 from cfmimo.reports.gains import UNDEFINED, baselines, gains
-from cfmimo.reports.intervals import Interval
+from cfmimo.reports.intervals import COVERAGE, Interval
 from cfmimo.reports.latex import for_latex, packages
 from cfmimo.reports.legends import Name, capital, in_common, legend, names_of
 from cfmimo.reports.metrics import Metric, with_all_axes
@@ -51,7 +51,8 @@ def table_of(results: Iterable[tuple[str | None, xr.Dataset]], metrics: Sequence
     for source, result in results:
         columns = []
         for metric in metrics:
-            columns.append({index: rounded(found) for index, found in metric.intervals(result).items()})
+            show = with_its_ends if metric.metric == COVERAGE else rounded
+            columns.append({index: show(found) for index, found in metric.intervals(result).items()})
             if against is not None:
                 columns.append(gain_column(result, metric, against))
         names = names_of(with_all_axes(result), source=source)
@@ -65,6 +66,7 @@ def table_of(results: Iterable[tuple[str | None, xr.Dataset]], metrics: Sequence
     quantities = " and ".join(dict.fromkeys(metric.quantity for metric in metrics))
     title = ", ".join([capital(quantities), *in_common(curves)])
     remarks = ["± spans a 95% confidence interval."] * any("±" in cell for row in cells for cell in row)
+    remarks += ["Brackets hold a 95% confidence interval."] * any(" to " in cell for row in cells for cell in row)
     remarks += ["A gain is over the baseline on the same drops."] * paired
     return Table(title, headings, [units, *rows], remarks)
 
@@ -92,6 +94,15 @@ def rounded(found: Interval) -> str:
         return f"{found.value:.{max(places, 0)}f}"
     places = -math.floor(math.log10(margin / 3))
     return " ± ".join(f"{round(number, places):.{max(places, 0)}f}" for number in (found.value, margin))
+
+
+def with_its_ends(share: Interval) -> str:
+    """A share's interval is lopsided near 0 and 1. No share below 1 is rounded up to it."""
+    places = 2 if share.high - share.low > 0.03 else 3
+    value, low, high = (
+        f"{min(x, 1 - 0.1**places) if x < 1 else x:.{places}f}" for x in (share.value, share.low, share.high)
+    )
+    return value if share.low == share.high else f"{value} ({low} to {high})"
 
 
 def markdown(table: Table) -> str:
