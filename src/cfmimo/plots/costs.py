@@ -3,10 +3,12 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, LogLocator, NullFormatter
+from matplotlib.transforms import ScaledTranslation
 
 from cfmimo.link.costs import Cost
 from cfmimo.plots import canvas, style
@@ -45,17 +47,20 @@ def cost_figure(result: xr.Dataset, costs: Sequence[Cost], metric: Metric, size:
             ax.set(xlabel=_PANELS[name], ylabel=f"{metric.title} [{metric.unit}]")
             if not ax.get_subplotspec().is_first_col():  # type: ignore[union-attr]
                 ax.set(ylabel="", yticklabels=[])
-        widest(figure, panels[0].lines, 0.97 * figure.bbox.width, loc="outside lower center", handlelength=1)
+        key = widest(figure, panels[0].lines, 0.97 * figure.bbox.width, loc="outside lower center", handlelength=1)
+        figure.draw_without_rendering()
+        for ax in panels:
+            _spread(ax)
+        if any(ax.texts for ax in panels):
+            key.set_title("A thin line leads from a moved marker to its true cost.", {"size": 7})
     return figure
 
 
 def _draw(ax: Axes, result: xr.Dataset, costs: list[int], metric: Metric) -> None:
     names, rates = list(names_of(with_all_axes(result)).values()), list(metric.intervals(result).values())
     looks = looks_for(ax, names, ("", ""))
-    for i, (label, look, cost, rate) in enumerate(zip(legend(names), looks, costs, rates, strict=True)):
-        again = any(earlier["marker"] == look["marker"] for earlier in looks[:i])  # a scheme's second variant
-        points = {"linestyle": "none", "markersize": 1.7 * look["markersize"], "markeredgewidth": look["linewidth"]}
-        points["markerfacecolor"] = look["color"] if again else "none"
+    for label, look, cost, rate in zip(legend(names), looks, costs, rates, strict=True):
+        points = {"linestyle": "none", "markersize": 1.5 * look["markersize"], "markeredgewidth": look["linewidth"]}
         ax.plot(cost, rate.value, label=for_matplotlib(label), **look | points)
         ax.vlines(cost, rate.low, rate.high, look["color"], linewidth=0.7)
     low, high = min(costs), max(costs)
@@ -64,3 +69,19 @@ def _draw(ax: Axes, result: xr.Dataset, costs: list[int], metric: Metric) -> Non
     ax.xaxis.set_major_locator(LogLocator(subs=(1, 3) if high < 200 * low else (1,)))
     ax.xaxis.set(major_formatter=EngFormatter(sep=""), minor_formatter=NullFormatter())
     style.grid(ax)
+
+
+def _spread(ax: Axes) -> None:
+    """Move a marker that would cover another to the side, at the end of a thin line from its true place."""
+    dots, placed = ax.figure.dpi / 72, np.empty((0, 2))
+    for line in ax.lines:
+        point, size = np.ravel(line.get_xydata()), 1.45 * line.get_markersize()
+        (x, y), box = ax.transData.transform(point) / dots, ax.bbox.intervalx / dots
+        shifts = sorted(size * np.arange(-8 * len(placed), 8 * len(placed) + 1) / 4, key=abs)
+        inside = (shift for shift in shifts if not shift or box[0] + size / 2 < x + shift < box[1] - size / 2)
+        shift = next((s for s in inside if (np.linalg.norm(placed - [x + s, y], axis=1) >= 0.999 * size).all()), 0.0)
+        placed = np.vstack([placed, [x + shift, y]])
+        if shift:
+            line.set_transform(ax.transData + ScaledTranslation(shift / 72, 0, ax.figure.dpi_scale_trans))
+            tie = {"arrowstyle": "-", "color": line.get_color(), "linewidth": 0.7, "shrinkA": 0, "shrinkB": 0}
+            ax.annotate("", tuple(point), (shift, 0), textcoords="offset points", arrowprops=tie, zorder=1.5)
