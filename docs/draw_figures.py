@@ -28,7 +28,9 @@ def error_floor() -> Figure:
     """Four UEs on one pilot, with gains over noise drawn from 0.01 to 1 per mW. Each point is the mean of 20 draws."""
     sizes = {"mr": [10, 30, 100, 300, 1000, 3000], "gmr": [10, 30, 100, 200, 300, 450]}
     (ax,), lines = canvas.panels(None), []
-    for (scheme, counts), look in zip(sizes.items(), style.curve_styles(list(sizes), ["", ""]), strict=True):
+    for (scheme, counts), look in zip(
+        sizes.items(), style.curve_styles([(scheme, "") for scheme in sizes]), strict=True
+    ):
         rates = np.empty((len(counts), 20))
         for point, seed in np.ndindex(rates.shape):
             net = cf.Network(np.random.default_rng(seed).uniform(0.01, 1, (counts[point], 4)))
@@ -52,7 +54,7 @@ def munich_models() -> Figure:
     }
     figure = Figure((5.6, 3.4), layout="constrained")
     ax, schemes = figure.subplots(), ["mr", "gmr"]
-    for shift, scheme, look in zip((-0.2, 0.2), schemes, style.curve_styles(schemes, ["", ""]), strict=True):
+    for shift, scheme, look in zip((-0.2, 0.2), schemes, style.curve_styles([(s, "") for s in schemes]), strict=True):
         se, x = np.array([cf.uplink(net, scheme).se for net in models.values()]), np.arange(len(models)) + shift
         bars = ax.bar(x, se.mean(axis=1), 0.36, color=look["color"], alpha=0.45, label=f"{scheme.upper()}, mean")
         ax.bar_label(bars, fmt="%.2f", fontsize=9, padding=1)

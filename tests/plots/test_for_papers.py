@@ -150,3 +150,49 @@ def test_threads_leave_the_global_settings_as_they_were(tmp_path):
         assert list(pool.map(work, range(8))) == [10, 8] * 4
     assert dict(matplotlib.rcParams) == before
     assert ("ignore", None, UserWarning, None, 0) not in [each for each in warnings.filters if each not in filters]
+
+
+def look_of(line):
+    return line.get_color(), line.get_marker(), line.get_linestyle(), line.get_markerfacecolor()
+
+
+def small_study(methods, **deployment):
+    return cf.run({"setups": 4, "deployment": {"aps": 12, "ues": 3} | deployment, "methods": methods}, workers=1)
+
+
+def test_a_method_looks_the_same_in_every_panel():
+    rules = {"uplink": ["full", "fractional", "max-min"], "downlink": ["per-ap", "max-min", "fractional"]}
+    result = small_study([{"link": link, "scheme": "gmr", "power": rule} for link in rules for rule in rules[link]])
+    theirs = Figure().subplots(1, 2)
+    for link, ax in zip(rules, theirs, strict=True):
+        cf.plot_cdf(cf.select(result, link), ax)
+    for axes in result_figure({None: result}).axes, theirs:
+        up, down = ([look_of(line) for line in ax.lines] for ax in axes)
+        assert up[1:] == down[:0:-1]
+        assert len({look[0] for look in up + down}) == 4
+
+
+def test_each_links_own_bound_and_power_change_no_look():
+    methods = [{"scheme": "mr", "bound": "csi"}, {"scheme": "gmr"}, {"scheme": "gmr", "aware": False}]
+    methods += [{"link": "downlink", "power": "fractional"} | method | {"bound": None} for method in methods]
+    up, down = result_figure({None: small_study(methods, adc_bits=[2, 4])}).axes
+    assert [*map(look_of, up.lines)] == [*map(look_of, down.lines)]
+    assert len({*map(look_of, up.lines)}) == 3
+    assert len(up.patches) == 3  # each band's edge lies above all bands
+    assert min(edge.zorder for edge in up.patches) > max(band.zorder for band in up.collections)
+
+
+def test_four_methods_of_one_scheme_have_four_colours_and_markers():
+    methods = ["mr", *({"scheme": "gmr", "power": rule} for rule in ("full", "fractional", "max-min", "sum-se"))]
+    looks = [look_of(line) for line in cf.plot_cdf(small_study(methods)).lines]
+    assert len({look[0] for look in looks}) == len({look[1] for look in looks}) == 5
+
+
+def test_costs_markers_do_not_cover_one_another():
+    figure = cf.plot_costs(
+        small_study([{"scheme": name, "bound": "csi"} for name in ("mmse", "p-mmse", "sparse-mmse")])
+    )
+    for ax in figure.axes:
+        points = np.vstack([line.get_transform().transform(line.get_xydata()) for line in ax.lines]) * 72 / figure.dpi
+        assert np.linalg.norm(points - np.roll(points, 1, axis=0), axis=1).min() > ax.lines[0].get_markersize()
+    assert len({line.get_xydata()[0, 0] for line in figure.axes[2].lines}) == 1  # the data keep their place

@@ -12,7 +12,7 @@ from matplotlib.ticker import MaxNLocator, NullFormatter, StrMethodFormatter
 
 from cfmimo.files.results import swept_axes
 from cfmimo.plots import canvas, style
-from cfmimo.plots.curves import Drawn, drawn_on, finish, looks_for, remember
+from cfmimo.plots.curves import Drawn, announce, drawn_on, finish, looks_for, remember
 from cfmimo.reports.intervals import in_a_setup, percentile
 from cfmimo.reports.legends import Name, axis_title, capital, legend, names_of, shared_impairments, tick_name
 from cfmimo.reports.markup import for_matplotlib
@@ -109,9 +109,12 @@ def result_figure(
     links = list(dict.fromkeys(link for data in results.values() for link in data["link"].to_numpy().ravel().tolist()))
     panels = canvas.panels(size, len(links))
     with canvas.drawing(panels[0]):
+        contents = []
         for link, ax in zip(links, panels, strict=True):
             parts = [(source, _where(data, "link", link)) for source, data in results.items() if link in data["link"]]
-            named = [(data, names_of(with_all_axes(data), axis, source)) for source, data in parts]
+            contents.append([(data, names_of(with_all_axes(data), axis, source)) for source, data in parts])
+            announce(ax, [name for _, names in contents[-1] for name in names.values()])
+        for link, ax, named in zip(links, panels, contents, strict=True):
             if kind == "bars":
                 _bars(ax, named, measure)
             elif axis:
@@ -199,6 +202,8 @@ def _sweep(ax: Axes, result: xr.Dataset, names: dict[Any, Name], metric: Metric,
     if numeric and ax.dataLim.x0 > 0 and ax.dataLim.x1 >= 50 * ax.dataLim.x0:
         ax.set_xscale("log")
         ax.xaxis.set(major_formatter=StrMethodFormatter("{x:,.10g}"), minor_formatter=NullFormatter())
+        if x.dtype.kind in "iu" and len(x) < 9 and (x[1:] >= 2 * x[:-1]).all() and ax.dataLim.x1 < 100 * ax.dataLim.x0:
+            ax.set_xticks(x)  # the scale has at most two round ticks of its own
     elif x.dtype.kind in "iu" and ax.get_xscale() == "linear":
         ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
     ax.autoscale_view()

@@ -39,7 +39,7 @@ _SETTINGS = {
     "realizations": ("Realizations", "{} realizations"),
     "operation": ("Operation", "{} operation"),
     "ue_speed_kmh": ("UE speed [km/h]", "{} km/h"),
-    "moving_share": ("Share of the UEs that move", "moving share {}"),
+    "moving_share": ("Share of the UEs that move", "{} moving"),
     "doppler": ("Doppler shift × sample time", "Doppler {}"),
     "ageing": ("Correlation ρ with the pilots' channel", "ρ = {}"),
     "phase_drift_deg": ("Phase drift per sample [deg]", "{}° drift"),
@@ -146,11 +146,11 @@ def names_of(result: xr.Dataset, along: str | None = None, source: str | None = 
 def legend(curves: Sequence[Name]) -> list[str]:
     """A different text for each."""
     automatic = [name for name in curves if name.label is None]
-    links = _differing([{"link": name.method["link"]} for name in automatic])
-    by_link = {link: _differing([n.method for n in automatic if n.method["link"] == link]) for link in names.LINKS}
-    points = _differing([name.point for name in curves])
+    links = differing([{"link": name.method["link"]} for name in automatic])
+    by_link = {link: differing([n.method for n in automatic if n.method["link"] == link]) for link in names.LINKS}
+    points = differing([name.point for name in curves])
     unnamed = [name.study | name.point for name in curves if name.source is None]
-    studies = [key for key in _differing(unnamed) if key not in points]
+    studies = [key for key in differing(unnamed) if key not in points]
     texts = []
     for name in curves:
         told = _told(name.method, links + by_link[name.method["link"]], name.scheme) if name.label is None else []
@@ -176,11 +176,11 @@ def in_common(curves: Sequence[Name]) -> list[str]:
 def shared_impairments(curves: Sequence[Name]) -> list[str]:
     """Those that are on, and the same for all curves."""
     settings = [name.study | name.point for name in curves]
-    shared = {key: settings[0][key] for key in _IMPAIRMENTS if key in settings[0] and key not in _differing(settings)}
+    shared = {key: settings[0][key] for key in _IMPAIRMENTS if key in settings[0] and key not in differing(settings)}
     return [phrase(key, value) for key, value in shared.items() if is_on(key.replace("_mbps", "_bits"), value)]
 
 
-def _differing(settings: Sequence[dict[str, Any]]) -> list[str]:
+def differing(settings: Sequence[dict[str, Any]]) -> list[str]:
     keys = dict.fromkeys(key for each in settings for key in each)
     return [key for key in keys if len({each.get(key) for each in settings}) > 1]
 
@@ -201,6 +201,8 @@ def phrase(key: str, value: Any, scheme: str = "") -> str:
     name, unit = _name_and_unit(key)
     if isinstance(value, bool):
         return name if value else f"no {name}"
+    if key in ("moving_share", "shannon_fraction"):
+        value = f"{100 * float(value):.10g}%"
     text = f"{value:.10g}" if isinstance(value, float) else str(value)
     if known := _VALUES.get(key, {}).get(int(text) if text.isdigit() else text):
         return known
