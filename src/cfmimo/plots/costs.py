@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
 from matplotlib.ticker import EngFormatter, LogLocator, NullFormatter
 from matplotlib.transforms import ScaledTranslation
 
@@ -52,7 +53,7 @@ def cost_figure(result: xr.Dataset, costs: Sequence[Cost], metric: Metric, size:
         for ax in panels:
             _spread(ax)
         if any(ax.texts for ax in panels):
-            key.set_title("A thin line leads from a moved marker to its true cost.", {"size": 7})
+            key.set_title("A thin line leads from a moved marker to its true cost.", FontProperties(size=7))
     return figure
 
 
