@@ -98,11 +98,8 @@ def rounded(found: Interval) -> str:
 
 def with_its_ends(share: Interval) -> str:
     """A share's interval is lopsided near 0 and 1. No share below 1 is rounded up to it."""
-    places = 2 if share.high - share.low > 0.03 else 3
-    value, low, high = (
-        f"{min(x, 1 - 0.1**places) if x < 1 else x:.{places}f}" for x in (share.value, share.low, share.high)
-    )
-    return value if share.low == share.high else f"{value} ({low} to {high})"
+    value, low = (f"{min(x, 0.999) if x < 1 else x:.3f}" for x in (share.value, share.low))
+    return value if share.low == share.high else f"{value} ({low} to {share.high:.3f})"
 
 
 def markdown(table: Table) -> str:
