@@ -91,3 +91,13 @@ def test_a_printed_summary_shows_every_metric():
         assert all(name in text for name in ("mean", "median", "p5", "aps", "uplink gmr uatf"))
     assert list(summary)[:6] == ["method", "link", "scheme", "bound", "power", "lsfd"]
     assert "lsfd" in str(summary[["method", "lsfd"]]).splitlines()[0]
+
+
+@pytest.mark.parametrize("label", [None, "Mine"])
+def test_a_row_does_not_name_a_setting_that_its_method_replaces(label):
+    deployment = {"aps": [8, 9], "ues": 4, "pilot_length": [2, 3], "adc_bits": 3}
+    methods = ["mr", {"scheme": "gmr", "pilot_length": 4, "adc_bits": 5, "label": label}]
+    study = {"setups": 2, "deployment": deployment, "methods": methods, "together": ["aps", "pilot_length"]}
+    title, *_, theirs, own, _, _ = cf.table(cf.run(study), metric="mean").splitlines()
+    assert "9 APs, 3 pilots, 3-bit ADCs" in theirs
+    assert "8 APs" in own and "2 pilots" not in own and "3-bit" not in own + title

@@ -128,7 +128,7 @@ def names_of(result: xr.Dataset, along: str | None = None, source: str | None = 
     swept = [{str(k): a.values.tolist() for k, a in result.coords.items() if a.dims == (axis,)} for axis in others]
     count = result.sizes["method"]
     columns = {key: np.broadcast_to(result[key].to_numpy(), count).tolist() for key in ("method", *names.METHOD_KEYS)}
-    found = {}
+    found, labelled = {}, {entry["label"]: entry for entry in study.get("methods", ()) if "label" in entry}
     for m, *index in np.ndindex(count, *(result.sizes[axis] for axis in others)):
         method = {key: column[m] for key, column in columns.items()}
         label, scheme = method.pop("method"), method.pop("scheme")
@@ -139,7 +139,10 @@ def names_of(result: xr.Dataset, along: str | None = None, source: str | None = 
                 key, _, value = word.partition("=")
                 method[key] = value or True
         point = {key: values[i] for axis, i in zip(swept, index, strict=True) for key, values in axis.items()}
-        found[m, *index] = Name(scheme, None if automatic else label, method, point | selected, settings, source)
+        own = method.keys() | labelled.get(label, {}).keys()  # these hold in place of the study's
+        point = {key: value for key, value in point.items() if key in others or key not in own}
+        shared = {key: value for key, value in settings.items() if key not in own or key not in _IMPAIRMENTS}
+        found[m, *index] = Name(scheme, None if automatic else label, method, point | selected, shared, source)
     return found
 
 
