@@ -61,7 +61,7 @@ class LinearMap:
         offset = None if self.offset is None else self.offset * factors[..., None, None]
         return replace(self, table=self.table * factors[..., None, None, None], offset=offset)
 
-    def of_aps(self, aps: Array) -> "LinearMap":
+    def of_aps(self, aps: Array | slice) -> "LinearMap":
         return replace(self, table=self.table[aps], offset=None if self.offset is None else self.offset[aps])
 
     def at_ap(self, l: int, ues: Array) -> tuple[Array, Array, Array | None]:

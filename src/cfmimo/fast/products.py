@@ -186,7 +186,7 @@ class StagedLaneProducts(LaneProducts):
 
     def __init__(self, request: Request) -> None:
         super().__init__(request)
-        self._equations = StagedProducts(request)
+        self._equations, self.needs_combiners = StagedProducts(request), False
 
     def at_nodes(self, draws: Any, nodes: Nodes) -> tuple[Array, Array]:
         return self._equations.at_nodes(Unpacked(draws), nodes)

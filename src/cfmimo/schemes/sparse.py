@@ -14,6 +14,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from cfmimo.channels.linear import LinearMap
 from cfmimo.channels.links import Links
 from cfmimo.model import Model
 from cfmimo.schemes.base import Combiner, Scheme
@@ -65,7 +66,7 @@ class SparseCombiner(Combiner):
 
     @cached_property
     def at_the_aps(self) -> "ApStage":
-        return ApStage(self)
+        return ApStage(self, self.assumed.estimation.estimator)
 
     @cached_property
     def solver(self) -> PatternSolver:
@@ -85,13 +86,13 @@ class SparseCombiner(Combiner):
 class ApStage:
     """What stays the same from block to block. Each AP has S places, for its UEs and then padding."""
 
-    def __init__(self, combiner: SparseCombiner) -> None:
+    def __init__(self, combiner: SparseCombiner, estimator: LinearMap) -> None:
         model = combiner.assumed
         self.ues = linalg.padded(model.serving)
         used, aps = self.ues >= 0, np.arange(model.aps)[:, None]
-        self.white = model.estimation.estimator.left(combiner.whitener).times(combiner.root * model.serving)
+        self.white = estimator.left(combiner.whitener).times(combiner.root * model.serving)
         self.tables = None if (plain := self.white.plain) is None else plain[aps, self.ues] * used[..., None, None]
-        self.used, self.aps, self.pattern = used, aps, combiner.solver.pattern
+        self.used, self.aps = used, aps
         pairs = used[:, :, None] & used[:, None]
         entries = combiner.solver.place(self.ues[:, :, None], self.ues[:, None])
         self.add_links = _adder(self.ues, used, model.ues)
@@ -128,13 +129,6 @@ class TwoStages:
         return system and cls(
             aps, in_precision(combiner.root, a), b.conj() @ in_precision(combiner.whitener, a), system
         )
-
-    def forms(self, matrices: Array, inverse: Array) -> Array:
-        """(B, K) Σ_l v_lkᴴ matrices_l v_lk, for Hermitian `matrices` (..., L, N, N) and the system's `inverse`."""
-        terms, total = self.adjoints @ matrices @ adjoint(self.adjoints), np.zeros_like(inverse)
-        rows, columns = self.aps.pattern
-        total[:, rows, columns] = (self.aps.add_pairs @ terms.reshape(len(terms), -1).T).T
-        return np.einsum("bik,bik->bk", inverse.conj(), total @ inverse).real * self.root[:, 0] ** 2
 
     def combine(self, received: Array, factors: Array) -> Array:
         add, sums = self.aps.add_links.astype(factors.dtype), []
