@@ -132,9 +132,9 @@ def paths() -> None:
         measured = f"{ours * 1e3:.1f} ms against {gaussian * 1e3:.2f} ms: {ours / gaussian:.1f} times"
         row(f"`gmr` against its Gaussian time, {case}", measured, "< 20", at_most(ours, 20 * gaussian))
     code = "cf.uplink(cf.load('munich-rays', quiet=True), 'mmse', realizations={})"
-    few, many = (peak_memory(code.format(count)) for count in (5000, 200_000))
+    few, many = (peak_memory(code.format(count)) for count in (50_000, 1_000_000))  # with full-size hypercubes
     row(
-        "peak memory of `mmse`, 5,000 and 200,000 realizations",
+        "peak memory of `mmse`, 50,000 and 1,000,000 realizations",
         f"{few:.0f} and {many:.0f} MB",
         "flat",
         many < 1.1 * few,
