@@ -27,12 +27,20 @@ def gather() -> None:
     for source, name in _BESIDE_THE_README.items():
         readme = readme.replace(f"]({source})", f"]({name})")
         shutil.copy(ROOT / source, PAGES / name)
-    names = sorted(set(cfmimo.__all__) - {"__version__"}, key=str.lower)
-    reference = "\n\n".join(["# Functions and classes", *(f"::: cfmimo.{name}" for name in names)])
-    pages = {"index.md": readme, "reference.md": reference}
+    pages = {"index.md": readme, "reference.md": reference()}
     pages |= {f"notebooks/{path.stem}.md": _as_page(path) for path in PAGES.glob("notebooks/*.ipynb")}
     for name, content in pages.items():
         (PAGES / name).write_text(content, "utf-8")
+
+
+def reference() -> str:
+    """Every public name, in the groups and the order of api.md."""
+    parts = ["# Functions and classes"]
+    for section in (ROOT / "docs/api.md").read_text("utf-8").split("\n## ")[1:]:
+        first_cells = "".join(re.findall(r"^\| (`.*?) \|", section, re.MULTILINE))
+        if names := [name for name in re.findall(r"`(\w+)`", first_cells) if name in cfmimo.__all__]:
+            parts += [f"## {section.splitlines()[0]}", *(f"::: cfmimo.{name}" for name in names)]
+    return "\n\n".join(parts)
 
 
 def _as_page(notebook: Path) -> str:
