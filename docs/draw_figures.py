@@ -97,6 +97,7 @@ FIGURES = {"error-floor": error_floor, "munich-models": munich_models}
 FIGURES |= {name: example("tutorial.md", name) for name in ("tutorial-map", "tutorial-cdf")}
 FIGURES["readme"] = example("../README.md", "readme")
 FIGURES |= {name: preset(name) for name in presets.names()}
+FIGURES["dimensioning"] = example("dimensioning.md", "dimensioning")
 
 if __name__ == "__main__":
     for name in sys.argv[1:] or [*FIGURES, *NOTEBOOKS]:
