@@ -22,7 +22,7 @@ from cfmimo.studies import presets
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-EXAMPLE = re.compile(r"^```(python|sh|toml)\n(.*?)^```(?:\n\n```text\n(.*?)^```)?", re.MULTILINE | re.DOTALL)
+EXAMPLE = re.compile(r"^```(python|sh|toml|csv)\n(.*?)^```(?:\n\n```text\n(.*?)^```)?", re.MULTILINE | re.DOTALL)
 DECIMAL = re.compile(r"\d+\.\d+")
 
 
@@ -41,7 +41,7 @@ def assert_shown(printed, shown):
 @pytest.mark.parametrize("page", [page for page in PAGES if EXAMPLE.search(text_of(page))], ids=lambda page: page.name)
 @slow
 def test_the_examples_of_a_page_run_in_order_and_print_what_it_shows(page, command, tmp_path, capsys):
-    for sample, name in ("gains_db.csv", "gains.csv"), ("stack.mat", "stack.mat"), ("workspace.mat", "workspace.mat"):
+    for sample, name in ("gains_db.csv", "gains.csv"), ("workspace.mat", "workspace.mat"):
         shutil.copy(SAMPLES / sample, tmp_path / name)
     namespace = {}
     for language, code, shown in EXAMPLE.findall(text_of(page)):
@@ -49,8 +49,8 @@ def test_the_examples_of_a_page_run_in_order_and_print_what_it_shows(page, comma
             subprocess.run([sys.executable, "-c", code], check=True)
         elif language == "python":
             exec(code, namespace)
-        elif language == "toml":
-            (tmp_path / "study.toml").write_text(code)
+        elif language != "sh":
+            (tmp_path / {"toml": "study.toml", "csv": "gains.csv"}[language]).write_text(code)
         output = capsys.readouterr().out
         for words in (shlex.split(line, comments=True) for line in code.splitlines() if line.startswith("cfmimo ")):
             printed = command(*words[1:], *(["--setups", "2"] if words[1] == "run" else []))
@@ -99,7 +99,8 @@ def test_every_page_is_in_the_readme_and_in_the_site():
 
 
 def test_every_public_name_and_setting_is_in_the_manual():
-    assert all(re.search(rf"`{name}\b", text_of("docs/api.md")) for name in cf.__all__ if name != "__version__")
+    first_cells = "".join(re.findall(r"^\| (`.*?) \|", text_of("docs/api.md"), re.MULTILINE))  # the site's reference
+    assert all(first_cells.count(f"`{name}`") == 1 for name in cf.__all__ if name != "__version__")
     assert all(f"`{key}`" in text_of("docs/studies.md") for key in Deployment.model_fields)
     assert all(
         f"--{key.replace('_', '-')}" in text_of("docs/files.md")

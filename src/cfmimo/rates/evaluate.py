@@ -53,8 +53,8 @@ def uplink(
     """Each UE's uplink SE, share × (1 − τ/τ_c) × log2(1 + SINR). It is exact where a closed form exists.
 
     Args:
-        scheme: "mmse", "p-mmse", "p-rzf", "sparse-mmse", "stripe-mmse", "team-mmse", "l-mmse", "lp-mmse", "rc-mmse",
-            "gmr", "mr", "zf", "fzf", "pzf", "ppzf", or a `Scheme`.
+        scheme: "mmse", "p-mmse", "p-rzf", "sparse-mmse", "stripe-mmse", "team-mmse", "cpu-mmse", "l-mmse",
+            "lp-mmse", "rc-mmse", "gmr", "mr", "zf", "fzf", "pzf", "ppzf", or a `Scheme`.
         bound: what the decoder knows: only the mean gain ("uatf"), the channel estimates ("csi"), what it
             measures on demodulation pilots ("dmrs"), or the true channel ("genie").
             With unknown phases or a recording, "csi" needs the estimator "perfect".
