@@ -70,3 +70,9 @@ def test_refusals(name, value):
     for make in lambda **modem: cf.Network([[1.0, 1.0]], **modem), cf.deploy:
         with pytest.raises(ValueError, match=name):
             make(**{name: value})
+
+
+def test_a_file_holds_it(tmp_path):
+    np.savez(tmp_path / "net.npz", gain=np.ones((3, 2)), shannon_fraction=0.5, max_bits_per_symbol=np.inf)
+    net = cf.load(tmp_path / "net.npz")
+    assert (net.shannon_fraction, net.max_bits_per_symbol) == (0.5, None)

@@ -236,7 +236,7 @@ def _take(contents: Contents, key: str, setting: str, variable: Variable, readin
             return False
         contents.settings[setting] = value
         return True
-    if not (setting.endswith("_bits") and value.dtype.kind == "f"):  # inf means no limit
+    if not ("_bits" in setting and value.dtype.kind == "f"):  # inf means no limit
         value = checks.numeric(key, value)
     if setting == "ageing":
         stacked = contents.stacked and value.ndim == 3 and len(value) == setups
