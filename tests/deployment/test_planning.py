@@ -58,7 +58,7 @@ def test_a_study_sweeps_layouts_and_a_method_has_its_own():
         (lambda count: np.ones((count, 3)), "ue_height_m"),
         (lambda count: np.full((count, 2), np.nan), "NaN|finite"),
         (lambda count, rng: 5000 * rng.random((count, 2)), "span more than side_m"),
-        (lambda: 0, "raised TypeError"),
+        (lambda count, side, rng: 0, r"one argument \(int\), and may take a random generator"),
         ("gird", "Did you mean 'grid'"),
     ],
 )

@@ -33,7 +33,10 @@ def result_of(what: str, rule: Rule, argument: Any, seed: np.random.SeedSequence
     try:
         returned = rule(*arguments)
     except Exception as error:
-        raise RuleError(f"your {what} '{name_of(rule)}' raised {type(error).__name__}: {error}") from error
+        unfit = isinstance(error, TypeError) and error.__traceback__ and not error.__traceback__.tb_next
+        advice = f". It must take one argument ({type(argument).__name__}), and may take a random generator second."
+        message = f"your {what} '{name_of(rule)}' raised {type(error).__name__}: {error}{advice if unfit else ''}"
+        raise RuleError(message) from error
     try:
         if returned is None:
             raise ValueError("it is None. Is a return missing?")
