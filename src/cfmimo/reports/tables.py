@@ -82,6 +82,8 @@ def percent(gain: Interval) -> str:
         return "n/a"
     if math.isnan(gain.stderr):
         return f"{gain.value:+.0%} (no interval)"
+    if gain.high - gain.value > 2 * (gain.value - gain.low) > 0:  # over a baseline that may be near 0
+        return f"{gain.value:+.0%} ({gain.low:+.0%} to {gain.high:+.0%})"
     text = " ± ".join(f"{part}%" for part in rounded(Interval(*(100 * number for number in gain))).split(" ± "))
     return text if text.startswith("-") else f"+{text}"
 
