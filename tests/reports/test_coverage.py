@@ -4,7 +4,8 @@ from scipy import special
 
 import cfmimo as cf
 from cfmimo.reports.gains import gain
-from cfmimo.reports.intervals import interval
+from cfmimo.reports.intervals import Interval, interval
+from cfmimo.reports.tables import percent
 
 
 @pytest.fixture(scope="module")
@@ -88,6 +89,7 @@ def test_the_interval_of_any_percentile_covers_it(p):
         ("mean", {"target_se": 1}, "Ask for the metric 'coverage'"),
         ("p100", {}, "between 0 and 100"),
         ("covrage", {}, "Did you mean 'coverage'"),
+        (5, {}, "valid string"),
         (np.mean, {}, "a name, not a function"),
     ],
 )
@@ -95,3 +97,15 @@ def test_refusals(result, metric, options, message):
     for call in cf.summarize, cf.table, cf.plot_sweep:
         with pytest.raises(ValueError, match=message):
             call(result, metric=metric, **options)
+
+
+def test_a_lopsided_gain_is_shown_with_its_ends():
+    assert percent(Interval(7.25, 200, 0.7, 800)) == "+725% (+70% to +80000%)"
+
+
+def test_one_call_has_a_coverage_and_says_which_bandwidth_it_assumes(recwarn):
+    found = cf.uplink(cf.deploy(), "gmr")
+    share = cf.summarize(found, "coverage", target_mbps=8, bandwidth_mhz=10)["coverage"].item()
+    assert share == (found.se >= 0.8).mean() and not recwarn
+    with pytest.warns(UserWarning, match="20 MHz is assumed"):
+        assert cf.summarize(found, "coverage", target_mbps=16)["coverage"].item() == share

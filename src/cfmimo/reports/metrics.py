@@ -1,6 +1,6 @@
 """What is reported of a result: a statistic of the SE or of the throughput, the coverage, or the energy efficiency."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any, Self
 
 import numpy as np
@@ -71,8 +71,8 @@ class Metric(Schema):
         """From one name or a list of them. By default, the usual ones, and the coverage if there is a target."""
         others = {key: value for key, value in options.items() if key not in _TARGETS}
         usual = [*names.USUAL_METRICS, *[COVERAGE] * any(options.get(key) is not None for key in _TARGETS)]
-        asked = [metrics] if isinstance(metrics, str) or callable(metrics) else list(() if metrics is None else metrics)
-        asked = asked or usual
+        is_one = isinstance(metrics, str) or not isinstance(metrics, Iterable)
+        asked = usual if metrics is None else [metrics] if is_one else list(metrics) or usual
         return [cls.of(name, others if COVERAGE in asked and name != COVERAGE else options, place) for name in asked]
 
     @property
@@ -140,7 +140,11 @@ class Metric(Schema):
         return bandwidth / watts
 
     def _bandwidth_mhz(self, result: xr.Dataset) -> Any:
-        deployment = described(result).get("deployment", {"data": None})
+        deployment = (study := described(result)).get("deployment", {"data": None})
+        if study.keys() == {"deployment"}:  # of one call of `uplink` or `downlink`
+            doubt = "this result does not say its bandwidth, so 20 MHz is assumed. Give bandwidth_mhz=."
+            checks.warn([doubt] * (self.bandwidth_mhz is None))
+            return self.bandwidth_mhz or 20.0
         if "data" not in deployment:  # a model
             default = {"bandwidth_mhz": Deployment.model_fields["bandwidth_mhz"].default}
             deployment = default | MODELS[deployment.get("model", "letter")] | deployment

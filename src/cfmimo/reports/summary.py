@@ -8,9 +8,11 @@ import pandas as pd
 import xarray as xr
 
 from cfmimo.files.results import swept_axes
+from cfmimo.rates.result import Result
 from cfmimo.reports.gains import gains
 from cfmimo.reports.intervals import Interval, statistics
 from cfmimo.reports.metrics import Metric, with_all_axes
+from cfmimo.reports.sources import sources
 from cfmimo.support.names import METHOD_KEYS, USUAL_METRICS
 
 
@@ -37,13 +39,18 @@ class Summary(pd.DataFrame):
 
 
 def summarize(
-    result: xr.Dataset, metric: str | Sequence[str] | None = None, *, against: str | None = None, **options: Any
+    result: xr.Dataset | Result,
+    metric: str | Sequence[str] | None = None,
+    *,
+    against: str | None = None,
+    **options: Any,
 ) -> pd.DataFrame:
     """A row for each method and sweep point, with the metrics that papers report and their errors.
 
     The errors cover the drops and the Monte Carlo runs together. With one setup they bound the Monte Carlo error.
 
     Args:
+        result: of a study, or of `uplink` or `downlink`.
         metric: one or several of "mean", "median", "p5" (95%-likely), "min" (the worst UE), "sum", "coverage",
             "energy-efficiency", and any percentile, such as "p1" or "p10". Each gets a column, with `_stderr` and its
             95% interval from `_low` to `_high`.
@@ -61,6 +68,7 @@ def summarize(
     >>> list(cf.summarize(result, "p5", throughput=True))[-4:]
     ['p5', 'p5_stderr', 'p5_low', 'p5_high']
     """
+    result = sources(result, None)[0][1] if isinstance(result, Result) else result
     metrics, rows = Metric.several(metric, options, "summarize"), {}
     if metric is None:
         rows = {index: statistics(values, errors) for index, values, errors in metrics[0].samples(result)}
