@@ -97,7 +97,7 @@ class Checkpoint:
             raise OSError(
                 errno.EIO,
                 f"cannot write {self.path}: {error}. "
-                "Free some space or mend the permissions; the same command then goes on",
+                "Free some space or correct the permissions; the same command then goes on",
             ) from error
 
     def finished(self) -> Iterator[Unit]:

@@ -64,7 +64,7 @@ def merge(values: Array, index: Array, size: int, reading: Reading, twice: Calla
     places, first, counts = np.unique(index, return_index=True, return_counts=True)
     if counts.max() > 1 and reading.duplicates is None:
         rules = ["first", "last", "mean"][: 2 if np.iscomplexobj(values) else 3]  # phases would cancel in a mean
-        offer = one_of("Mend it, or give MENDS.", "duplicates", rules, "Mend it.")
+        offer = one_of("Correct it, or give MENDS.", "duplicates", rules, "Correct it.")
         raise Refusal(f"{twice(*np.flatnonzero(index == places[counts.argmax()])[:2])}.", offer)
     if reading.duplicates == "mean":
         sums, known = np.zeros_like(merged), np.zeros(merged.shape)

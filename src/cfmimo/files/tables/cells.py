@@ -136,9 +136,11 @@ def _fault(cell: str, comma: bool) -> ValueError:
     shown = tidy(cell)
     if is_number(cell):
         mark = "comma" if comma else "point"
-        return ValueError(f"'{shown}' lacks the decimal {mark} of the others. Mend it: --decimal applies to all cells.")
+        return ValueError(
+            f"'{shown}' lacks the decimal {mark} of the others. Correct it: --decimal applies to all cells."
+        )
     mend = Mend({"missing": [shown]}, f"--missing {typed(shown)}")
-    offer = Offer("Mend it, or give MENDS if it means no link.", [mend], otherwise="Mend it.")
+    offer = Offer("Correct it, or give MENDS if it means no link.", [mend], otherwise="Correct it.")
     return Refusal(f"'{shown[:40]}' is not a number.", offer)
 
 

@@ -85,7 +85,7 @@ def without_repeated_label(sheet: Sheet, layout: Layout, label: int | None, read
     if len(spots) == 1:
         raise Refusal(
             f"'{names[0]}' stands in every row of the column '{heading}'.",
-            give("If each row is another UE, give MENDS.", ignore=[heading]),
+            give("If each row is another AP or another UE, give MENDS.", ignore=[heading]),
             one_of("If all rows measure the same links, give MENDS.", "duplicates", ["mean"]),
         )
     of_ues = "ue" in (words.axis_of_heading(heading), words.axis_of_labels(names))
@@ -97,7 +97,7 @@ def without_repeated_label(sheet: Sheet, layout: Layout, label: int | None, read
         raise Refusal(
             f"the names in '{heading}' repeat, at different positions.",
             give("If they are APs and each position is a UE, give MENDS.", axes=roles, ignore=before),
-            give("If each row is another UE, give MENDS.", ignore=[heading]),
+            give("If each row is another AP or another UE, give MENDS.", ignore=[heading]),
         )
     sheet.notices.append(f"The names in '{heading}' repeat at different positions, so each row is a UE.")
     return without_columns(sheet, layout, [label], reading)

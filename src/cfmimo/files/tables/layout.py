@@ -228,7 +228,7 @@ def _width(sheet: Sheet, body: list[int], header: list[str] | None, usual: int) 
             culprit, expected = (widest, usual) if width > usual and header is None else (r, width)
             raise ValueError(
                 f"{sheet.place(culprit)} has {len(rows[culprit])} cell(s) where {expected} are expected. "
-                "Mend the line; a missing link is an empty cell or NaN."
+                "Correct the line; a missing link is an empty cell or NaN."
             )
     return width
 
