@@ -20,6 +20,7 @@ _TOP = {
     "realizations": "of the fading in each drop, where no closed form exists",
     "tolerance": "or draw until each UE's standard error is at most this",
     "sounding_blocks": "design for statistics measured in this many blocks",
+    "together": "swept settings that change side by side, as one axis",
     "keep": f"stored beside the SE: {', '.join(names.KEEP)}",
 }
 _EXAMPLES = {
@@ -89,7 +90,7 @@ def commented(preset: str) -> str:
         "# A list in place of a value is an axis to sweep, as in aps = [50, 100, 200].",
         "",
         *(
-            line(key, study, {"keep": ["gain"], "tolerance": 0.01}.get(key, 100), remark)
+            line(key, study, {"keep": ["gain"], "together": ["aps", "ues"], "tolerance": 0.01}.get(key, 100), remark)
             for key, remark in _TOP.items()
         ),
         "",
