@@ -45,7 +45,9 @@ class Deployment(Equipped):
     carrier_mhz: Positive = Field(1900.0, description="for three-slope, 3GPP and ue_speed_kmh")
     near_breakpoint_m: Positive = Field(10.0, description="three-slope only")
     far_breakpoint_m: Positive = Field(50.0, description="three-slope only; no shadowing inside it")
-    shadowing_db: Annotated[float, Field(ge=0, le=40)] | None = Field(10.0, description="standard deviation")
+    shadowing_db: Annotated[float, Field(ge=0, le=40)] | None = Field(
+        10.0, description="standard deviation; 3GPP has its own"
+    )
     decorrelation_m: NotNegative | None = Field(
         0.0, description="where two UEs' shadowing has correlation 1/2; 0 is independent"
     )
