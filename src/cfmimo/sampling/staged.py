@@ -10,12 +10,14 @@ from cfmimo.support import linalg
 from cfmimo.support.checks import Array
 from cfmimo.support.linalg import adjoint, outer, packed
 
-_FEWEST_UES = 100  # with fewer, the small matrices of each AP cost more than they save
+# With fewer, the small matrices of each AP cost more than they save. With one antenna that is so for half as many more.
+_FEWEST_UES = 240
 
 
 def goes_in_stages(request: Request) -> bool:
     combiner, model = request.combiner, request.combiner.actual
-    large = model.ues >= _FEWEST_UES and model.aps * model.antennas > 4 * model.ues
+    fewest = _FEWEST_UES * (1.5 if model.antennas == 1 else 1)
+    large = model.ues >= fewest and model.aps * model.antennas > 4 * model.ues
     fitting = request.link == "uplink" and request.scale is None and not request.true_channels
     return type(combiner) is SparseCombiner and large and fitting and not model.conditions.is_steady
 
