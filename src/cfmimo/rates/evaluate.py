@@ -188,16 +188,19 @@ def result_of(
 
     def carried(each: Array) -> Array:
         """From the mean nats of a UE's streams to those that reach it in each of the link's samples."""
-        return capped((share * through_the_modem(each, net)).repeat(streams), model)[::streams]
+        return capped((share * each).repeat(streams), model)[::streams]
+
+    def delivered(each: Array) -> Array:
+        return carried(through_the_modem(each, net))
 
     replicates = Replicates.of(nats if streams == 1 else nats.map(lambda each: summed(each) / streams))
     mean = replicates.unbiased if method.decoder.of_the_moments or method.decoder.of_a_mean else replicates.value
     uncapped = (share * through_the_modem(mean, net)).repeat(streams)
     tails = () if nats.sizes is None else about_the_tails(method, plan, model, sampler.realizations, by_ue)
     result = Result(
-        se=factor * streams * carried(mean),
-        stderr=factor * streams * replicates.map(carried).standard_error,
-        sinr=np.expm1(capped((share * mean).repeat(streams), model)[::streams]),
+        se=factor * streams * delivered(mean),
+        stderr=factor * streams * replicates.map(delivered).standard_error,
+        sinr=np.expm1(carried(mean)),
         ue_power_mw=None if downlink else summed(plan.power),
         ap_power_mw=None if link_power is None else link_power.sum(axis=1),
         link_power_mw=None if link_power is None else summed(link_power),
