@@ -18,15 +18,24 @@ def checked(given: Mapping[str, Any], aps: int) -> dict[str, Any]:
     for name in "dmrs_length", "dmrs_bursts", "streams":
         if given[name] is not None:
             kept[name] = checks.whole_number(name, given[name], 1)
-    for name, most, meaning in (
-        ("shannon_fraction", 1, "above 0 and at most 1, such as 0.8"),
-        ("max_bits_per_symbol", 32, "above 0 and at most 32, such as 7.4 for 256-QAM, or inf for no limit"),
-    ):
-        if given[name] is not None and not (name == "max_bits_per_symbol" and np.array_equal(given[name], np.inf)):
-            if (number := checks.numeric(name, given[name])).shape or not 0 < number <= most:
-                raise ValueError(f"{name} is {given[name]!r:.40}: give one number {meaning}.")
-            kept[name] = float(number)
+    kept |= checked_modem(given["shannon_fraction"], given["max_bits_per_symbol"])
     return {name: value for name, value in kept.items() if not is_default(name, value)}
+
+
+def checked_modem(fraction: Any, most_bits: Any) -> dict[str, float | None]:
+    most_bits = None if np.array_equal(most_bits, np.inf) else most_bits
+    return {
+        "shannon_fraction": _up_to("shannon_fraction", fraction, 1, "0.8"),
+        "max_bits_per_symbol": _up_to("max_bits_per_symbol", most_bits, 32, "7.4 for 256-QAM, or inf for no limit"),
+    }
+
+
+def _up_to(name: str, value: Any, most: int, example: str) -> float | None:
+    if value is None:
+        return None
+    if (number := checks.numeric(name, value)).shape or not 0 < number <= most:
+        raise ValueError(f"{name} is {value!r:.40}: give one number above 0 and at most {most}, such as {example}.")
+    return float(number)
 
 
 def _cpus(value: Any, aps: int) -> Array:

@@ -23,7 +23,7 @@ class Equipped(Impaired):
 
     @model_validator(mode="after")
     def _check_the_modem(self) -> Self:
-        equipment.checked(equipment.DEFAULTS | {key: getattr(self, key) for key in equipment.MODEM}, 0)
+        equipment.checked_modem(self.shannon_fraction, self.max_bits_per_symbol)
         return self
 
     def equipment(self, aps: int, ap_xy_m: Any) -> dict[str, Any]:
