@@ -25,6 +25,7 @@ from cfmimo.channels.phones import Phones
 from cfmimo.channels.timeline import Timeline
 from cfmimo.model import Direction, Model, Streams
 from cfmimo.network import OTHER_CORRELATION, Network, beams_of, by_stream, fading_of, vetted
+from cfmimo.payload import timeline_of
 from cfmimo.support.checks import Array
 
 
@@ -89,11 +90,6 @@ def has_limited_fronthaul(net: Network) -> bool:
     return impairments.is_on("fronthaul_bits", net.fronthaul_bits)
 
 
-def link_share(net: Network, link: str) -> float:
-    """The share of the payload that this link has."""
-    return net.uplink_share if link == "uplink" else 1 - net.uplink_share
-
-
 def cut_off(net: Network) -> Array:
     """(L,) bool, the APs that have 0 bits."""
     return (_bits(net, net.adc_bits) == 0) | (_bits(net, net.fronthaul_bits) == 0)
@@ -151,25 +147,3 @@ def _conditions(net: Network, link: str, central: bool) -> Conditions:
     elif has_limited_fronthaul(net) and not central:
         capacity = np.where(hears, bits, np.inf)
     return Conditions(timeline, antennas, outputs, capacity)
-
-
-def timeline_of(net: Network, link: str) -> Timeline:
-    """The uplink has the first samples of the payload. A link with no share gets the one nearest to its place."""
-    payload = net.coherence_length - net.pilot_length
-    border = round(net.uplink_share * payload, 9)
-    if link == "uplink":
-        start, stop, calibration = 0.0, border or 1.0, 0.0
-    else:
-        start, stop, calibration = min(border, payload - (border == payload)), payload, net.calibration_error_deg
-    drift, calibration = np.radians([net.phase_drift_deg, calibration]) ** 2
-    return Timeline(start, stop, net.ues, net.doppler, net._impairments["ageing"], drift, calibration)
-
-
-def through_the_modem(nats: Array, net: Network) -> Array:
-    """Of each stream in a data sample."""
-    return np.minimum(net.shannon_fraction * nats, np.log(2) * (net.max_bits_per_symbol or np.inf))
-
-
-def prelog(link: str, net: Network) -> float:
-    """SE in bit/s/Hz over log(1 + SINR) in nats."""
-    return float(link_share(net, link) * (1 - net.pilot_length / net.coherence_length) / np.log(2))

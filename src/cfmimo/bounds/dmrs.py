@@ -23,7 +23,7 @@ from scipy import special
 
 from cfmimo.bounds.outputs import cables_of, outputs
 from cfmimo.model import Model
-from cfmimo.operation import link_share
+from cfmimo.payload import link_share
 from cfmimo.sampling.draws import DRIFT, OWN, SAMPLE, Draws, Later
 from cfmimo.sampling.jackknife import Estimate
 from cfmimo.sampling.layout import Layout

@@ -27,7 +27,7 @@ from cfmimo.design.plan import (
 )
 from cfmimo.design.problem import Optimum
 from cfmimo.model import Model
-from cfmimo.operation import prelog
+from cfmimo.payload import prelog
 from cfmimo.sampling.jackknife import Replicates
 from cfmimo.sampling.sampler import EVALUATION, TUNING, Sampler
 from cfmimo.schemes.weights import Weights

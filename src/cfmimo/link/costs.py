@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 from cfmimo import schemes
 from cfmimo.design.method import Method, checked_operation
 from cfmimo.network import Network
-from cfmimo.operation import link_share, model_of
+from cfmimo.operation import model_of
+from cfmimo.payload import link_share
 from cfmimo.rates.case import checked_design
 from cfmimo.schemes.base import Scheme, name_of
 from cfmimo.support import checks, names

@@ -19,7 +19,8 @@ from cfmimo.link.samples import recording, require_finite
 from cfmimo.link.transmitter import Transmitter
 from cfmimo.link.trial import Trial
 from cfmimo.network import Network, by_stream, fading_of
-from cfmimo.operation import is_impaired, link_share
+from cfmimo.operation import is_impaired
+from cfmimo.payload import link_share
 from cfmimo.rates.case import Case, checked_design
 from cfmimo.rates.evaluate import result_of
 from cfmimo.rates.result import Result

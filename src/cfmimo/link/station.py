@@ -13,7 +13,7 @@ from cfmimo.link import samples
 from cfmimo.link.access_point import AccessPoint
 from cfmimo.model import Model
 from cfmimo.network import by_stream
-from cfmimo.operation import timeline_of
+from cfmimo.payload import timeline_of
 from cfmimo.rates.case import Case, checked_design
 from cfmimo.rates.notes import notes
 from cfmimo.sampling.sampler import EVALUATION, Sampler

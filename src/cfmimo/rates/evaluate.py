@@ -15,8 +15,10 @@ from cfmimo.design.tuning import make_plan
 from cfmimo.fast.engines import automatic
 from cfmimo.model import Model
 from cfmimo.network import Network, modem_of
-from cfmimo.operation import is_impaired, prelog, through_the_modem
+from cfmimo.operation import is_impaired
+from cfmimo.payload import prelog
 from cfmimo.rates.case import Case, checked_design
+from cfmimo.rates.modem import through_the_modem
 from cfmimo.rates.notes import about_the_cap, about_the_tails, caveats, notes
 from cfmimo.rates.result import Result
 from cfmimo.sampling.effort import Effort

@@ -13,7 +13,8 @@ from cfmimo.design.plan import heuristic_plan, plan_moments
 from cfmimo.fast.engines import automatic
 from cfmimo.model import Model
 from cfmimo.network import Network
-from cfmimo.operation import is_impaired, prelog
+from cfmimo.operation import is_impaired
+from cfmimo.payload import prelog
 from cfmimo.rates.case import Case, checked_design
 from cfmimo.sampling.sampler import EVALUATION, Sampler
 from cfmimo.schemes.base import Scheme, name_of

@@ -11,7 +11,7 @@ from cfmimo.design.plan import Plan, carried_shares
 from cfmimo.design.tuning import BUDGET_SLACK
 from cfmimo.model import Model
 from cfmimo.network import modem_of
-from cfmimo.operation import prelog
+from cfmimo.payload import prelog
 from cfmimo.rates.tails import realizations_needed
 from cfmimo.schemes.base import UserCombiner, name_of
 from cfmimo.support.checks import Array
