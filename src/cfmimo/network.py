@@ -1,23 +1,28 @@
 """The checked, immutable statistics of one network."""
 
+from __future__ import annotations
+
 import contextlib
 from collections.abc import Iterator, Sequence
 from contextvars import ContextVar
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cfmimo.channels import equipment, impairments
+from cfmimo import released
 from cfmimo.channels.arguments import CHANNEL_ARGUMENTS, make_fading
 from cfmimo.channels.changes import changed_arguments
 from cfmimo.channels.fading import Fading
 from cfmimo.channels.phones import Phones
-from cfmimo.support import checks, linalg, names, plausibility
+from cfmimo.channels.timeline import moves
+from cfmimo.settings import IMPAIRMENTS, MODEM, SETTINGS
+from cfmimo.support import checks, limits, linalg, plausibility, rules
 from cfmimo.support import network_checks as checked
 from cfmimo.support.checks import Array
 from cfmimo.support.display import Columns, Shown, Table, decibels
 from cfmimo.support.rules import Rule
+from cfmimo.support.setting import Rows, Setting, compact, doubts
 
 MAX_SNR = 1e30
 OTHER_CORRELATION = (
@@ -63,8 +68,9 @@ class Network(Shown):
         adc_bits: scalar or (L,), for each real dimension at each antenna. inf means no limit.
         fronthaul_bits: scalar or (L,), what each AP's cable carries for each complex sample. inf means no limit.
             A function of the network is called once to give them.
-        dmrs_length, dmrs_bursts: under the bound "dmrs", the samples in a burst of demodulation pilots (default: 8),
-            and how many bursts each link has in a block.
+        dmrs_length, dmrs_bursts: under the bound "dmrs", the samples in a burst of demodulation pilots, and how
+            many bursts each link has in a block. By default a burst has 4 samples, and 2 more for each stream and each
+            output of a UE's receiver, which makes 8 with one antenna.
         cpus: (L,) the index of the CPU that each AP's cable leads to, for the scheme "cpu-mmse".
         ue_antennas, streams: M, and how many streams each UE has on its strongest beams. Both are 1 by default. `los`,
             `paths` and `channels` then have M as a last axis, and `pilots` numbers sets of a pilot for each stream.
@@ -100,21 +106,20 @@ class Network(Shown):
     ap_antennas: Array
     estimator: str
     stripe_order: str | Array
-    # These are stored only where they are used. Otherwise it pickles as in earlier releases, as checkpoints need.
-    dmrs_length: int | None = None
-    dmrs_bursts: int = 1
-    cpus: Array | None = None
-    streams: int = 1
-    shannon_fraction: float = 1.0
-    max_bits_per_symbol: float | None = None
-    doppler: Array | None = None
-    phase_drift_deg: float = 0.0
-    calibration_error_deg: float = 0.0
-    adc_bits: Array | None = None
-    fronthaul_bits: Array | None = None
-    _impairments: dict[str, Any] = impairments.OFF
+    doppler: Array | None
+    ageing: Array | None
+    phase_drift_deg: float
+    calibration_error_deg: float
+    adc_bits: Array | None
+    fronthaul_bits: Array | None
+    dmrs_length: int | None
+    dmrs_bursts: int
+    cpus: Array | None
+    streams: int
+    shannon_fraction: float
+    max_bits_per_symbol: float | None
     _fading: Fading
-    _defaults: tuple[str, ...]
+    _defaults: tuple[str, ...]  # the settings that were left out, and so follow others
 
     def __init__(
         self,
@@ -159,92 +164,30 @@ class Network(Shown):
     ) -> None:
         given = locals()
         fading, counts = make_fading({name: given[name] for name in CHANNEL_ARGUMENTS}, ap_antennas)
-        self._configure(fading, counts, **{name: given[name] for name in SETTINGS if name != "ap_antennas"})
+        self._configure(fading, {name: given[name] for name in SETTINGS} | {"ap_antennas": counts}, {})
         if not _vetted.get():
-            checks.warn(
-                filter(None, [implausibility(self, as_typed=gain is not None), *impairments.doubts(self._impairments)])
-            )
+            checks.warn(filter(None, [implausibility(self, as_typed=gain is not None), *doubts(SETTINGS, vars(self))]))
 
-    def _configure(
-        self,
-        fading: Fading,
-        ap_antennas: Array,
-        *,
-        pilots: Any,
-        serving: Any,
-        ue_power_mw: Any,
-        pilot_power_mw: Any,
-        ap_power_mw: Any,
-        coherence_length: int,
-        pilot_length: int | None,
-        uplink_share: float,
-        ap_labels: Sequence[str] | None,
-        ue_labels: Sequence[str] | None,
-        ap_xy_m: Any,
-        ue_xy_m: Any,
-        estimator: str,
-        stripe_order: Any,
-        **later: Any,
-    ) -> None:
+    def _configure(self, fading: Fading, given: dict[str, Any], kept: dict[str, Any]) -> None:
+        """Hold the settings that are `given`, each after its own check, and those that are `kept` as checked."""
         aps, ues, antennas = fading.covariance.shape[:3]
-        allocation = later["fronthaul_bits"] if callable(later["fronthaul_bits"]) else None
-        later |= {"fronthaul_bits": None} if allocation else {}
-        left = {"pilot_power_mw": pilot_power_mw is None, "pilot_length": pilot_length is None}
-        defaults = [name for name, at_default in left.items() if at_default]
-        self._set(**equipment.checked(later, aps))
-        if self.streams > fading.ue_antennas:
-            raise ValueError(
-                f"streams is {self.streams}, but a UE has {fading.ue_antennas} antenna(s), and each stream needs one. "
-                "Give as many ue_antennas, or fewer streams."
-            )
-        pilots, pilot_length = checked.pilots(pilots, pilot_length, ues, self.streams)
-        coherence_length = checks.whole_number("coherence_length", coherence_length, 2)
-        if pilot_length >= coherence_length:
-            raise ValueError(
-                f"pilot_length is {pilot_length}, which leaves no payload in a coherence_length of {coherence_length}. "
-                "Use fewer pilots (they count from 0) or a longer block."
-            )
-        share = checks.numeric("uplink_share", uplink_share)
-        if share.shape or not 0 <= share <= 1:
-            raise ValueError(f"uplink_share must be one number from 0 to 1, not {uplink_share!r}.")
-        power = checks.one_each("ue_power_mw", ue_power_mw, ues, "UE")
-        pilot_power = power if pilot_power_mw is None else checks.one_each("pilot_power_mw", pilot_power_mw, ues, "UE")
-        budget = checks.one_each("ap_power_mw", ap_power_mw, aps, "AP")
-        checks.reject("ap_power_mw", budget, budget == 0, "it must be positive; `serving` switches an AP off")
+        if callable(allocation := given.get("fronthaul_bits")):
+            given = given | {"fronthaul_bits": None}
+        held = kept | {name: SETTINGS[name].held(value, aps, ues) for name, value in given.items()}
+        left_out = tuple(name for name in ("pilot_power_mw", "pilot_length") if held[name] is None)
+        _fill_in(held, aps, ues)
+        _check_the_block(held, fading)
+        _check_the_motion(held, fading)
         total = fading.total_covariance
-        gain = total[..., 0, 0] if antennas == 1 else linalg.trace(total) / ap_antennas[:, None]
-        too_strong = gain > MAX_SNR / max(power.max(), pilot_power.max(), budget.max(), 1.0)
-        checks.reject("gain", gain, too_strong, "that is an SNR above 300 dB; check the units of gains and powers")
-        impaired = impairments.checked(later, fading, coherence_length - pilot_length)
-        if any(isinstance(value, np.ndarray) or value for value in impaired.values()):
-            self._set(**{name: value for name, value in impaired.items() if name != "ageing"}, _impairments=impaired)
-        self._set(
-            gain=gain,
-            covariance=fading.covariance,
-            ap_antennas=ap_antennas,
-            estimator=checks.choice("estimator", estimator, names.ESTIMATORS),
-            stripe_order=checked.stripe_order(stripe_order, aps),
-            _fading=fading,
-            pilots=pilots,
-            serving=checked.serving(serving, aps, ues),
-            ue_power_mw=power,
-            pilot_power_mw=pilot_power,
-            ap_power_mw=budget,
-            coherence_length=coherence_length,
-            pilot_length=pilot_length,
-            uplink_share=float(share),
-            ap_labels=checked.labels("ap_labels", ap_labels, aps),
-            ue_labels=checked.labels("ue_labels", ue_labels, ues),
-            ap_xy_m=checked.positions("ap_xy_m", ap_xy_m, aps),
-            ue_xy_m=checked.positions("ue_xy_m", ue_xy_m, ues),
-            aps=aps,
-            ues=ues,
-            antennas=antennas,
-            _defaults=tuple(defaults),
+        gain = total[..., 0, 0] if antennas == 1 else linalg.trace(total) / held["ap_antennas"][:, None]
+        most = max(1.0, *(held[name].max() for name in ("ue_power_mw", "pilot_power_mw", "ap_power_mw")))
+        checks.reject(
+            "gain", gain, gain > MAX_SNR / most, "that is an SNR above 300 dB; check the units of gains and powers"
         )
-        if allocation:
-            bits = impairments.allocated(allocation, self.replace(), np.random.SeedSequence(0))
-            self._set(**vars(self.replace(fronthaul_bits=bits)))
+        sizes = {"aps": aps, "ues": ues, "antennas": antennas}
+        self._set(**held, **sizes, gain=gain, covariance=fading.covariance, _fading=fading, _defaults=left_out)
+        if callable(allocation):
+            self._set(**vars(with_allocated_bits(self.replace(), allocation, np.random.SeedSequence(0))))
 
     @property
     def total_covariance(self) -> Array:
@@ -258,12 +201,6 @@ class Network(Shown):
     @property
     def ue_correlation(self) -> Array | None:
         return _read_only(self._fading.arguments().get("ue_correlation"))
-
-    @property
-    def ageing(self) -> Array | None:
-        """(K, payload samples) ρ_k[d], if it was given as such."""
-        rho = self._impairments["ageing"]
-        return None if rho is None else np.broadcast_to(rho, (self.ues, self.coherence_length - self.pilot_length))
 
     @property
     def los(self) -> Array | None:
@@ -299,11 +236,11 @@ class Network(Shown):
     def _unflattened(self, values: Array) -> Array:
         return values if self.ue_antennas == 1 else values.reshape(*values.shape[:-1], self.antennas, -1)
 
-    def by_stream(self) -> "Network":
+    def by_stream(self) -> Network:
         """The network that the APs see. Stream s of UE k is its UE k S + s, with one antenna and 1 / S of the power."""
         return by_stream(self, self)
 
-    def replace(self, **changes: Any) -> "Network":
+    def replace(self, **changes: Any) -> Network:
         """A network with some arguments changed. A `pilot_power_mw` or `pilot_length` left at its default follows.
 
         A new `gain` rescales each link, which keeps its correlation, line of sight or paths. A new `rician_factor`
@@ -311,35 +248,42 @@ class Network(Shown):
         """
         for name in changes:
             checks.choice("argument", name, [*CHANNEL_ARGUMENTS, *SETTINGS])
-        settings: dict[str, Any] = {name: None if name in self._defaults else getattr(self, name) for name in SETTINGS}
-        settings |= self._impairments | changes
-        channel = {name: settings.pop(name) for name in CHANNEL_ARGUMENTS if name in settings}
-        fading, counts, net = self._fading, settings.pop("ap_antennas"), Network.__new__(Network)
+        channel = {name: value for name, value in changes.items() if name in CHANNEL_ARGUMENTS}
+        given, fading = {name: value for name, value in changes.items() if name in SETTINGS}, self._fading
         if channel or "ap_antennas" in changes:
             arguments, notes = changed_arguments(fading, self.gain, self.ap_antennas, channel)
             follows = "ap_antennas" not in changes and (self.ap_antennas == self.antennas).all()
-            fading, counts = make_fading(arguments, None if follows else counts)
+            counts = None if follows else changes.get("ap_antennas", self.ap_antennas)
+            fading, given["ap_antennas"] = make_fading(arguments, counts)
             checks.warn(notes)
-        net._configure(fading, counts, **settings)
+        net, settings = Network.__new__(Network), self._settings()
+        if fading.covariance.shape[:2] == self.gain.shape:
+            net._configure(fading, given, settings)
+        else:
+            net._configure(fading, settings | given, {})
         if (channel or "ue_power_mw" in changes) and not _vetted.get() and not implausibility(self, "gain" in channel):
             checks.warn(filter(None, [implausibility(net, "gain" in channel)]))
         if not _vetted.get():
-            checks.warn(impairments.doubts({name: net._impairments.get(name) for name in changes}))
+            checks.warn(doubts(SETTINGS, {name: getattr(net, name) for name in given}))
         return net
 
-    def ideal(self) -> "Network":
+    def _settings(self) -> dict[str, Any]:
+        """With None for those that were left out, so that they follow again."""
+        return {name: None if name in self._defaults else getattr(self, name) for name in SETTINGS}
+
+    def ideal(self) -> Network:
         """The same network with no motion, phase errors or limits on bits. As `design`, it gives the textbook's
         schemes, which know nothing of those."""
-        return self.replace(**impairments.OFF)
+        return self.replace(**dict.fromkeys(IMPAIRMENTS))
 
-    def without_aps(self, aps: ArrayLike) -> "Network":
+    def without_aps(self, aps: ArrayLike) -> Network:
         """The network that is left when the APs with these indices drop out."""
         kept = np.setdiff1d(np.arange(self.aps), checked.indices("aps", aps, self.aps, "an AP"))
         if not len(kept):
             raise ValueError("aps names every AP: at least one must be left.")
         return self._subset(kept, np.arange(self.ues))
 
-    def with_ues(self, ues: ArrayLike) -> "Network":
+    def with_ues(self, ues: ArrayLike) -> Network:
         """The network of the UEs with these indices, in this order. They keep their pilots and clusters, and the
         block keeps its `pilot_length`; `assign` chooses anew."""
         mask = np.asarray(ues).dtype == bool and np.shape(ues) == (self.ues,)
@@ -348,18 +292,10 @@ class Network(Shown):
             raise ValueError(f"ues is {kept.tolist()!s:.60}: name at least one UE, and each only once.")
         return self._subset(np.arange(self.aps), kept, pilot_length=self.pilot_length)
 
-    def _subset(self, aps: Array, ues: Array, **changes: Any) -> "Network":
-        for name in SETTINGS:
-            value = None if name in self._defaults else self._impairments.get(name, getattr(self, name))
-            if name == "ageing":
-                changes[name] = value if value is None or len(value) == 1 else value[ues]
-            elif isinstance(value, np.ndarray) and name == "stripe_order":
-                changes[name] = np.searchsorted(aps, value[np.isin(value, aps)])
-            elif isinstance(value, np.ndarray | tuple):
-                index = np.ix_(aps, ues) if name == "serving" else aps if by_ap(name) else ues
-                changes[name] = np.asarray(value)[index]
+    def _subset(self, aps: Array, ues: Array, **changes: Any) -> Network:
+        some = {name: _entries(SETTINGS[name], value, aps, ues) for name, value in self._settings().items()}
         with vetted():
-            return self.replace(**self._fading.subset(aps, ues), **changes)
+            return self.replace(**self._fading.subset(aps, ues), **some | changes)
 
     def _set(self, **values: Any) -> None:
         for value in values.values():
@@ -370,22 +306,23 @@ class Network(Shown):
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError(f"a Network cannot be changed: use net.replace({name}=...).")
 
+    def __copy__(self) -> Self:
+        other = type(self).__new__(type(self))
+        vars(other).update(vars(self))
+        return other
+
     def __getstate__(self) -> dict[str, Any]:
-        """Earlier releases pickled an empty cache after `_defaults`, and their checkpoints hash that."""
-        return self.__dict__ | {"_derived": {}}
+        return released.pickled(vars(self))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        full = np.full(state["aps"], state["antennas"])  # what a network pickled by release 0.1 lacks
-        later = {"ap_antennas": full, "estimator": "mmse", "stripe_order": "index"}
-        self._set(**{"_fading": Fading(state["covariance"])} | later | state)
-        vars(self).pop("_derived", None)
+        self._set(**released.unpickled(state))
 
     def _table(self) -> Table:
         sizes = f"aps={self.aps}, antennas={self.antennas}, ues={self.ues}, pilot_length={self.pilot_length}"
         unusual = [f"estimator='{self.estimator}'"] * (self.estimator != "mmse")
         unusual += [f"ue_antennas={self.ue_antennas}, streams={self.streams}"] * (self.ue_antennas > 1)
-        unusual += [self._fading.name] * (not self._fading.is_rayleigh) + impairments.summary(self._impairments)
-        unusual += [f"{name}={value:g}" for name, value in modem_of(self).items()]
+        unusual += [self._fading.name] * (not self._fading.is_rayleigh)
+        unusual += in_words(settings_in_use(self, IMPAIRMENTS | MODEM))
         title = f"Network({', '.join([sizes, *unusual])})"
         spreads: Columns = {
             "a UE's best SNR [dB]": (self.gain.max(axis=0) * self.ue_power_mw, decibels),
@@ -396,34 +333,89 @@ class Network(Shown):
         return Table(title, ["", "least", "median", "most"], rows)
 
 
-SETTINGS = (
-    "pilots",
-    "serving",
-    "ue_power_mw",
-    "pilot_power_mw",
-    "ap_power_mw",
-    "coherence_length",
-    "pilot_length",
-    "uplink_share",
-    "ap_labels",
-    "ue_labels",
-    "ap_xy_m",
-    "ue_xy_m",
-    "ap_antennas",
-    "estimator",
-    "stripe_order",
-    *impairments.OFF,
-    *equipment.DEFAULTS,
-)
+def _fill_in(held: dict[str, Any], aps: int, ues: int) -> None:
+    """Give the settings whose defaults depend on the sizes or on other settings their values."""
+    if held["pilots"] is None:
+        held["pilots"] = np.zeros(ues, np.int64)
+    if held["serving"] is None:
+        held["serving"] = np.ones((aps, ues), bool)
+    if held["pilot_length"] is None:
+        held["pilot_length"] = held["streams"] * (int(held["pilots"].max()) + 1)
+    if held["pilot_power_mw"] is None:
+        held["pilot_power_mw"] = held["ue_power_mw"]
+
+
+def _check_the_block(held: dict[str, Any], fading: Fading) -> None:
+    """Each stream needs an antenna and a pilot, and the pilots must leave a payload."""
+    pilots, length, streams = held["pilots"], held["pilot_length"], held["streams"]
+    if streams > fading.ue_antennas:
+        raise ValueError(
+            f"streams is {streams}, but a UE has {fading.ue_antennas} antenna(s), and each stream needs one. "
+            "Give as many ue_antennas, or fewer streams."
+        )
+    sets, each = checked.pilot_sets(length, streams), f" and {streams} streams" * (streams > 1)
+    rule = f"with a pilot_length of {length}{each}, pilots run from 0 to {sets - 1}"
+    checks.reject("pilots", pilots, pilots >= sets, rule)
+    if length >= held["coherence_length"]:
+        raise ValueError(
+            f"pilot_length is {length}, which leaves no payload in a coherence_length of {held['coherence_length']}. "
+            "Use fewer pilots (they count from 0) or a longer block."
+        )
+
+
+def _check_the_motion(held: dict[str, Any], fading: Fading) -> None:
+    """It must fit the channels and the payload, over which this spreads `ageing`."""
+    doppler, ageing, payload = held["doppler"], held["ageing"], held["coherence_length"] - held["pilot_length"]
+    if ageing is not None:
+        if doppler is not None:
+            raise ValueError("doppler and ageing both say how the channels age. Give one, and None for the other.")
+        held["ageing"], ageing = checked.ageing_over(ageing, len(held["pilots"]), payload), compact(ageing)
+    if fading.cannot_age and moves(doppler, ageing):
+        name = "doppler" if ageing is None else "ageing"
+        raise ValueError(f"{name} has no meaning for {fading.name}: {fading.cannot_age}")
+    if payload > limits.MAX_AGEING_SAMPLES and (moves(doppler, None) or held["phase_drift_deg"]):
+        raise ValueError(
+            f"a payload of {payload:,} samples is past the limit of {limits.MAX_AGEING_SAMPLES:,} for channels that "
+            "change from sample to sample. Use a shorter coherence_length."
+        )
+
+
+def _entries(row: Setting, value: Any, aps: Array, ues: Array) -> Any:
+    """What a setting is for these APs and UEs."""
+    if not isinstance(value, np.ndarray | tuple):
+        return value
+    if row.axis == "link":
+        return np.asarray(value)[np.ix_(aps, ues)]
+    chosen = aps if row.axis == "AP" else ues
+    if isinstance(value, tuple):
+        return tuple(value[i] for i in chosen)
+    if row.take:
+        return row.take(value, chosen)
+    return once if len(once := compact(value)) < len(value) else once[chosen]
 
 
 def fading_of(net: Network) -> Fading:
     return net._fading
 
 
-def modem_of(net: Network) -> dict[str, float]:
-    """Its settings that are not at their defaults."""
-    return {name: vars(net)[name] for name in equipment.MODEM if name in vars(net)}
+def settings_in_use(net: Network, rows: Rows) -> dict[str, Any]:
+    """Those of these settings that change the network's results, each as a number or a short text."""
+    values = {name: getattr(net, name) for name in rows}
+    return {name: rows[name].summary(value) for name, value in values.items() if rows[name].is_on(value)}
+
+
+def in_words(settings: dict[str, Any]) -> list[str]:
+    return [
+        f"{name}={value:.4g}" if isinstance(value, float) else f"{name}={value}" for name, value in settings.items()
+    ]
+
+
+def with_allocated_bits(net: Network, allocation: Rule, seed: np.random.SeedSequence) -> Network:
+    """With the bits that a user's function gives each AP's cable. The function sees the network without a limit."""
+    unlimited = net.replace(fronthaul_bits=None)
+    with rules.result_of("fronthaul_bits", allocation, unlimited, seed) as returned:
+        bits = SETTINGS["fronthaul_bits"].held(returned, net.aps, net.ues)
+    return net.replace(fronthaul_bits=bits)
 
 
 def beams_of(net: Network) -> Array:
@@ -439,22 +431,15 @@ def by_stream(net: Network, design: Network) -> Network:
     beams, count = beams_of(design)[..., : net.streams], net.streams
     if not fading.are_apart(beams):
         raise ValueError(OTHER_CORRELATION)
-    settings: dict[str, Any] = {name: getattr(net, name) for name in SETTINGS} | net._impairments | {"streams": 1}
-    for name in "ue_power_mw", "pilot_power_mw", "doppler", "ue_xy_m", "ageing":
-        if (value := settings[name]) is not None and (name != "ageing" or len(value) > 1):
-            settings[name] = value.repeat(count, axis=0) / (count if name.endswith("mw") else 1)
-    settings["pilots"] = (count * net.pilots[:, None] + np.arange(count)).ravel()
-    settings["serving"] = net.serving.repeat(count, axis=1)
+    every_ap, each_ue = np.arange(net.aps), np.arange(net.ues).repeat(count)
+    settings = {name: _entries(row, getattr(net, name), every_ap, each_ue) for name, row in SETTINGS.items()}
+    settings |= {name: settings[name] / count for name, row in SETTINGS.items() if row.divided}
+    settings |= {"streams": 1, "pilots": (count * net.pilots[:, None] + np.arange(count)).ravel()}
     if count > 1:
         settings["ue_labels"] = [f"{ue}, stream {s}" for ue in net.ue_labels or range(net.ues) for s in range(count)]
     streams = Network.__new__(Network)
-    streams._configure(fading.through(beams), settings.pop("ap_antennas"), **settings)
+    streams._configure(fading.through(beams), settings, {})
     return streams
-
-
-def by_ap(setting: str) -> bool:
-    """Whether a setting's vector has an entry for each AP, and not for each UE."""
-    return setting.startswith("ap_") or setting in ("stripe_order", "adc_bits", "fronthaul_bits", "cpus")
 
 
 @contextlib.contextmanager

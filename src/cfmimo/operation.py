@@ -15,7 +15,6 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from cfmimo.channels import impairments
 from cfmimo.channels.arguments import present_antennas
 from cfmimo.channels.conditions import Conditions, adc_noise, fronthaul_noise, in_a_row
 from cfmimo.channels.estimation import Estimation
@@ -26,6 +25,7 @@ from cfmimo.channels.timeline import Timeline
 from cfmimo.model import Direction, Model, Streams
 from cfmimo.network import OTHER_CORRELATION, Network, beams_of, by_stream, fading_of, vetted
 from cfmimo.payload import timeline_of
+from cfmimo.settings import IMPAIRMENTS
 from cfmimo.support.checks import Array
 
 
@@ -83,11 +83,11 @@ def _memo(net: Network) -> _Memo:
 
 
 def is_impaired(net: Network) -> bool:
-    return any(impairments.is_on(name, value) for name, value in net._impairments.items())
+    return any(row.is_on(getattr(net, name)) for name, row in IMPAIRMENTS.items())
 
 
 def has_limited_fronthaul(net: Network) -> bool:
-    return impairments.is_on("fronthaul_bits", net.fronthaul_bits)
+    return IMPAIRMENTS["fronthaul_bits"].is_on(net.fronthaul_bits)
 
 
 def cut_off(net: Network) -> Array:

@@ -4,6 +4,7 @@ import numpy as np
 
 from cfmimo.channels.timeline import Timeline
 from cfmimo.network import Network
+from cfmimo.support.setting import compact
 
 
 def link_share(net: Network, link: str) -> float:
@@ -20,7 +21,8 @@ def timeline_of(net: Network, link: str) -> Timeline:
     else:
         start, stop, calibration = min(border, payload - (border == payload)), payload, net.calibration_error_deg
     drift, calibration = np.radians([net.phase_drift_deg, calibration]) ** 2
-    return Timeline(start, stop, net.ues, net.doppler, net._impairments["ageing"], drift, calibration)
+    ageing = None if net.ageing is None else compact(net.ageing)
+    return Timeline(start, stop, net.ues, net.doppler, ageing, drift, calibration)
 
 
 def prelog(link: str, net: Network) -> float:

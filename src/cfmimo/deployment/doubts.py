@@ -5,31 +5,16 @@ from collections.abc import Iterator
 import numpy as np
 
 from cfmimo.deployment.geometry import offsets
+from cfmimo.deployment.keys import ROWS
 from cfmimo.deployment.settings import Deployment
 from cfmimo.deployment.tr38901 import SCENARIOS
 from cfmimo.network import Network
-from cfmimo.support import plausibility
+from cfmimo.support import plausibility, setting
 from cfmimo.support.checks import Array
-from cfmimo.support.names import IMPAIRMENT_RANGES
-
-# The ordinary range of each setting, and what a value outside it usually means.
-_RANGES = {
-    "bandwidth_mhz": (1e-3, 1e4, "It is in MHz."),
-    "gain_at_1m_db": (-120, 0, "It is a gain, the negative of a path loss."),
-    "path_loss_exponent": (0, 10, "It is α in 10 α log10(d)."),
-    "noise_figure_db": (0, 40, "It is the receiver's noise figure, not the noise power."),
-    "ap_height_m": (0, 1000, "It is in metres."),
-    "ue_height_m": (0, 1000, "It is in metres."),
-}
 
 
 def doubts_about_settings(d: Deployment) -> list[str]:
-    doubts = [
-        f"{key} = {value:g} is implausible. {mend}"
-        for key, (low, high, mend) in _RANGES.items()
-        if (value := getattr(d, key)) is not None and not low <= value <= high
-    ]
-    doubts += d.doubts_about_impairments()
+    doubts = list(setting.doubts(ROWS, dict(d)))
     return doubts + ([] if d.wrap_around else list(_frames(d))[:1]) + list(_heights(d)) + list(_outside_the_standard(d))
 
 
@@ -81,7 +66,7 @@ def _outside_the_standard(d: Deployment) -> Iterator[str]:
     if top := scenario.clutter_m:
         ranges |= {"ue_height_m": (0, top), "ap_height_m": (top, 25) if scenario.ap_height_m > top else (0, top)}
     for key, (low, high) in ranges.items():
-        value, (least, most, _) = getattr(d, key), (_RANGES | IMPAIRMENT_RANGES)[key]
+        value, (least, most, _) = getattr(d, key), ROWS[key].usual or (low, high, "")
         if least <= value <= most and not low <= value <= high:
             valid = f"{low:g}" if low == high else f"{low:g} to {high:g}"
             yield f"{key} = {value:g} is outside TR 38.901, which defines '{d.path_loss}' for {valid}."

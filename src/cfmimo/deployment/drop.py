@@ -14,13 +14,13 @@ from cfmimo.support import checks, names, rules
 from cfmimo.support.checks import Array
 from cfmimo.support.seeds import child
 
-# A drop's random streams, after those of the APs, the UEs and the shadowing
+# The children of a drop's seed, after those of the APs, the UEs and the shadowing
 ASSIGNMENT, _STANDARD, _OWN_PATH_LOSS, _UE_ARRAYS = 3, 4, 5, 6
 
 
 @vetted()
 def draw(d: Deployment, seed: np.random.SeedSequence) -> Network:
-    """Each part has its own random stream, so changing one setting leaves the others' draws as they were."""
+    """Each part has its own random numbers, so changing one setting leaves the others' draws as they were."""
     for_ues, for_shadowing = (np.random.default_rng(child(seed, part)) for part in (1, 2))
     ap_xy = _placed(d, "ap", child(seed, 0), np.random.default_rng(child(seed, 0)))
     ue_xy = _placed(d, "ue", child(seed, 1), for_ues)
@@ -67,28 +67,11 @@ def draw(d: Deployment, seed: np.random.SeedSequence) -> Network:
             pointing = np.random.default_rng(child(seed, _UE_ARRAYS)).uniform(0, 2 * np.pi, d.ues)
             at_the_ue = steering(np.angle(offset) - pointing, np.arctan2(height, ground), d.ue_antennas or 1)
             los = los[..., None] * at_the_ue[:, :, None]
-    net = Network(
-        covariance=covariance,
-        los=los,
-        ue_antennas=d.ue_antennas or 1,
-        los_phase=d.los_phase,
-        estimator=d.estimator,
-        stripe_order=d.stripe_order,
-        ue_power_mw=d.ue_power_mw,
-        pilot_power_mw=d.pilot_power_mw,
-        ap_power_mw=d.ap_power_mw,
-        coherence_length=d.coherence_length,
-        pilot_length=d.pilot_length,
-        uplink_share=d.uplink_share,
-        ap_xy_m=ap_xy,
-        ue_xy_m=ue_xy,
-        **d.equipment(d.aps, ap_xy),
-    )
+    channels = {"covariance": covariance, "los": los, "ue_antennas": d.ue_antennas, "los_phase": d.los_phase}
+    net = d.with_cpus(Network(**channels, **d.arguments(), ap_xy_m=ap_xy, ue_xy_m=ue_xy))
     chosen = {name: getattr(d, name) for name in ("pilot_assignment", "clustering", *names.CLUSTER_PARAMETERS)}
-    net = assign(net, **chosen, seed=child(seed, ASSIGNMENT))
-    impaired = d.impairments(d.ues, seed, d.carrier_mhz, d.bandwidth_mhz)
     # The impairments come last, so that they change neither pilots nor clusters.
-    return d.allocate(net.replace(**impaired), seed) if impaired else net
+    return d.impaired(assign(net, **chosen, seed=child(seed, ASSIGNMENT)), seed)
 
 
 def _placed(d: Deployment, kind: str, seed: np.random.SeedSequence, rng: np.random.Generator) -> Array:

@@ -1,82 +1,29 @@
-"""The settings of a deployment, and the models that fill them in."""
+"""A deployment's checked settings, and the models that fill them in."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, Self
+from typing import Any, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import model_validator
 
-from cfmimo.assignment.clusters import CLUSTERINGS
-from cfmimo.assignment.pilots import PILOT_ASSIGNMENTS
 from cfmimo.channels.fixed_los import FixedLos
-from cfmimo.deployment.equipped import Equipped
 from cfmimo.deployment.geometry import check_span
-from cfmimo.deployment.impaired import CARRIER_MHZ
+from cfmimo.deployment.keys import ROWS
 from cfmimo.deployment.propagation import SLOPES
+from cfmimo.deployment.stated import CARRIER_MHZ, Stated
 from cfmimo.deployment.tr38901 import SCENARIOS
 from cfmimo.support import checks, limits, names, rules
 from cfmimo.support.checks import Array
-from cfmimo.support.schema import Count, NotNegative, Positive, one_of, rule_from
+from cfmimo.support.rules import Listed
+from cfmimo.support.schema import schema_of
 
-Positions = Annotated[list[Annotated[list[float], Field(min_length=2, max_length=3)]], Field(min_length=1)]
-Layout = Annotated[Any, rule_from(("random", "grid"))]
-_PATH_LOSSES = (*SLOPES, "three-slope", *SCENARIOS)
+_Fields: Any = schema_of(ROWS, Stated, with_defaults=True)
 
 
-class Deployment(Equipped):
-    """The defaults are the letter's."""
+class Deployment(_Fields):
+    """It has each row of `deployment.keys`, with the value that is given, or else the model's, or else the row's."""
 
-    model: str = Field("letter", description="the defaults of everything below")
-    aps: Count = Field(100, le=limits.MAX_APS, description="L")
-    antennas: Count = Field(1, le=limits.MAX_ANTENNAS, description="N, at each AP")
-    ues: Count = Field(20, le=limits.MAX_UES, description="K")
-    side_m: Positive = Field(250.0, description="of the square, or of a rectangle along x")
-    depth_m: Positive | None = Field(None, description="of a rectangle, along y; default: as side_m")
-    wrap_around: bool = Field(False, description="whether opposite edges meet")
-    ap_layout: Layout = Field("random", description="random or grid")
-    ue_layout: Layout = Field("random", description="random or grid")
-    ap_positions: Positions | None = Field(None, description="[[x, y], ...] in metres, or a file of them")
-    ue_positions: Positions | None = Field(None, description="the same for the UEs")
-    ap_height_m: Positive = Field(15.0, description="above ground")
-    ue_height_m: NotNegative = Field(1.5, description="above ground")
-    path_loss: Annotated[Any, rule_from(_PATH_LOSSES)] = Field("letter", description=", ".join(_PATH_LOSSES))
-    gain_at_1m_db: float | None = Field(None, description="replaces that of a single slope")
-    path_loss_exponent: NotNegative | None = Field(None, description="replaces that of a single slope")
-    carrier_mhz: Positive = Field(1900.0, description="for three-slope, 3GPP and ue_speed_kmh")
-    near_breakpoint_m: Positive = Field(10.0, description="three-slope only")
-    far_breakpoint_m: Positive = Field(50.0, description="three-slope only; no shadowing inside it")
-    shadowing_db: Annotated[float, Field(ge=0, le=40)] | None = Field(
-        10.0, description="standard deviation; 3GPP has its own"
-    )
-    decorrelation_m: NotNegative | None = Field(
-        0.0, description="where two UEs' shadowing has correlation 1/2; 0 is independent"
-    )
-    scattering: Literal["uncorrelated", "local"] = Field("uncorrelated", description="uncorrelated or local")
-    azimuth_spread_deg: NotNegative = Field(15.0, description="local scattering only")
-    elevation_spread_deg: NotNegative = Field(15.0, description="local scattering only")
-    rician_factor: NotNegative | None = Field(None, description="linear; gives every link a line of sight")
-    rician_decay_db_per_m: NotNegative = Field(0.0, description="how fast it falls with distance")
-    los_phase: Annotated[str, one_of(names.LOS_PHASES)] | None = Field(None, description=", ".join(names.LOS_PHASES))
-    estimator: Annotated[str, one_of(names.ESTIMATORS)] = Field("mmse", description=", ".join(names.ESTIMATORS))
-    stripe_order: Annotated[str, one_of(names.STRIPE_ORDERS)] | list[int] = Field(
-        "index", description="index, tour, or a list of the APs; stripe-mmse only"
-    )
-    bandwidth_mhz: Positive = Field(20.0, description="sets the noise")
-    noise_figure_db: float = Field(7.0, description="sets the noise")
-    pilot_length: Count = Field(1, description="the number of pilots")
-    pilot_assignment: Annotated[Any, rule_from(PILOT_ASSIGNMENTS)] = Field(
-        "greedy", description=", ".join(PILOT_ASSIGNMENTS)
-    )
-    clustering: Annotated[Any, rule_from(CLUSTERINGS)] = Field("all", description=", ".join(CLUSTERINGS))
-    cluster_size: Count | None = Field(None, description="APs for each UE; strongest only")
-    gain_share: Positive | None = Field(None, le=1, description="of a UE's gain; gain-share only")
-    threshold_db: NotNegative | None = Field(None, description="below a UE's strongest AP; threshold only")
-    ues_per_ap: Count | None = Field(None, description="strongest-ues only")
-    ue_power_mw: NotNegative = Field(100.0, description="uplink data power or budget")
-    pilot_power_mw: NotNegative | None = Field(None, description="default: as ue_power_mw")
-    ap_power_mw: Positive = Field(200.0, description="each AP's downlink budget")
-    coherence_length: Count = Field(200, description="samples in a block")
-    uplink_share: float = Field(0.5, ge=0, le=1, description="of the payload; the downlink has the rest")
+    model: str = "letter"
 
     @property
     def area(self) -> Array:
@@ -96,7 +43,7 @@ class Deployment(Equipped):
     @model_validator(mode="before")
     @classmethod
     def _fill_in(cls, given: Mapping[str, Any]) -> dict[str, Any]:
-        values = {**MODELS[checks.choice("model", given.get("model", "letter"), MODELS)], **given}
+        values = {**MODELS[checks.choice("model", given.get("model", "letter"), MODELS)].value, **given}
         for count, positions in ("aps", "ap_positions"), ("ues", "ue_positions"):
             if isinstance(given.get(positions), list) and given[positions]:
                 values[count] = len(given[positions])
@@ -114,8 +61,7 @@ class Deployment(Equipped):
         elif "rician_factor" not in given:
             values["los_phase"] = given.get("los_phase")  # the model's own is for its own path loss
         for key, (switch, allowed) in ONLY_WITH.items():
-            state = values.get(switch, cls.model_fields[switch].default)
-            default = cls.model_fields[key].default
+            state, default = values.get(switch, ROWS[switch].default), ROWS[key].default
             if given.get(key, default) != default and state not in allowed and not has_other_use(key, given):
                 raise ValueError(
                     f"{key} has no effect with {switch} '{rules.name_of(state)}': it needs "
@@ -161,48 +107,34 @@ _STANDARD = {
     "pilot_length": 10,
     "clustering": "book",
 }
-MODELS: dict[str, dict[str, Any]] = {
-    "letter": {},
-    "book": {
-        "antennas": 4,
-        "ues": 40,
-        "side_m": 1000.0,
-        "wrap_around": True,
-        "ap_height_m": 11.5,
-        "path_loss": "book",
-        "shadowing_db": 4.0,
-        "decorrelation_m": 9.0,
-        "scattering": "local",
-        "pilot_length": 10,
-        "clustering": "book",
-    },
-    "umi": {**_STANDARD, "path_loss": "umi", "side_m": 1000.0, "wrap_around": True, "ap_height_m": 10.0},
-    "uma": {**_STANDARD, "path_loss": "uma", "side_m": 2000.0, "wrap_around": True, "ap_height_m": 25.0},
-    "indoor-office": {
-        **_STANDARD,
-        "path_loss": "indoor-office",
-        "aps": 16,
-        "ues": 20,
-        "side_m": 80.0,
-        "ap_layout": "grid",
-        "ap_height_m": 3.0,
-        "ue_height_m": 1.0,
-    },
-    "factory": {
-        **_STANDARD,
-        "path_loss": "factory-dense-high",
-        "aps": 18,
-        "ues": 20,
-        "side_m": 120.0,
-        "depth_m": 60.0,
-        "ap_layout": "grid",
-        "ap_height_m": 8.0,
-        "los_phase": "unknown",
-    },
+_BOOK = {
+    "antennas": 4,
+    "ues": 40,
+    "side_m": 1000.0,
+    "wrap_around": True,
+    "ap_height_m": 11.5,
+    "path_loss": "book",
+    "shadowing_db": 4.0,
+    "decorrelation_m": 9.0,
+    "scattering": "local",
+    "pilot_length": 10,
+    "clustering": "book",
 }
-# These shape a drop's positions and gains. A method of a study may set any other key for itself.
-_FIELDS = list(Deployment.model_fields)
-OF_THE_DROP = (*_FIELDS[_FIELDS.index("model") : _FIELDS.index("scattering")], "bandwidth_mhz", "noise_figure_db")
+_OUTDOORS, _INDOORS = {**_STANDARD, "wrap_around": True}, {**_STANDARD, "ues": 20, "ap_layout": "grid"}
+_OFFICE = {"path_loss": "indoor-office", "aps": 16, "side_m": 80.0, "ap_height_m": 3.0, "ue_height_m": 1.0}
+_FACTORY = {"path_loss": "factory-dense-high", "aps": 18, "side_m": 120.0, "depth_m": 60.0, "ap_height_m": 8.0}
+MODELS: dict[str, Listed[dict[str, Any]]] = {
+    "letter": Listed({"pilot_length": 1}, "the letter's: 100 single-antenna APs and 20 UEs on one pilot, in 250 m"),
+    "book": Listed(_BOOK, "the textbook's: 100 four-antenna APs and 40 UEs on 10 pilots, in 1 km"),
+    "umi": Listed(
+        {**_OUTDOORS, "path_loss": "umi", "side_m": 1000.0, "ap_height_m": 10.0}, "3GPP's urban micro cells, in 1 km"
+    ),
+    "uma": Listed(
+        {**_OUTDOORS, "path_loss": "uma", "side_m": 2000.0, "ap_height_m": 25.0}, "3GPP's urban macro cells, in 2 km"
+    ),
+    "indoor-office": Listed(_INDOORS | _OFFICE, "3GPP's office: 16 APs on a grid, in 80 m"),
+    "factory": Listed(_INDOORS | _FACTORY | {"los_phase": "unknown"}, "3GPP's factory hall: 18 APs, in 120 m by 60 m"),
+}
 ONLY_WITH = {
     **dict.fromkeys(["gain_at_1m_db", "path_loss_exponent"], ("path_loss", tuple(SLOPES))),
     "carrier_mhz": ("path_loss", ("three-slope", *SCENARIOS)),
@@ -215,3 +147,8 @@ ONLY_WITH = {
 def has_other_use(key: str, settings: Mapping[str, Any]) -> bool:
     """Whether a key of `ONLY_WITH` has an effect whatever its switch says: the carrier also sets the Doppler shift."""
     return key == "carrier_mhz" and settings.get("ue_speed_kmh") is not None
+
+
+def in_model(model: str, key: str) -> Any:
+    """The value that a model has for a setting that is not given."""
+    return MODELS[model].value.get(key, ROWS[key].default)

@@ -14,7 +14,7 @@ from cfmimo.files.options import Contents, Reading
 from cfmimo.files.quantities import layout_offers
 from cfmimo.files.refusal import Refusal
 from cfmimo.files.unused import counts_among, unused_settings
-from cfmimo.network import SETTINGS, by_ap
+from cfmimo.settings import ROWS, SETTINGS
 from cfmimo.support import checks
 from cfmimo.support.checks import Array
 
@@ -219,7 +219,10 @@ def _take(contents: Contents, key: str, setting: str, variable: Variable, readin
     if setting.endswith("labels"):
         contents.settings[setting] = value.astype(str).reshape(-1).tolist()
         return True
-    if setting in ("estimator", "los_phase") or (setting == "stripe_order" and variable.kind == "text"):
+    if setting == "antennas":
+        contents.settings[setting] = _squeezed(checks.numeric(key, value), is_vector=False)
+        return True
+    if (row := ROWS[setting]).choices and (variable.kind == "text" or row.axis is None):
         contents.settings[setting] = str(value.astype(str).item()).strip()
         return True
     if setting == "ue_correlation":
@@ -236,7 +239,7 @@ def _take(contents: Contents, key: str, setting: str, variable: Variable, readin
             return False
         contents.settings[setting] = value
         return True
-    if not ("_bits" in setting and value.dtype.kind == "f"):  # inf means no limit
+    if not (row.off == math.inf and value.dtype.kind == "f"):  # inf means no limit
         value = checks.numeric(key, value)
     if setting == "ageing":
         stacked = contents.stacked and value.ndim == 3 and len(value) == setups
@@ -252,18 +255,18 @@ def _take(contents: Contents, key: str, setting: str, variable: Variable, readin
         or (reading.transpose and not variable.axes)
     ):
         value = value.swapaxes(*((0, 1) if book else (-1, -2)))
-    shape = (aps, ues) if setting == "serving" else (aps,) if by_ap(setting) else (ues,)
-    if contents.stacked and value.shape == ((*shape, setups) if book else (setups, *shape)):
+    shape = row.shape(aps, ues)
+    if shape and contents.stacked and value.shape == ((*shape, setups) if book else (setups, *shape)):
         contents.by_setup[setting] = np.moveaxis(value, -1, 0) if book else value
+    elif row.axis == "link":
+        contents.settings[setting] = value
     else:
-        contents.settings[setting] = _squeezed(value, setting)
+        contents.settings[setting] = _squeezed(value, is_vector=bool(shape) and float not in row.kinds)
     return True
 
 
-def _squeezed(value: Array, setting: str) -> Array | float:
+def _squeezed(value: Array, is_vector: bool) -> Array | float:
     """MATLAB has neither scalars nor vectors, only matrices."""
-    if setting == "serving":
-        return value
-    if value.size == 1 and setting not in ("pilots", "ap_antennas", "cpus"):
+    if value.size == 1 and not is_vector:
         return value.item()
     return value.reshape(-1) if value.size == max(value.shape, default=1) else value

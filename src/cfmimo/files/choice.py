@@ -7,7 +7,7 @@ from cfmimo.files import words
 from cfmimo.files.containers.variable import Variable
 from cfmimo.files.options import Reading
 from cfmimo.files.refusal import Offer, Refusal, among_variables
-from cfmimo.network import SETTINGS
+from cfmimo.settings import SETTINGS
 from cfmimo.support import checks
 
 OURS = (*SETTINGS, "antennas", "rician_factor", "los_phase", "ue_antennas", "ue_correlation")

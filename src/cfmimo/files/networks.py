@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from cfmimo.assignment.assign import assign
-from cfmimo.channels import impairments
-from cfmimo.deployment.equipped import Equipped
+from cfmimo.channels.arguments import CHANNEL_ARGUMENTS
 from cfmimo.deployment.propagation import noise_dbm
+from cfmimo.deployment.stated import BANDWIDTH_MHZ
 from cfmimo.files import containers
 from cfmimo.files.arrays import read_arrays
 from cfmimo.files.channels import Snapshot, of_trace
@@ -26,23 +26,15 @@ from cfmimo.files.tables import cells
 from cfmimo.files.tables.reader import read_table
 from cfmimo.files.transmitters import join_aps
 from cfmimo.network import Network, vetted
+from cfmimo.settings import IMPAIRMENTS, ROWS
 from cfmimo.support import checks, limits
 from cfmimo.support.checks import Array
 from cfmimo.support.names import ASSIGNED
 from cfmimo.support.rules import RuleError
 from cfmimo.support.seeds import Seed, child, drop_seed, of_setup, seed_sequence
 
-_OF_THE_FILE = {
-    "noise_dbm",
-    "tx_power_dbm",
-    "bandwidth_mhz",
-    "subcarriers",
-    "ues",
-    "carrier_mhz",
-    *Equipped.model_fields,
-}
 _TRIAL_BYTES = 2**28  # that may be read again to try advice
-_ACTIVE = 5  # the stream of a drop that draws a survey's UEs
+_ACTIVE = 5  # the child of a drop's seed that draws a survey's UEs
 
 
 def _named(paths: list[Path], spell: Callable[[Path], str]) -> str:
@@ -99,7 +91,11 @@ class NetworkFile:
 
     def noise_dbm(self, overrides: Overrides) -> float | None:
         if "over-noise" not in self.quantity:
-            return noise_dbm(overrides.bandwidth_mhz or 20.0) if overrides.noise_dbm is None else overrides.noise_dbm
+            return (
+                noise_dbm(overrides.bandwidth_mhz or BANDWIDTH_MHZ)
+                if overrides.noise_dbm is None
+                else overrides.noise_dbm
+            )
         if overrides.noise_dbm is not None:
             raise ValueError(f"--noise-dbm has no effect on '{self.quantity}'. Leave it out.")
         return None
@@ -142,8 +138,9 @@ class NetworkFile:
         self, setup: int, overrides: Overrides, drop: np.random.SeedSequence, seed: Seed | EllipsisType
     ) -> Network:
         contents, setup = self.contents, setup % self.setups
-        given = overrides.model_dump(exclude_none=True, exclude=_OF_THE_FILE)
-        chosen = {key: given.pop(key) for key in ASSIGNED if key in given}
+        chosen = {key: value for key in ASSIGNED if (value := getattr(overrides, key)) is not None}
+        given = {key: value for key, value in overrides if key in CHANNEL_ARGUMENTS and value is not None}
+        given |= {key: value for key, value in overrides.arguments().items() if key not in chosen}
         settings = contents.settings | {key: values[setup] for key, values in contents.by_setup.items()}
         try:
             ues = self.active_ues(setup, overrides, drop)
@@ -155,7 +152,6 @@ class NetworkFile:
                         give("Add MENDS to assign them anew.", pilot_assignment="greedy"),
                     )
                 settings["pilot_length"] = chosen.pop("pilot_length")
-            settings |= {key: value for key in ("ue_antennas", "streams") if (value := getattr(overrides, key))}
             channels, own = self._channels(setup, ues, overrides), contents.settings.get("ue_antennas", 1)
             if contents.channels and settings.get("ue_antennas", 1) != own:
                 raise ValueError(f"its channels are for {own} antenna(s) at each UE. Leave --ue-antennas out.")
@@ -172,11 +168,9 @@ class NetworkFile:
                 )
             if overrides.carrier_mhz is not None and overrides.ue_speed_kmh is None:
                 raise ValueError("--carrier-mhz has no effect without --ue-speed-kmh.")
-            impaired = {key: settings.pop(key) for key in impairments.OFF if key in settings}
-            impaired |= overrides.impairments(len(ues), drop, overrides.carrier_mhz, overrides.bandwidth_mhz or 20.0)
-            net = assign(Network(**channels, **settings), **chosen, seed=seed)
-            later = impaired | overrides.equipment(net.aps, net.ap_xy_m)
-            return overrides.allocate(net.replace(**later), drop) if later else net
+            impaired = {key: settings.pop(key) for key in IMPAIRMENTS if key in settings}
+            net = overrides.with_cpus(Network(**channels, **settings))
+            return overrides.impaired(assign(net, **chosen, seed=seed), drop, **impaired)
         except ValueError as error:
             if isinstance(error, RuleError):
                 raise
@@ -231,10 +225,9 @@ def _of_ues(settings: dict[str, Any], ues: Array, count: int) -> dict[str, Any]:
     """The settings for some of the file's `count` UEs."""
     kept = dict(settings)
     for key, value in settings.items():
-        axis = 1 if key in ("serving", "rician_factor") else 0
-        by_ue = axis or key.startswith("ue_") or key in ("pilots", "pilot_power_mw", "doppler")
-        by_ue = by_ue or (key == "ageing" and np.ndim(value) == 2)
-        if by_ue and np.shape(value)[axis : axis + 1] == (count,):
+        axis = {"UE": 0, "link": 1}.get(ROWS[key].axis or "") if key in ROWS else None
+        value = np.atleast_2d(value) if key == "ageing" else value  # a vector of it runs along the samples
+        if axis is not None and np.shape(value)[axis : axis + 1] == (count,):
             kept[key] = np.take(value, ues, axis=axis)
     if "pilots" in settings:
         kept.setdefault("pilot_length", int(np.max(settings["pilots"]) + 1) * int(settings.get("streams", 1)))

@@ -5,64 +5,102 @@ their axes (`axes`) and their quantity (`quantities`). That becomes a network (`
 """
 
 from dataclasses import dataclass, field
-from typing import Any, Literal, Protocol
+from typing import Annotated, Any, Literal, Protocol, TypedDict
 
 from pydantic import Field
 
-from cfmimo.deployment.equipped import Equipped
-from cfmimo.support import limits
+from cfmimo.deployment import stated
+from cfmimo.support import limits, names
 from cfmimo.support.checks import Array
-from cfmimo.support.rules import Rule
-from cfmimo.support.schema import Count, NotNegative, Positive, Schema
+from cfmimo.support.schema import Schema, schema_of
+from cfmimo.support.setting import POSITIVE, Setting, rows_of
 
 
 class Reading(Schema):
-    """What settles a file that is ambiguous. Each is a flag of the command, too."""
+    """How to read the file.
 
-    quantity: str | None = None
-    variable: str | None = None
-    axes: str | None = None
-    sheet: str | None = None
-    transpose: bool = False
-    setup_axis: Literal["first", "last"] | None = None
-    labels: Literal["none", "rows", "columns", "both"] | None = None
-    decimal: Literal["point", "comma"] | None = None
-    encoding: str | None = None
-    missing: list[str] = Field(default_factory=list)
-    ignore: list[str] = Field(default_factory=list)
-    duplicates: Literal["first", "last", "mean"] | None = None
+    These settle a file that is ambiguous. Each is a flag of the command, too.
+    """
+
+    quantity: Annotated[str | None, Setting("What the values are.", choices=names.QUANTITIES)] = None
+    variable: Annotated[str | None, Setting("The array, or the column of a table, that holds them.")] = None
+    axes: Annotated[
+        str | None,
+        Setting(
+            "Each axis, in the file's order: ap, ue, antenna, ue-antenna, block, setup or part.", metavar="A,B,..."
+        ),
+    ] = None
+    sheet: Annotated[str | None, Setting("The sheet of a workbook.")] = None
+    transpose: Annotated[bool, Setting("The UEs are the rows.")] = False
+    setup_axis: Annotated[Literal["first", "last"] | None, Setting("Where a stack has its setups.")] = None
+    labels: Annotated[
+        Literal["none", "rows", "columns", "both"] | None,
+        Setting("Which of a table's rows and columns have labels, if they are numbers."),
+    ] = None
+    decimal: Annotated[Literal["point", "comma"] | None, Setting("The decimal mark.")] = None
+    encoding: Annotated[str | None, Setting("The text's encoding, such as cp1251.")] = None
+    missing: Annotated[list[str], Setting("A word or number that means no link. Repeat for more.", metavar="VALUE")] = (
+        Field(default_factory=list)
+    )
+    ignore: Annotated[
+        list[str], Setting("Leave out the row or column with this label. Repeat for more.", metavar="LABEL")
+    ] = Field(default_factory=list)
+    duplicates: Annotated[
+        Literal["first", "last", "mean"] | None, Setting("What to do with a link that is listed twice.")
+    ] = None
 
     @property
     def of_channels(self) -> bool:
         return self.quantity in ("channel", "channel-over-noise")
 
 
-class Overrides(Equipped):
-    """What turns a file's values into a network. Each replaces what the file says, and is a flag of the command."""
+class Conversion(TypedDict, total=False):
+    """From the file's values to channels."""
 
-    noise_dbm: float | None = Field(None, gt=-300, lt=300)
-    tx_power_dbm: float | None = Field(None, gt=-300, lt=300)
-    bandwidth_mhz: float | None = Field(None, gt=0, le=1e4)
-    subcarriers: Count | None = Field(None, le=limits.MAX_BLOCKS)
-    ues: Count | None = Field(None, le=limits.MAX_UES)
-    carrier_mhz: Positive | None = None
-    rician_factor: NotNegative | None = None
-    los_phase: str | None = None
-    estimator: str | None = None
-    stripe_order: str | list[int] | None = None
-    antennas: Count | None = None
-    ue_power_mw: NotNegative | None = None
-    pilot_power_mw: NotNegative | None = None
-    ap_power_mw: Positive | None = None
-    coherence_length: Count | None = None
-    uplink_share: float | None = Field(None, ge=0, le=1)
-    pilot_length: Count | None = None
-    pilot_assignment: str | Rule | None = None
-    clustering: str | Rule | None = None
-    cluster_size: Count | None = None
-    gain_share: Positive | None = None
-    threshold_db: float | None = None
-    ues_per_ap: Count | None = None
+    noise_dbm: Annotated[
+        float,
+        Setting(
+            "The noise power, for absolute quantities. By default it is -93.99, for 20 MHz and a noise figure of 7 dB.",
+            within={"gt": -300, "lt": 300},
+        ),
+    ]
+    tx_power_dbm: Annotated[
+        float, Setting("The power that was sent, for --quantity power-dbm.", within={"gt": -300, "lt": 300})
+    ]
+    bandwidth_mhz: Annotated[
+        float,
+        Setting(
+            "The band over which a ray trace is used, and that of --fronthaul-mbps. By default it is 20.",
+            within={"gt": 0, "le": 1e4},
+        ),
+    ]
+    subcarriers: Annotated[
+        int,
+        Setting(
+            "Use a ray trace's response on this many subcarriers. With --bandwidth-mhz alone they are 256.",
+            within={"le": limits.MAX_BLOCKS},
+        ),
+    ]
+    carrier_mhz: Annotated[
+        float,
+        Setting(
+            "The carrier, for --ue-speed-kmh. By default it is 2000.", within=POSITIVE, usual=stated.USUAL_CARRIERS
+        ),
+    ]
+    antennas: Annotated[
+        int, Setting("The antennas at each AP: uncorrelated for a file of gains, and a linear array for DeepMIMO.")
+    ]
+    ues: Annotated[
+        int, Setting("Draw this many active UEs from the file's, anew in each setup.", within={"le": limits.MAX_UES})
+    ]
+
+
+ROWS = rows_of(Conversion) | stated.ROWS
+_Fields: Any = schema_of(rows_of(Conversion), stated.Stated)
+
+
+class Overrides(_Fields):
+    """What turns a file's values into a network. Each replaces what the file says, and is a flag of the command."""
 
 
 class Channels(Protocol):

@@ -6,14 +6,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cfmimo.channels import impairments
 from cfmimo.files.networks import NetworkFile
-from cfmimo.files.options import Overrides, Unused
+from cfmimo.files.options import ROWS, Overrides, Unused
 from cfmimo.files.quantities import PLAUSIBLE_DB, in_db
 from cfmimo.files.rays.trace import Trace
-from cfmimo.network import Network, fading_of
+from cfmimo.network import Network, fading_of, in_words, settings_in_use
+from cfmimo.settings import IMPAIRMENTS
 from cfmimo.support import plausibility
 from cfmimo.support.checks import Array
+from cfmimo.support.setting import doubts
 
 _MOST_NOTICES = 12
 _CROWD = 24  # UEs on one pilot
@@ -39,14 +40,15 @@ def tell(
         f"Coherence block: {net.coherence_length} samples, uplink share {net.uplink_share:g}. "
         f"APs serving each UE: {_span(net.serving.sum(axis=0))}.",
         *([f"Fading: {fading_of(net).name}; estimator: {net.estimator}."] if not plain else []),
-        *([f"Impairments: {', '.join(on)}."] if (on := impairments.summary(net._impairments)) else []),
+        *([f"Impairments: {', '.join(on)}."] if (on := in_words(settings_in_use(net, IMPAIRMENTS))) else []),
+        *(f"{assumption}." for assumption in overrides.assumptions()),
         *([f"Each setup draws {net.ues} of the file's UEs that an AP hears."] if overrides.ues else []),
         *([f"The file has {file.setups} setups, which are taken in turn."] if 1 < file.setups != setups else []),
         *contents.notices[:_MOST_NOTICES],
         *([f"And {more} more such notices."] if more > 0 else []),
     ]
     warnings = [*contents.warnings, *_settings(file, net, overrides)]
-    warnings += list(overrides.doubts_about_impairments()) or impairments.doubts(net._impairments)
+    warnings += list(doubts(ROWS, dict(overrides))) or doubts(ROWS, vars(net))
     if isinstance(contents.channels, Trace):
         warnings += contents.channels.doubts(net, overrides)
     if doubt := plausibility.implausible_snr(best, *PLAUSIBLE_DB):

@@ -187,7 +187,7 @@ def simulate_link(
 def _checked_channels(net: Network, channels: Any, blocks: int | None) -> tuple[Any, int]:
     if channels is None:
         return None, checks.whole_number("blocks", 2000 if blocks is None else blocks, 2)
-    if moves(net.doppler, net._impairments["ageing"]):
+    if moves(net.doppler, net.ageing):
         raise ValueError(
             "your channels are a recording, which does not say what they become as the UEs move. "
             "Leave channels out, or the motion."

@@ -8,13 +8,12 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cfmimo.channels import impairments
 from cfmimo.design.method import Method, make_method
 from cfmimo.design.plan import Plan, bound, capped, radiated
 from cfmimo.design.tuning import make_plan
 from cfmimo.fast.engines import automatic
 from cfmimo.model import Model
-from cfmimo.network import Network, modem_of
+from cfmimo.network import Network, settings_in_use
 from cfmimo.operation import is_impaired
 from cfmimo.payload import prelog
 from cfmimo.rates.case import Case, checked_design
@@ -27,6 +26,7 @@ from cfmimo.sampling.jackknife import Estimate, Replicates
 from cfmimo.sampling.passes import Progress
 from cfmimo.sampling.sampler import EVALUATION, Sampler
 from cfmimo.schemes.base import Scheme, name_of
+from cfmimo.settings import IMPAIRMENTS, MODEM
 from cfmimo.support import checks
 from cfmimo.support.checks import Array
 from cfmimo.support.limits import MAX_REALIZATIONS
@@ -216,7 +216,7 @@ def result_of(
         optimum=plan.optimum and plan.optimum.with_caveats(*caveats(method, plan, model, uncapped)),
         notes=(*notes(method, plan, model, link_power), *about_the_cap(model, uncapped), *tails),
         _budget_mw=float((net.ap_power_mw if downlink else net.ue_power_mw).sum()),
-        _impairments=tuple((impairments.spans(net._impairments) | modem_of(net)).items()),
+        _impairments=tuple(settings_in_use(net, IMPAIRMENTS | MODEM).items()),
         _words=(
             *method.unusual_operation,
             *["unaware"] * (is_impaired(net) and not is_impaired(plan.combiner.assumed.net)),

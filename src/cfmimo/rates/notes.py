@@ -10,10 +10,11 @@ from cfmimo.design.method import Method
 from cfmimo.design.plan import Plan, carried_shares
 from cfmimo.design.tuning import BUDGET_SLACK
 from cfmimo.model import Model
-from cfmimo.network import modem_of
+from cfmimo.network import settings_in_use
 from cfmimo.payload import prelog
 from cfmimo.rates.tails import realizations_needed
 from cfmimo.schemes.base import UserCombiner, name_of
+from cfmimo.settings import MODEM
 from cfmimo.support.checks import Array
 from cfmimo.support.display import describe
 from cfmimo.support.limits import MAX_REALIZATIONS
@@ -55,7 +56,7 @@ def caveats(method: Method, plan: Plan, model: Model, nats: Array) -> Iterator[s
         yield f"under '{next(iter(BY_LINK[method.link]))}', not '{method.bound}'"
     if (carried_shares(nats, model)[model.serving.any(axis=1)] < 1).any():
         yield "before the fronthaul's cap"
-    if modem_of(model.net):
+    if settings_in_use(model.net, MODEM):
         yield "before the modem"
 
 

@@ -9,84 +9,36 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from cfmimo.channels.equipment import MODEM
-from cfmimo.channels.impairments import is_on
-from cfmimo.deployment.impaired import Impaired
+from cfmimo.deployment.keys import ROWS
 from cfmimo.files.results import described, swept_axes
 from cfmimo.schemes import SCHEMES
 from cfmimo.schemes.base import can_be_distributed
+from cfmimo.settings import Impairments, Modems
 from cfmimo.support import names
+from cfmimo.support.setting import Words, rows_of
 
 _SCHEMES = {"sparse-mmse": "Sparse MMSE", "team-mmse": "Team MMSE", "stripe-mmse": "Stripe MMSE"}
-# For each setting: what an axis is called, and a value in a legend.
-_SETTINGS = {
-    "link": ("Link", "{}"),
-    "bound": ("Bound", "{}"),
-    "power": ("Power control", "{} power"),
-    "lsfd": ("LSFD", "{} LSFD"),
-    "aps": ("Number of APs", "{} APs"),
-    "ues": ("Number of UEs", "{} UEs"),
-    "antennas": ("Antennas per AP", "{} antennas"),
-    "pilot_length": ("Number of pilots", "{} pilots"),
-    "pilot_assignment": ("Pilot assignment", "{} pilots"),
-    "clustering": ("Clustering", "{} clusters"),
-    "cluster_size": ("APs per UE", "{} APs per UE"),
-    "ues_per_ap": ("UEs per AP", "{} UEs per AP"),
-    "estimator": ("Channel estimator", "{} estimates"),
-    "los_phase": ("Phase of the line of sight", "{} phase"),
-    "rician_factor": ("Rician factor", "Rician factor {}"),
-    "sounding_blocks": ("Sounding blocks", "{} sounding blocks"),
-    "realizations": ("Realizations", "{} realizations"),
-    "operation": ("Operation", "{} operation"),
-    "ue_speed_kmh": ("UE speed [km/h]", "{} km/h"),
-    "moving_share": ("Share of the UEs that move", "{} moving"),
-    "doppler": ("Doppler shift × sample time", "Doppler {}"),
-    "ageing": ("Correlation ρ with the pilots' channel", "ρ = {}"),
-    "phase_drift_deg": ("Phase drift per sample [deg]", "{}° drift"),
-    "calibration_error_deg": ("Calibration error [deg]", "{}° calibration error"),
-    "adc_bits": ("ADC bits", "{}-bit ADCs"),
-    "fronthaul_bits": ("Fronthaul per AP [bit/sample]", "{}-bit fronthaul"),
-    "fronthaul_mbps": ("Fronthaul per AP [Mbit/s]", "{} Mbit/s fronthaul"),
-    "dmrs_length": ("Samples in a DMRS burst", "{}-sample bursts"),
-    "dmrs_bursts": ("DMRS bursts in a block", "{} bursts"),
-    "cpus": ("Number of CPUs", "{} CPUs"),
-    "ue_antennas": ("Antennas per UE", "{} UE antennas"),
-    "streams": ("Streams per UE", "{} streams"),
-    "shannon_fraction": ("Share of Shannon's rate", "{} of Shannon's rate"),
-    "max_bits_per_symbol": ("Most bits per symbol", "at most {} bits"),
-    "file": ("Network", "{}"),
-    "metric": ("Metric", "{}"),
+_POWERS = {
+    "max-min": "max-min",
+    "joint-max-min": "joint max-min",
+    "sum-se": "max sum SE",
+    "per-ap": "per-AP power",
+    "duality": "duality",
 }
-_VALUES: dict[str, dict[Any, str]] = {
-    "bound": {"csi": "centralized", "genie": "genie-aided", "hardening": "hardening bound", "dmrs": "DMRS"},
-    "power": {
-        "max-min": "max-min",
-        "joint-max-min": "joint max-min",
-        "sum-se": "max sum SE",
-        "per-ap": "per-AP power",
-        "duality": "duality",
-    },
-    "lsfd": {"none": "no LSFD"},
-    "antennas": {1: "1 antenna"},
-    "pilot_length": {1: "1 pilot"},
-    "ue_antennas": {1: "1 UE antenna"},
-    "streams": {1: "1 stream"},
-    "cpus": {1: "1 CPU"},
-    "dmrs_bursts": {1: "1 burst"},
-    "pilot_assignment": {
-        "one": "one pilot",
-        "ngo-greedy": "Ngo's greedy pilots",
-        "tabu": "tabu-search pilots",
-        "optimized-distributed": "optimized pilots (distributed)",
-    },
-    "clustering": {"all": "all APs", "book": "DCC", "small-cells": "small cells", "strongest": "strongest APs"},
-    "max_bits_per_symbol": {"inf": "any number of bits"},
-    "adc_bits": {"inf": "ideal ADCs"},
-    **{key: {"inf": "unlimited fronthaul"} for key in ("fronthaul_bits", "fronthaul_mbps")},
-    "estimator": {"mmse": "MMSE estimates", "ls": "LS estimates", "perfect": "perfect CSI"},
+_BOUNDS = {"csi": "centralized", "genie": "genie-aided", "hardening": "hardening bound", "dmrs": "DMRS"}
+_WORDS = {name: row.words for name, row in ROWS.items() if row.words} | {
+    "link": Words("Link", "{}"),
+    "bound": Words("Bound", "{}", _BOUNDS),
+    "power": Words("Power control", "{} power", _POWERS),
+    "lsfd": Words("LSFD", "{} LSFD", {"none": "no LSFD"}),
+    "sounding_blocks": Words("Sounding blocks", "{} sounding blocks"),
+    "realizations": Words("Realizations", "{} realizations"),
+    "operation": Words("Operation", "{} operation"),
+    "file": Words("Network", "{}"),
+    "metric": Words("Metric", "{}"),
 }
 _UNITS = {"m": "m", "mw": "mW", "mhz": "MHz", "db": "dB", "dbm": "dBm", "deg": "deg", "db_per_m": "dB/m", "us": "µs"}
-_IMPAIRMENTS = [*(key for key in Impaired.model_fields if key != "sample_time_us"), *MODEM]
+_IMPAIRMENTS = [name for name, row in rows_of(Impairments, Modems).items() if row.words]  # a title names these
 
 
 @dataclass(frozen=True)
@@ -180,7 +132,7 @@ def shared_impairments(curves: Sequence[Name]) -> list[str]:
     """Those that are on, and the same for all curves."""
     settings = [name.study | name.point for name in curves]
     shared = {key: settings[0][key] for key in _IMPAIRMENTS if key in settings[0] and key not in differing(settings)}
-    return [phrase(key, value) for key, value in shared.items() if is_on(key.replace("_mbps", "_bits"), value)]
+    return [phrase(key, value) for key, value in shared.items() if ROWS[key].is_on(value)]
 
 
 def differing(settings: Sequence[dict[str, Any]]) -> list[str]:
@@ -207,22 +159,22 @@ def phrase(key: str, value: Any, scheme: str = "") -> str:
     if key in ("moving_share", "shannon_fraction"):
         value = f"{100 * float(value):.10g}%"
     text = f"{value:.10g}" if isinstance(value, float) else str(value)
-    if known := _VALUES.get(key, {}).get(int(text) if text.isdigit() else text):
+    if known := key in _WORDS and _WORDS[key].special.get(int(text) if text.isdigit() else text):
         return known
     if key == "fronthaul_bits" and text[:1].isalpha():  # a user's function
         return f"fronthaul by {text}"
-    if key in _SETTINGS:
-        return _SETTINGS[key][1].format(text)
+    if key in _WORDS:
+        return _WORDS[key].phrase.format(text)
     return f"{name} {text} {unit}".rstrip()
 
 
 def tick_name(key: str, value: Any) -> str:
-    return _VALUES.get(key, {}).get(value, str(value))
+    return _WORDS[key].special.get(value, str(value)) if key in _WORDS else str(value)
 
 
 def axis_title(key: str) -> str:
     name, unit = _name_and_unit(key)
-    return _SETTINGS[key][0] if key in _SETTINGS else capital(name) + (f" [{unit}]" if unit else "")
+    return _WORDS[key].title if key in _WORDS else capital(name) + (f" [{unit}]" if unit else "")
 
 
 def capital(text: str) -> str:

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from pydantic import Field, model_validator
 
-from cfmimo.deployment.settings import MODELS, Deployment
+from cfmimo.deployment.settings import in_model
 from cfmimo.files.results import described, swept_axes
 from cfmimo.reports.intervals import COVERAGE, Interval, interval, percentile
 from cfmimo.support import checks, names
@@ -146,8 +146,7 @@ class Metric(Schema):
             checks.warn([doubt] * (self.bandwidth_mhz is None))
             return self.bandwidth_mhz or 20.0
         if "data" not in deployment:  # a model
-            default = {"bandwidth_mhz": Deployment.model_fields["bandwidth_mhz"].default}
-            deployment = default | MODELS[deployment.get("model", "letter")] | deployment
+            deployment = {"bandwidth_mhz": in_model(deployment.get("model", "letter"), "bandwidth_mhz")} | deployment
         own = result.coords.get("bandwidth_mhz", deployment.get("bandwidth_mhz"))
         own = None if isinstance(own, list) else own  # swept, and then reduced
         if own is None and self.bandwidth_mhz is None:

@@ -1,26 +1,25 @@
 """A study's `[[methods]]`: what each may say, its label, and its own variant of a setup's network."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any
+from typing import Any
 
 import numpy as np
 from pydantic import ConfigDict, Field
 
 from cfmimo.assignment.assign import assign
-from cfmimo.assignment.clusters import CLUSTERINGS
-from cfmimo.assignment.pilots import PILOT_ASSIGNMENTS
-from cfmimo.deployment.settings import OF_THE_DROP, Deployment
+from cfmimo.deployment.keys import OF_THE_DROP, ROWS
 from cfmimo.design.method import Method, make_method
 from cfmimo.network import Network
 from cfmimo.schemes.base import Scheme, name_of
 from cfmimo.support import names, rules
-from cfmimo.support.schema import Count, Positive, Schema, one_of, plain, rule_from
+from cfmimo.support.schema import plain, schema_of
 
 OF_THE_APS = ("aps", "antennas", "ap_layout")  # with these, a method meets the same UEs from APs of its own
 OF_THE_NETWORK = (*OF_THE_APS, *names.ASSIGNED, "estimator")
+_Fields: Any = schema_of({key: ROWS[key] for key in OF_THE_NETWORK})
 
 
-class Entry(Schema):
+class Entry(_Fields):
     """Beside these, it takes every key of a deployment that leaves the drop's positions and gains alone."""
 
     model_config = ConfigDict(extra="allow")
@@ -31,17 +30,6 @@ class Entry(Schema):
     power: str | rules.Rule | None = None
     lsfd: str | None = None
     weights: list[float] | None = None
-    aps: Count | None = None
-    antennas: Count | None = None
-    ap_layout: str | rules.Rule | None = None
-    pilot_length: Count | None = None
-    pilot_assignment: Annotated[Any, rule_from(PILOT_ASSIGNMENTS)] = None
-    clustering: Annotated[Any, rule_from(CLUSTERINGS)] = None
-    cluster_size: Count | None = None
-    gain_share: Positive | None = None
-    threshold_db: float | None = None
-    ues_per_ap: Count | None = None
-    estimator: Annotated[str, one_of(names.ESTIMATORS)] | None = None
     operation: str | None = None
     aware: bool = True
     known_statistics: bool = False
@@ -54,7 +42,7 @@ class Entry(Schema):
             raise ValueError(
                 f"{place}: {key} would change the drop, which all methods share. Sweep it in [deployment]."
             )
-        super().check_keys(values, place, tuple(key for key in Deployment.model_fields if key not in OF_THE_DROP))
+        super().check_keys(values, place, tuple(key for key in ROWS if key not in OF_THE_DROP))
 
     def changes(self) -> dict[str, Any]:
         """What it sets in place of the deployment."""

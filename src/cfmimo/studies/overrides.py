@@ -4,8 +4,8 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from cfmimo.deployment.impaired import ALTERNATIVES
-from cfmimo.deployment.settings import MODELS, ONLY_WITH, has_other_use
+from cfmimo.deployment.settings import MODELS, ONLY_WITH, has_other_use, in_model
+from cfmimo.settings import ALTERNATIVES
 from cfmimo.support import checks
 from cfmimo.support.names import CLUSTER_PARAMETERS
 from cfmimo.support.schema import plain
@@ -53,7 +53,8 @@ def _moot(old: Mapping[str, Any], new: Mapping[str, Any]) -> Iterator[str]:
 
 def _has_carrier(settings: Mapping[str, Any]) -> bool:
     """Whether its path loss needs one."""
-    path_loss = settings.get("path_loss", MODELS.get(settings.get("model", "letter"), {}).get("path_loss"))
+    model = str(settings.get("model", "letter"))
+    path_loss = settings.get("path_loss", in_model(model, "path_loss") if model in MODELS else None)
     return any(value in ONLY_WITH["carrier_mhz"][1] for value in _values(path_loss))
 
 

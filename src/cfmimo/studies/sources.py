@@ -9,19 +9,20 @@ from typing import Any
 
 import numpy as np
 
+from cfmimo import released
 from cfmimo.assignment.assign import assign
-from cfmimo.channels import equipment, impairments
+from cfmimo.channels.arguments import CHANNEL_ARGUMENTS
 from cfmimo.deployment.doubts import doubts_about_drop, doubts_about_settings
 from cfmimo.deployment.drop import draw
-from cfmimo.deployment.equipped import Equipped
-from cfmimo.deployment.impaired import ALTERNATIVES
 from cfmimo.deployment.settings import ONLY_WITH, Deployment, has_other_use
+from cfmimo.deployment.stated import Stated
 from cfmimo.files.loading import locate, parse_reading
 from cfmimo.files.networks import NetworkFile
 from cfmimo.files.options import Overrides, Reading
 from cfmimo.files.positions import as_positions, read_positions
 from cfmimo.files.report import tell
-from cfmimo.network import SETTINGS, Network, fading_of
+from cfmimo.network import Network
+from cfmimo.settings import ALTERNATIVES, MOTION
 from cfmimo.studies.methods import OF_THE_APS
 from cfmimo.support import checks
 from cfmimo.support.schema import plain
@@ -113,8 +114,8 @@ class Source(ABC):
         """The warnings that only a drawn setup shows."""
         return []
 
-    def equipped(self, point: Any) -> Equipped:
-        """The impairments and the equipment among a point's settings."""
+    def stated(self, point: Any) -> Stated:
+        """The checked settings of a point."""
         return point
 
     def has_positions(self) -> bool:
@@ -182,7 +183,7 @@ class FileSource(Source):
         Overrides.check_keys(values, place, ("file", *Reading.model_fields))
         self.options = {key: plain(value) for key, value in values.items() if key in Reading.model_fields}
         self.values = {key: plain(value) for key, value in values.items() if key in Overrides.model_fields}
-        first = {key: values[0] for key, values in self.axes().items() if key in ALTERNATIVES[0] and values}
+        first = {key: values[0] for key, values in self.axes().items() if key in MOTION and values}
         fixed = Overrides.parse(
             {key: value for key, value in self.values.items() if key not in self.axes()} | first, place
         )
@@ -238,48 +239,32 @@ class GivenSource(Source):
         )
 
     def description(self) -> dict[str, Any]:
-        return {"data": digest(*(part for net in self.networks for part in _identity(net)))}
+        return {"data": digest(*(part for net in self.networks for part in released.identity(vars(net))))}
 
     def has_positions(self) -> bool:
         return any(net.ap_xy_m is not None or net.ue_xy_m is not None for net in self.networks)
 
-    def point(self, swept: Mapping[str, Any], place: str) -> tuple[Equipped, dict[str, Any]]:
-        """A method's own settings: those that are stated as in a deployment, and those that `replace` takes."""
-        own = Equipped.parse({key: value for key, value in swept.items() if key in Equipped.model_fields}, place)
-        return own, {key: value for key, value in swept.items() if key not in Equipped.model_fields}
+    def point(self, swept: Mapping[str, Any], place: str) -> tuple[Stated, dict[str, Any]]:
+        """A method's own settings: those that are stated as in a deployment, and those that only `replace` takes."""
+        stated = {key: value for key, value in swept.items() if key in Stated.model_fields}
+        stated = {
+            key: value for key, value in stated.items() if not (key in CHANNEL_ARGUMENTS or isinstance(value, list))
+        }
+        return Stated.parse(stated, place), {key: value for key, value in swept.items() if key not in stated}
 
     def size(self, point: Any) -> tuple[int, int, int]:
         return max(net.aps for net in self.networks), self.networks[0].ues, max(net.antennas for net in self.networks)
 
     def network(self, point: Any, setup: int, seed: np.random.SeedSequence) -> Network:
         net, (own, changes) = self.networks[setup % len(self.networks)], point
-        changes = changes | own.impairments(net.ues, seed, None, 20.0) | own.equipment(net.aps, net.ap_xy_m)
-        changes |= {"ue_antennas": own.ue_antennas} if own.ue_antennas else {}
+        changes = changes | own.arguments()
         if (own.streams or net.streams) != net.streams:  # its pilots are for sets of another size
             alone = net.replace(**changes, pilots=None, pilot_length=net.pilot_length)
-            return own.allocate(assign(alone, pilot_length=net.pilot_length), seed)
-        return own.allocate(net.replace(**changes), seed)  # a copy in any case, so that what is derived is freed
+            net, changes = assign(alone, pilot_length=net.pilot_length), {}
+        return own.with_cpus(own.impaired(net, seed, **changes))  # a copy in any case, so that what is derived is freed
 
-    def equipped(self, point: Any) -> Equipped:
+    def stated(self, point: Any) -> Stated:
         return point[0]
-
-
-def _identity(net: Network) -> list[Any]:
-    """A setting that release 0.1 did not have counts only where it is not the default, so its ids still hold."""
-    later = {"estimator": net.estimator == "mmse", "ap_antennas": (net.ap_antennas == net.antennas).all()}
-    later["stripe_order"] = np.array_equal(net.stripe_order, "index")
-    later |= {name: not impairments.is_on(name, value) for name, value in net._impairments.items()}
-    return [
-        net.covariance,
-        *(
-            getattr(net, name)
-            for name in SETTINGS
-            if not later.get(name) and name not in impairments.OFF | equipment.DEFAULTS
-        ),
-        *(part for name in equipment.DEFAULTS if name in vars(net) for part in (name, getattr(net, name))),
-        *(part for item in net._impairments.items() if not later[item[0]] for part in item),
-        *fading_of(net).identity(),
-    ]
 
 
 def make_source(deployment: Any, folder: Path, place: str) -> Source:

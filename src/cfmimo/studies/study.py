@@ -13,9 +13,7 @@ import numpy as np
 from pydantic import BeforeValidator, Field
 
 from cfmimo import schemes
-from cfmimo.channels.impairments import is_on
 from cfmimo.deployment.drop import ASSIGNMENT
-from cfmimo.deployment.impaired import ALTERNATIVES
 from cfmimo.deployment.settings import Deployment
 from cfmimo.fast.engines import ENGINES, automatic
 from cfmimo.files.tables.text import decode
@@ -28,6 +26,7 @@ from cfmimo.rates.notes import TOO_SMALL
 from cfmimo.sampling.effort import Effort
 from cfmimo.sampling.engine import Engine
 from cfmimo.schemes.base import Scheme, name_of
+from cfmimo.settings import FRONTHAUL, ROWS
 from cfmimo.studies import presets
 from cfmimo.studies.fingerprint import Unidentifiable, fingerprint, source_fingerprint
 from cfmimo.studies.keep import Keeper
@@ -122,9 +121,7 @@ class Study:
         )  # it is not copied as often
         mend = f"Use fewer setups, methods or sweep points{', or keep less' if self.keeper.names else ''}."
         limits.require_memory(place, self.unit_memory + 4 * self.result_memory, mend)
-        limited = any(
-            is_on("fronthaul_bits", getattr(point, key, None)) for _, point in self.points for key in ALTERNATIVES[1]
-        )
+        limited = any(ROWS[key].is_on(getattr(point, key, None)) for _, point in self.points for key in FRONTHAUL)
         for number, method in enumerate(self.methods, 1):
             if limited and (refusal := fronthaul_refusal(method)):
                 raise ValueError(f"{place}, [[methods]] {number}: {refusal}")
@@ -195,7 +192,7 @@ class Study:
         run, settings = self.points[point]
         drop = drop_seed(np.random.SeedSequence(run.seed), setup)
         own = own_network(net, entry, settings, child(drop, ASSIGNMENT))
-        return net if own is net else self.source.equipped(self._settings(point, entry)).allocate(own, drop)
+        return net if own is net else self.source.stated(self._settings(point, entry)).with_own_bits(own, drop)
 
     def compute(self, point: int, setup: int, threads: int = 1, engine: Engine | None = None) -> Unit:
         try:

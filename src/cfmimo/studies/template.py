@@ -5,12 +5,13 @@ import tomllib
 from typing import Any
 
 from cfmimo.bounds import BY_LINK
-from cfmimo.deployment.equipped import Equipped
-from cfmimo.deployment.settings import MODELS, Deployment
+from cfmimo.deployment.keys import ROWS
+from cfmimo.deployment.settings import MODELS, in_model
 from cfmimo.design.heuristics import POWER_RULES
 from cfmimo.schemes import SCHEMES
 from cfmimo.studies import presets
 from cfmimo.support import names
+from cfmimo.support.setting import by_group
 
 _TOP = {
     "format_version": "of this file",
@@ -22,37 +23,6 @@ _TOP = {
     "sounding_blocks": "design for statistics measured in this many blocks",
     "together": "swept settings that change side by side, as one axis",
     "keep": f"stored beside the SE: {', '.join(names.KEEP)}",
-}
-_EXAMPLES = {
-    "depth_m": 100,
-    "ap_positions": "aps.csv",
-    "ue_positions": "ues.csv",
-    "gain_at_1m_db": -30.5,
-    "path_loss_exponent": 3.67,
-    "rician_factor": 10,
-    "los_phase": "unknown",
-    "cluster_size": 10,
-    "gain_share": 0.95,
-    "threshold_db": 20,
-    "ues_per_ap": 10,
-    "pilot_power_mw": 100,
-    "doppler": 0.001,
-    "ageing": 0.9,
-    "ue_speed_kmh": 50,
-    "moving_share": 0.2,
-    "sample_time_us": 5,
-    "phase_drift_deg": 1,
-    "calibration_error_deg": 10,
-    "adc_bits": 4,
-    "fronthaul_bits": 25,
-    "fronthaul_mbps": 500,
-    "dmrs_length": 8,
-    "dmrs_bursts": 1,
-    "ue_antennas": 2,
-    "streams": 1,
-    "cpus": 4,
-    "shannon_fraction": 0.8,
-    "max_bits_per_symbol": 7.4,
 }
 _METHODS = f"""\
 # Each [[methods]] is one curve. All of them see the same drops and the same fading.
@@ -74,11 +44,9 @@ _METHODS = f"""\
 def commented(preset: str) -> str:
     text = presets.text(preset)
     study = tomllib.loads(text)
-    given, fields = study["deployment"], Deployment.model_fields
-    fields = dict(sorted(fields.items(), key=lambda item: item[0] in Equipped.model_fields))
+    given = study["deployment"]
     if "file" in given:  # a model's settings have no meaning for it
         return text.replace("\n[[methods]]", f"\n{_METHODS}\n[[methods]]", 1)
-    defaults = {key: field.default for key, field in fields.items()} | MODELS[given["model"]] | _EXAMPLES
 
     def line(key: str, chosen: dict[str, Any], default: Any, remark: str | None) -> str:
         setting = f"{key} = {json.dumps(chosen[key])}" if key in chosen else f"# {key} = {json.dumps(default)}"
@@ -96,7 +64,11 @@ def commented(preset: str) -> str:
         "",
         '# For your own network, replace these settings by file = "gains.csv" and flags such as quantity = "gain-db".',
         "[deployment]",
-        *(line(key, given, defaults[key], field.description) for key, field in fields.items()),
-        "",
+        line("model", given, None, f"It sets the defaults below. One of: {', '.join(MODELS)}."),
     ]
-    return "\n".join(lines) + "\n" + _METHODS + text[text.index("\n[[methods]]") :]
+    for group, rows in by_group(ROWS).items():
+        lines += ["", f"# {group}"]
+        for row in rows:
+            default = in_model(given["model"], row.name)
+            lines.append(line(row.name, given, row.example if default is None else default, row.explained))
+    return "\n".join(lines) + "\n\n" + _METHODS + text[text.index("\n[[methods]]") :]

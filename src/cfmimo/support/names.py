@@ -77,13 +77,3 @@ EXAMPLES = {
     "munich-rays": "paths of 24 four-antenna APs and 12 UEs, from Sionna RT; © OpenStreetMap contributors, ODbL",
     "munich": "64 four-antenna APs and 16 UEs, ray-traced with Sionna RT; buildings © OpenStreetMap contributors, ODbL",
 }
-# The ordinary range of each impairment's setting, and what a value outside it usually means.
-IMPAIRMENT_RANGES = {
-    "doppler": (0, 0.25, "It is the Doppler shift times a sample's duration: 200 Hz and 5 µs give 0.001."),
-    "ue_speed_kmh": (0, 2000, "It is in km/h."),
-    "carrier_mhz": (100, 3.5e5, "It is in MHz."),
-    "sample_time_us": (1e-3, 1e4, "It is in microseconds."),
-    "adc_bits": (0, 100, "It is the number of bits, not of levels. For no limit, give inf."),
-    "fronthaul_bits": (0, 1e5, "It is in bits for each complex sample: 500 Mbit/s at 20 MHz give 25."),
-    "fronthaul_mbps": (0, 2e6, "It is in Mbit/s, not in bit/s. For no limit, give inf."),
-}

@@ -1,12 +1,17 @@
 """Settings that check themselves, with errors that give the place of a mistake and the nearest right name."""
 
-from collections.abc import Iterable, Mapping
+import functools
+import operator
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Annotated, Any, Self, get_args
 
 import numpy as np
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, create_model
 
 from cfmimo.support import checks
+from cfmimo.support.checks import Array
+from cfmimo.support.rules import Rule
+from cfmimo.support.setting import Rows, Setting
 
 
 def _whole(value: Any) -> Any:
@@ -18,12 +23,12 @@ Positive = Annotated[float, Field(gt=0)]
 NotNegative = Annotated[float, Field(ge=0)]
 
 
-def one_of(known: Iterable[str]) -> AfterValidator:
+def _one_of(known: Iterable[str]) -> AfterValidator:
     """For a setting that takes a name from a table of `names`."""
     return AfterValidator(lambda name, about: checks.choice(str(about.field_name), name, known))
 
 
-def rule_from(known: Iterable[str]) -> AfterValidator:
+def _rule_from(known: Iterable[str]) -> AfterValidator:
     """The same, or a user's function."""
     return AfterValidator(
         lambda rule, about: rule if callable(rule) else checks.choice(str(about.field_name), rule, known)
@@ -63,6 +68,30 @@ class Schema(BaseModel):
             rule = f"that is past the limit of {error['ctx']['le']:,}"
         hint = checks.suggestion(error["input"], _literals(cls, key)) if error["type"] == "literal_error" else ""
         raise ValueError(f"{place}: {key} is {error['input']!r:.60}: {rule}.{hint}")
+
+
+def schema_of(rows: Rows, base: type[Schema] = Schema, with_defaults: bool = False) -> Any:
+    """`base` with a field for each row. Without the rows' defaults, a setting that is not given is None."""
+    fields: dict[str, Any] = {
+        name: (_field_type(row), row.default) if with_defaults else (_field_type(row) | None, None)
+        for name, row in rows.items()
+    }
+    return create_model("Settings", __base__=base, **fields)
+
+
+def _field_type(row: Setting) -> Any:
+    """What a row's value must be, once `plain` has turned its arrays into lists."""
+    if row.read_as:
+        return row.read_as
+    if row.choices and Rule in row.kinds:
+        return Annotated[Any, _rule_from(row.choices)]
+    checked_as: dict[Any, Any] = {
+        int: Annotated[Count, Field(**row.within)],
+        float: Annotated[float, Field(**row.within)],
+        str: Annotated[str, _one_of(row.choices)] if row.choices else str,
+        Sequence[int]: list[int],
+    }
+    return functools.reduce(operator.or_, (checked_as.get(kind, kind) for kind in row.kinds if kind != Array))
 
 
 def _literals(schema: type[Schema], key: str) -> list[str]:

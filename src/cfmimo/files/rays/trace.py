@@ -5,13 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from cfmimo.channels import impairments
 from cfmimo.channels.paths import PathList, batches
 from cfmimo.deployment.propagation import noise_dbm as thermal_noise_dbm
+from cfmimo.deployment.stated import BANDWIDTH_MHZ
 from cfmimo.files.options import Overrides
-from cfmimo.network import SETTINGS, Network, implausibility, vetted
+from cfmimo.network import Network, implausibility, vetted
+from cfmimo.settings import SETTINGS
 from cfmimo.support import checks, limits, linalg
 from cfmimo.support.checks import Array
+from cfmimo.support.setting import doubts
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +61,7 @@ class Trace:
             return {"paths": paths}
         if self.delays is None:
             raise ValueError("the band's response needs the paths' delays, which this trace does not have.")
-        h = _response(paths, self.delays[kept], overrides.bandwidth_mhz or 20.0, overrides.subcarriers or 256)
+        h = _response(paths, self.delays[kept], overrides.bandwidth_mhz or BANDWIDTH_MHZ, overrides.subcarriers or 256)
         return {"channels": h.reshape(*h.shape[:3], -1, self.settings.get("ue_antennas", 1))}
 
 
@@ -94,7 +96,11 @@ def traced_network(
     """The network, and the warnings."""
     band = {"noise_dbm": noise_dbm, "bandwidth_mhz": bandwidth_mhz, "subcarriers": subcarriers}
     overrides = Overrides.parse(band, "options")
-    noise = thermal_noise_dbm(overrides.bandwidth_mhz or 20.0) if overrides.noise_dbm is None else overrides.noise_dbm
+    noise = (
+        thermal_noise_dbm(overrides.bandwidth_mhz or BANDWIDTH_MHZ)
+        if overrides.noise_dbm is None
+        else overrides.noise_dbm
+    )
     ues = np.arange(trace.paths.counts.shape[1]) if ues is None else ues
     positions = {key: value[ues] if key == "ue_xy_m" else value for key, value in trace.settings.items()}
     for key in settings:
@@ -104,7 +110,7 @@ def traced_network(
     with vetted():
         net = Network(**trace.arguments(0, ues, 10 ** (-noise / 20), overrides), **positions | settings)
     warnings = [*trace.warnings, *trace.doubts(net, overrides)]
-    warnings += impairments.doubts(net._impairments)
+    warnings += doubts(SETTINGS, vars(net))
     if said := implausibility(net):
         warnings.append(
             f"{said.partition('implausible.')[0]}implausible. A trace's amplitudes are absolute: check "
