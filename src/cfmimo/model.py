@@ -37,7 +37,7 @@ class Streams(NamedTuple):
     spare: Callable[[], tuple[Estimation, ...]]
 
     def outputs(self, link: str) -> int:
-        """How many a UE's decoder has."""
+        """How many outputs a UE's decoder has: one for each stream at the APs, or for each antenna at the UE."""
         return self.each if link == "uplink" else self.antennas
 
 
@@ -86,8 +86,8 @@ class Model:
         return self.estimation.fading
 
     @property
-    def channels(self) -> tuple[Estimation, Conditions]:
-        """It is equal for models that differ in their data powers alone."""
+    def channel_key(self) -> tuple[Estimation, Conditions]:
+        """A key that is equal for models that differ in their data powers alone."""
         return self.estimation, self.conditions
 
     def with_power(self, power: Array, level: Array | float = 1.0) -> "Model":
@@ -96,13 +96,14 @@ class Model:
         return self if same else replace(self, power=np.array(power), level=level)
 
     def with_independent_links(self) -> "Model":
-        """Itself, or what a design takes it to be: for a recording, Gaussian channels with its covariances."""
+        """The model that a design takes this one to be. For a recording, that has Gaussian channels with its
+        covariances."""
         if self.fading.independent_links:
             return self
         return replace(self, estimation=self.estimation.with_independent_links)
 
     def estimation_at(self, aps: Array) -> Estimation:
-        """That of these APs alone, with independent links."""
+        """The channel estimation of these APs alone, with independent links."""
         if type(fading := self.with_independent_links().fading) is Fading:
             return self.estimation.at(aps, Fading(fading.covariance[aps]))
         some = self.net.without_aps(np.setdiff1d(np.arange(self.aps), aps))
@@ -136,7 +137,7 @@ class Model:
         return (self.power if power is None else power) * self.conditions.r
 
     def noise(self, power: Array | None = None, level: Array | float | None = None) -> Noise:
-        """Q, when the UEs send `power`."""
+        """Q, the covariance of the thermal and quantization noise at each AP, when the UEs send `power`."""
         epsilon, level = self.conditions.antenna_noise, self.level if level is None else level
         return Noise.of(epsilon, self.fading.total_covariance, self.power if power is None else power, level)
 

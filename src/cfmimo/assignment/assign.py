@@ -58,12 +58,12 @@ def assign(
         chosen = assign(_with_one_antenna(net), pilot_length=sets, **rules, seed=seed)
         return net.replace(serving=chosen.serving, **{"pilots": chosen.pilots, "pilot_length": length} if sets else {})
     is_random = new_pilots or callable(clustering)
-    stream = seed_sequence(0 if not is_random else _seed_of(net) if seed is ... else seed)
+    root = seed_sequence(0 if not is_random else _seed_of(net) if seed is ... else seed)
     if new_pilots:
         length = net.pilot_length if pilot_length is None else pilot_length
         length = checks.whole_number("pilot_length", length, 1, 10**6)
-        net = with_pilots(net, pilot_assignment or "greedy", length, stream)
-    return with_clusters(net, clustering, parameters, child(stream, 1)) if new_clusters else net
+        net = with_pilots(net, pilot_assignment or "greedy", length, root)
+    return with_clusters(net, clustering, parameters, child(root, 1)) if new_clusters else net
 
 
 @vetted()

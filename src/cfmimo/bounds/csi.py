@@ -42,7 +42,9 @@ def share(model: Model, link: str) -> float:
 
 def nats(sampler: Sampler, sent: Transmission) -> Estimate[Array]:
     if sent.has_several_outputs:
-        return sampler.sampled(functools.partial(CapacitySums, cables=CableNoise()), sent, False, True)
+        return sampler.sampled(
+            functools.partial(CapacitySums, cables=CableNoise()), sent, genie=False, joins_streams=True
+        )
     return sampler.sampled(LogSums if sent.combiner.actual.conditions.is_steady else AgedSums, sent, genie=False)
 
 

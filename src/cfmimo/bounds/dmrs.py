@@ -99,8 +99,8 @@ def nats(sampler: Sampler, sent: Transmission) -> Estimate[Array]:
     return sampler.sampled(
         functools.partial(DmrsSums, bursts=bursts, cables=cables_of(sampler, sent)),
         sent,
-        True,
-        sent.has_several_outputs,
+        genie=True,
+        joins_streams=sent.has_several_outputs,
     )
 
 

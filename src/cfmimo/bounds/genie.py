@@ -25,7 +25,8 @@ from cfmimo.support.checks import Array
 def nats(sampler: Sampler, sent: Transmission) -> Estimate[Array]:
     cables, several = cables_of(sampler, sent), sent.has_several_outputs
     plain = sent.combiner.actual.conditions.is_steady and cables.radiated is None and not several
-    return sampler.sampled(LogSums if plain else functools.partial(CapacitySums, cables=cables), sent, True, several)
+    kind = LogSums if plain else functools.partial(CapacitySums, cables=cables)
+    return sampler.sampled(kind, sent, genie=True, joins_streams=several)
 
 
 class CapacitySums(LogSums):

@@ -37,9 +37,9 @@ _SAMPLED_GAP = 5e-3  # each step is a pass over the draws, whose own error is la
 _USUAL_STEPS, _PATIENCE_SECONDS = 16, 2
 
 
-def best_of_its_kind(method: Method, model: Model) -> Callable[[Array, Array], Combiner] | None:
+def optimal_statistical_combiners(method: Method, model: Model) -> Callable[[Array, Array], Combiner] | None:
     """The combiners that are the best for any powers and noise, if the method has such."""
-    return None if method.lsfd == "scalable" else method.scheme._best_of_its_kind(model)
+    return None if method.lsfd == "scalable" else method.scheme._optimal_statistical_combiners(model)
 
 
 def tunes_lsfd(method: Method, model: Model) -> bool:
@@ -50,7 +50,7 @@ def tunes_lsfd(method: Method, model: Model) -> bool:
 def family_of(sampler: Sampler, method: Method, model: Model, combiner: Combiner) -> tuple[Family | None, str]:
     """The weights that follow the powers, if the method has any that are the best for every power."""
     heard = unheard_left_out(model)
-    if best_for := best_of_its_kind(method, model):
+    if best_for := optimal_statistical_combiners(method, model):
 
         def statistical(power: Array, noise: Array) -> tuple[Choice, Moments]:
             best = best_for(power, noise)
@@ -88,13 +88,13 @@ def max_min_plan(sampler: Sampler, method: Method, model: Model) -> Plan:
     """Solve for each set of combiners that is on offer, and keep the best. Its certificate is for those combiners."""
     uplink, plain = method.link == "uplink", replace(method, link="uplink", power="full")
     starts = [plain]
-    if not best_of_its_kind(method, model) and (uplink or not tunes_lsfd(method, model)):
+    if not optimal_statistical_combiners(method, model) and (uplink or not tunes_lsfd(method, model)):
         starts += [other for other in simple_rules(method) if other.power in (("fractional",) if uplink else BY_LINK)]
     solved = []
     for start in starts:
         solved.append(_level(sampler, method, model, heuristic_plan(sampler, start, model, TUNING)))
     solution, variables = max(solved, key=lambda pair: pair[0].value)
-    for _ in range(_MAX_REDESIGNS if uplink and not best_of_its_kind(method, model) else 0):
+    for _ in range(_MAX_REDESIGNS if uplink and not optimal_statistical_combiners(method, model) else 0):
         redesigned = heuristic_plan(sampler, plain, model.with_power(solution.powers), TUNING)
         found, before = _level(sampler, method, model, redesigned)[0], solution.value
         sampler.forget(redesigned.combiner, TUNING)
@@ -105,7 +105,7 @@ def max_min_plan(sampler: Sampler, method: Method, model: Model) -> Plan:
     optimum = Optimum("max-min", solution.value, solution.upper_bound, converged, variables)
     if model.conditions.timeline.changes and variables != "powers":
         optimum = optimum.with_caveats("the bound is for these weights, which are the best for the mean sample")
-    if method.scheme._follows_the_noise and not best_of_its_kind(method, model):
+    if method.scheme._follows_the_noise and not optimal_statistical_combiners(method, model):
         optimum = optimum.with_caveats(
             f"the bound holds for these {_vectors(method)} only, and '{JOINT}' may do better"
         )
@@ -114,7 +114,7 @@ def max_min_plan(sampler: Sampler, method: Method, model: Model) -> Plan:
 
 def joint_plan(sampler: Sampler, method: Method, model: Model) -> Plan:
     """The scheme is designed anew in each step of the joint iteration."""
-    proof = method.scheme._is_the_best(model)
+    proof = method.scheme._is_optimal(model)
     stop = max_min.Stop(0.9 * _SAMPLED_GAP, 100, 100 if proof else 6, proof)
     with _steps(sampler) as step:
 
@@ -135,7 +135,7 @@ def joint_plan(sampler: Sampler, method: Method, model: Model) -> Plan:
 def _designed_for(sampler: Sampler, method: Method, model: Model) -> tuple[Choice, Moments]:
     """Nothing of it stays with the sampler, so memory does not grow with the steps."""
     combiner, weights = sampler.new_combiner(method.scheme, model), unheard_left_out(model)
-    independent = combiner.meeting(model.with_independent_links())
+    independent = combiner.on_channels_of(model.with_independent_links())
     if method.lsfd != "none":
         source = sampler.moments(independent, TUNING).value
         assert isinstance(source, LinkMoments)
@@ -179,7 +179,7 @@ def _level(sampler: Sampler, method: Method, model: Model, start: Plan) -> tuple
 def _levelled(
     method: Method, model: Model, family: Family | None, kept: tuple[Choice, Moments] | None, *stop: max_min.Stop
 ) -> max_min.Solution[Choice]:
-    """Over a `family` of combiners, or else over the powers of those that are `kept`."""
+    """The max-min solution over a `family` of combiners, or else over the powers of those that are `kept`."""
     priorities, uplink = method.weights_for(model.ues), method.link == "uplink"
 
     def with_moments(power: Array, noise: Array) -> tuple[tuple[Choice, Moments], Moments]:
@@ -212,13 +212,13 @@ def _levelled(
 
 
 def nats_with(link: str, moments: Moments, powers: Array) -> Array:
-    """With the powers of a `PowerProblem`."""
+    """Each UE's nats at the powers of a `PowerProblem`."""
     return (moments if link == "uplink" else moments.scaled(np.sqrt(powers))).nats(link, powers)
 
 
-def moments_of(sampler: Sampler, plan: Plan, model: Model, stream: int) -> Moments:
-    """Without the replicates, which tuning has no use for."""
-    return plan_moments(sampler, replace(plan, weights=exact(plan.weights.value)), model, stream).value
+def moments_of(sampler: Sampler, plan: Plan, model: Model, draw_set: int) -> Moments:
+    """A plan's moments without the jackknife's replicates, which tuning has no use for."""
+    return plan_moments(sampler, replace(plan, weights=exact(plan.weights.value)), model, draw_set).value
 
 
 def simple_rules(method: Method) -> list[Method]:

@@ -15,7 +15,7 @@ from cfmimo.support.checks import Array
 from cfmimo.support.names import GIVEN, JOINT, LINKS, LSFD, OPERATIONS, OPTIMIZED
 from cfmimo.support.seeds import child
 
-_OWN_STREAM = 3, 0
+_OWN_RULE = 3, 0  # the child of the seed that a user's power rule draws from
 _SLACK = 1 + 1e-6  # a model may work in single precision
 
 
@@ -50,7 +50,7 @@ class Method:
         """With the powers that the user's function gives for this network. They must keep the budgets."""
         if self.function is None:
             return self
-        with rules.result_of("power rule", self.function, net, child(seed, *_OWN_STREAM)) as returned:
+        with rules.result_of("power rule", self.function, net, child(seed, *_OWN_RULE)) as returned:
             method = make_method(self.link, self.scheme, self.bound, checks.numeric("power", returned), self.asked_lsfd)
             given = method.given_for(net)
             if self.link == "uplink":
@@ -62,8 +62,9 @@ class Method:
                 raise ValueError(f"its sum of {given.sum():g} mW is above that of all ap_power_mw.")
         return replace(method, asked_operation=self.asked_operation)
 
-    def by_stream(self, net: Network, may_be_so: bool = False) -> "Method":
-        """With the powers and weights of the UEs of `net` spread over their streams, unless they `may_be_so`."""
+    def by_stream(self, net: Network, *, keep_spread: bool = False) -> "Method":
+        """With the powers and weights of the UEs of `net` spread over their streams. With `keep_spread`, those that
+        already have an entry for each stream stay as they are."""
         if (count := net.streams) == 1:
             return self
         if self.power in ("max-min", JOINT):
@@ -73,7 +74,7 @@ class Method:
             )
 
         def is_by_ue(values: Array | None) -> bool:
-            return values is not None and not (may_be_so and values.shape[-1:] == (net.ues * count,))
+            return values is not None and not (keep_spread and values.shape[-1:] == (net.ues * count,))
 
         given = self.given_for(net).repeat(count, axis=-1) / count if is_by_ue(self.given_mw) else self.given_mw
         weights = self.weights_for(net.ues).repeat(count) if is_by_ue(self.weights) else self.weights

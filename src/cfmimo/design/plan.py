@@ -47,7 +47,11 @@ def needs_moments(method: Method) -> bool:
 
 def first_moments_of(sampler: Sampler, method: Method, combiner: Combiner) -> Combiner:
     """Whose moments a plan starts from. LSFD takes the links as independent, also those of a recording."""
-    return combiner if method.lsfd == "none" else sampler.meeting(combiner, combiner.assumed.with_independent_links())
+    return (
+        combiner
+        if method.lsfd == "none"
+        else sampler.on_channels_of(combiner, combiner.assumed.with_independent_links())
+    )
 
 
 def unheard_left_out(model: Model, link: Array | None = None) -> Weights:
@@ -59,14 +63,16 @@ def unheard_left_out(model: Model, link: Array | None = None) -> Weights:
     return Weights(link, None if heard.all() else heard.astype(float))
 
 
-def heuristic_plan(sampler: Sampler, method: Method, model: Model, stream: int, real_bits: Model | None = None) -> Plan:
+def heuristic_plan(
+    sampler: Sampler, method: Method, model: Model, draw_set: int, real_bits: Model | None = None
+) -> Plan:
     """Precoders are normalized by what they radiate in `real_bits`, if that has other quantizers than `model`."""
     combiner = combiner_of(sampler, method, model)
     model = combiner.assumed
     if not needs_moments(method):
         return Plan(combiner, exact(unheard_left_out(model)), model.power)
     first = first_moments_of(sampler, method, combiner)
-    source = sampler.moments(first, stream)
+    source = sampler.moments(first, draw_set)
 
     def lsfd(moments: Source) -> Weights:
         if method.lsfd == "none":
@@ -84,12 +90,12 @@ def heuristic_plan(sampler: Sampler, method: Method, model: Model, stream: int, 
     if method.link == "uplink":
         return Plan(combiner, source.map(lsfd), model.power)
     if real_bits and method.power != "duality":
-        real = source.map(lsfd).pair(sampler.moments(sampler.meeting(combiner, real_bits), stream))
+        real = source.map(lsfd).pair(sampler.moments(sampler.on_channels_of(combiner, real_bits), draw_set))
         return Plan(combiner, real.map(lambda both: powered(*both)), model.power)
     if first is combiner:
         return Plan(combiner, source.map(lambda moments: powered(lsfd(moments), moments)), model.power)
     weights = source.map(lsfd)
-    recorded = sampler.weighted_moments(combiner, weights, stream)
+    recorded = sampler.weighted_moments(combiner, weights, draw_set)
     return Plan(combiner, weights.pair(recorded).map(recorded_precoders), model.power)
 
 
@@ -103,20 +109,20 @@ def _with_power(method: Method, lsfd: Weights, precoders: heuristics.Precoders) 
     return Weights(amplitudes * (1.0 if lsfd.link is None else lsfd.link))
 
 
-def plan_moments(sampler: Sampler, plan: Plan, actual: Model, stream: int) -> Estimate[Moments]:
+def plan_moments(sampler: Sampler, plan: Plan, actual: Model, draw_set: int) -> Estimate[Moments]:
     """The moments of a plan's weighted combiners when the channels are those of `actual`."""
-    return sampler.weighted_moments(sampler.meeting(plan.combiner, actual), plan.weights, stream)
+    return sampler.weighted_moments(sampler.on_channels_of(plan.combiner, actual), plan.weights, draw_set)
 
 
 def bound(sampler: Sampler, method: Method, plan: Plan, actual: Model) -> Estimate[Array]:
     """The method's nats for each sample that carries data, before any cap."""
-    sent = Transmission(method.link, sampler.meeting(plan.combiner, actual), plan.weights, plan.power)
+    sent = Transmission(method.link, sampler.on_channels_of(plan.combiner, actual), plan.weights, plan.power)
     return method.decoder.nats(sampler, sent)
 
 
-def radiated(sampler: Sampler, plan: Plan, actual: Model, stream: int) -> Estimate[Array]:
+def radiated(sampler: Sampler, plan: Plan, actual: Model, draw_set: int) -> Estimate[Array]:
     """(L, K) E{‖w_lk‖²}: what each AP radiates for each UE on the downlink, in mW."""
-    source = sampler.moments(sampler.meeting(plan.combiner, actual), stream)
+    source = sampler.moments(sampler.on_channels_of(plan.combiner, actual), draw_set)
     return plan.weights.pair(source).map(lambda both: abs2(both[0].dense(plan.combiner.support)) * both[1].norm)
 
 

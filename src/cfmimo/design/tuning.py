@@ -6,12 +6,12 @@ import numpy as np
 
 from cfmimo.design.fairness import (
     MAX_ALTERNATIONS,
-    best_of_its_kind,
     family_of,
     joint_plan,
     max_min_plan,
     moments_of,
     nats_with,
+    optimal_statistical_combiners,
     problem_of,
     simple_rules,
     tunes_lsfd,
@@ -50,7 +50,7 @@ def make_plan(sampler: Sampler, method: Method, model: Model, real_bits: Model |
 
 
 def _optimized(sampler: Sampler, method: Method, model: Model) -> Plan:
-    if method.power == JOINT and not best_of_its_kind(method, model):
+    if method.power == JOINT and not optimal_statistical_combiners(method, model):
         joint = _refit(sampler, method, joint_plan(sampler, method, model), model)
         if joint.optimum and joint.optimum.converged and joint.optimum.gap is not None and model.conditions.is_steady:
             return joint
@@ -157,7 +157,7 @@ def _best_candidate(sampler: Sampler, method: Method, offered: list[Plan], model
     if (
         rules_too
         and method.lsfd != "none"
-        and not (is_max_min and (tunes_lsfd(method, model) or best_of_its_kind(method, model)))
+        and not (is_max_min and (tunes_lsfd(method, model) or optimal_statistical_combiners(method, model)))
     ):
         candidates.append(make_plan(sampler, replace(method, lsfd="none"), model))
     best, highest = tuned, value(tuned)

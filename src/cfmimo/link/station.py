@@ -40,7 +40,7 @@ class Station:
     def _design(self, case: Case, book: ArrayLike | None, noise: ArrayLike, sampler: Sampler) -> None:
         asked = case.method
         design, self.operation = checked_design(case.design, None), asked.operation
-        method = asked.on(design, sampler.seed).by_stream(design, may_be_so=True)
+        method = asked.on(design, sampler.seed).by_stream(design, keep_spread=True)
         self.net, asked = design.by_stream(), asked if design.streams == 1 else replace(method, function=None)
         self._actual, model, real_bits = Case(method, by_stream(case.net, design), self.net).models()
         net = model.net

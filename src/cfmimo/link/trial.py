@@ -33,7 +33,7 @@ class Trial:
         self._energy, self._sent = np.zeros(model.aps), 0
         self._fits, self._gains = list[Fit](), list[Array]()
         self._cables = station._sampler.cable_noise(
-            station._sampler.meeting(station._plan.combiner, model),
+            station._sampler.on_channels_of(station._plan.combiner, model),
             station._scale,
             station._method.link,
             station._plan.power,

@@ -50,7 +50,7 @@ def notes(method: Method, plan: Plan, model: Model, link_power: Array | None) ->
 
 def caveats(method: Method, plan: Plan, model: Model, nats: Array) -> Iterator[str]:
     """How the problem that was optimized differs from the one whose rates are reported."""
-    if plan.combiner.assumed.channels != model.channels:
+    if plan.combiner.assumed.channel_key != model.channel_key:
         yield "in the design network"
     if not method.decoder.of_the_moments:
         yield f"under '{next(iter(BY_LINK[method.link]))}', not '{method.bound}'"
@@ -98,7 +98,9 @@ def _impaired(method: Method, plan: Plan, model: Model) -> Iterator[str]:
     if len(lost := np.flatnonzero(conditions.timeline.mean.rho2[0] == 0)) and method.bound != "genie":
         yield f"with ρ = 0, the pilots say nothing of the channel of {describe('UE', lost, model.net.ue_labels)}: SE 0."
     aware, serves = not plan.combiner.assumed.conditions.is_ideal, model.serving.any(axis=1)
-    weighs_the_aps = method.lsfd != "none" or method.scheme._best_of_its_kind(plan.combiner.assumed) is not None
+    weighs_the_aps = (
+        method.lsfd != "none" or method.scheme._optimal_statistical_combiners(plan.combiner.assumed) is not None
+    )
     noise = (0 if aware else conditions.antenna_noise) + conditions.output_noise * (not (aware and weighs_the_aps))
     if len(noisy := np.flatnonzero(serves & (noise > max(1, 10 * noise[serves].min(initial=np.inf))))):
         weights = ", or use the scheme 'gmr' or lsfd 'optimal', which weigh it down" * aware

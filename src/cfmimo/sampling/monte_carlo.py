@@ -24,7 +24,7 @@ class MonteCarlo:
     ) -> None:
         self._realizations, self._seed, self._threads = realizations, seed, threads
         self._progress, self._engine = progress, engine
-        self._waiting: dict[Sums, int] = {}  # each with its stream
+        self._waiting: dict[Sums, int] = {}  # each with its set of draws
 
     def fit(self, combiner: Combiner) -> None:
         self._engine(
@@ -33,7 +33,7 @@ class MonteCarlo:
         )
 
     def estimate(
-        self, kind: Kind, request: Request, stream: int, weights: Estimate[Weights] | None = None
+        self, kind: Kind, request: Request, draw_set: int, weights: Estimate[Weights] | None = None
     ) -> Estimate[Any]:
         """What the sums of this `kind` give for the combiners times `weights`.
 
@@ -43,10 +43,10 @@ class MonteCarlo:
         layout, support = Layout(request.combiner.actual, self._realizations), request.combiner.support
         scale, groups, moved = weights.value.by_link(support) if weights else None, layout.groups, None
         base = kind(request._replace(scale=scale), layout)
-        self._waiting[base] = stream
+        self._waiting[base] = draw_set
         if weights and weights.sizes is not None and scale is not None:
             scales = np.array([weights.without((g - 1) % groups).by_link(support) for g in range(groups)])
-            self._waiting[moved := kind(request._replace(scale=scales), layout)] = stream
+            self._waiting[moved := kind(request._replace(scale=scales), layout)] = draw_set
 
         def compute(group: int | None) -> Any:
             self._fill(base)
@@ -58,12 +58,12 @@ class MonteCarlo:
         return Estimate(compute, layout.sizes)
 
     def _fill(self, sums: Sums) -> None:
-        if (stream := self._waiting.get(sums)) is None:
+        if (draw_set := self._waiting.get(sums)) is None:
             return
-        draws = sums.model.estimation, stream
+        draws = sums.model.estimation, draw_set
         together = [other for other, its in self._waiting.items() if (other.model.estimation, its) == draws]
         self._engine(
-            lambda tools: tools.passes(together).run(self._seed, stream, self._threads, self._progress),
+            lambda tools: tools.passes(together).run(self._seed, draw_set, self._threads, self._progress),
             lambda: list(map(work.of_sums, together)),
         )
         self._waiting = {other: its for other, its in self._waiting.items() if other not in together}

@@ -50,20 +50,20 @@ class Pass:
     def thread_memory(self) -> int:
         return 100 * CHUNK * self.block * (self.entries + self.model.ues**2)
 
-    def run(self, seed: np.random.SeedSequence, stream: int, threads: int, progress: Progress | None) -> None:
+    def run(self, seed: np.random.SeedSequence, draw_set: int, threads: int, progress: Progress | None) -> None:
         affordable = max(_MEMORY_BYTES, limits.machine_memory() // 64) // self.thread_memory()
         threads = max(1, min(threads, affordable))
         try:
-            self._run(seed, stream, threads, progress)
+            self._run(seed, draw_set, threads, progress)
         except Exception:
             if threads == 1 or not any(products.combiner.is_foreign for _, products in self.work):
                 raise
             # A user's scheme may need a state that only the caller's thread has, as under `torch.no_grad()`.
-            self._run(seed, stream, 1, progress)
+            self._run(seed, draw_set, 1, progress)
 
-    def _run(self, seed: np.random.SeedSequence, stream: int, threads: int, progress: Progress | None) -> None:
-        layout, tasks, outside = self.layout, self.tasks(), self.draws(Chunks.one_cube(1, key_of(seed, stream, 0)), 0)
-        done, key = [0] * len(tasks), key_of(seed, stream, layout.realizations)
+    def _run(self, seed: np.random.SeedSequence, draw_set: int, threads: int, progress: Progress | None) -> None:
+        layout, tasks, outside = self.layout, self.tasks(), self.draws(Chunks.one_cube(1, key_of(seed, draw_set, 0)), 0)
+        done, key = [0] * len(tasks), key_of(seed, draw_set, layout.realizations)
         for sums, products in self.work:
             sums.start(products, outside)
         del outside

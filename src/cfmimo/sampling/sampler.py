@@ -20,7 +20,7 @@ from cfmimo.support.checks import Array
 from cfmimo.support.linalg import abs2
 from cfmimo.support.seeds import Seed, seed_sequence
 
-# Results come from the first stream of draws. Powers are tuned on the second, so that results are not flattered.
+# Results come from the first set of draws. Powers are tuned on the second, so that results are not flattered.
 EVALUATION, TUNING = 0, 1
 
 
@@ -35,7 +35,7 @@ class Transmission(NamedTuple):
 
     @property
     def has_several_outputs(self) -> bool:
-        """Whether each UE's decoder has."""
+        """Whether a UE's decoder has several outputs."""
         return self.combiner.actual.streams.outputs(self.link) > 1
 
     def request(self, genie: bool) -> Request:
@@ -62,7 +62,7 @@ class Sampler:
         self._known: dict[tuple[Any, ...], Any] = {}
 
     def combiner(self, scheme: Scheme, model: Model) -> Combiner:
-        key = ("combiner", id(scheme), model.channels, model.power.tobytes())
+        key = ("combiner", id(scheme), model.channel_key, model.power.tobytes())
         if key not in self._known:
             self._known[key] = self.new_combiner(scheme, model), scheme  # holding the scheme keeps its id its own
         return self._known[key][0]
@@ -76,62 +76,64 @@ class Sampler:
             combiner.fit(Training(self.realizations, self.seed, self.threads))
         return combiner
 
-    def meeting(self, combiner: Combiner, actual: Model) -> Combiner:
-        """`combiner.meeting(actual)`, the same object each time."""
-        return self._known.setdefault(("meeting", combiner, actual.channels), combiner.meeting(actual))
+    def on_channels_of(self, combiner: Combiner, actual: Model) -> Combiner:
+        """`combiner.on_channels_of(actual)`, the same object each time."""
+        return self._known.setdefault(
+            ("on other channels", combiner, actual.channel_key), combiner.on_channels_of(actual)
+        )
 
-    def sampled(self, kind: Kind, sent: Transmission, genie: bool, joins_streams: bool = False) -> Estimate[Any]:
+    def sampled(self, kind: Kind, sent: Transmission, *, genie: bool, joins_streams: bool = False) -> Estimate[Any]:
         """What sums of this kind give on the draws that are reported."""
         request = sent.request(genie)._replace(joins_streams=joins_streams)
         return self._monte_carlo.estimate(kind, request, EVALUATION, sent.weights)
 
-    def moments(self, combiner: Combiner, stream: int) -> Estimate[Source]:
-        """Of the unweighted combiners: by link if the scheme is local and the links are independent."""
-        if (key := ("moments", combiner, stream)) not in self._known:
-            self._known[key] = self._moments(combiner, stream)
+    def moments(self, combiner: Combiner, draw_set: int) -> Estimate[Source]:
+        """The moments of the unweighted combiners: by link if the scheme is local and the links are independent."""
+        if (key := ("moments", combiner, draw_set)) not in self._known:
+            self._known[key] = self._moments(combiner, draw_set)
         return self._known[key]
 
-    def _moments(self, combiner: Combiner, stream: int) -> Estimate[Source]:
+    def _moments(self, combiner: Combiner, draw_set: int) -> Estimate[Source]:
         model, by_link = combiner.actual, has_independent_links(combiner)
         if source := self._exact(combiner):
             return exact(impaired(source, model))
-        sampled = self._monte_carlo.estimate(LinkSums if by_link else ClusterSums, Request(combiner), stream)
+        sampled = self._monte_carlo.estimate(LinkSums if by_link else ClusterSums, Request(combiner), draw_set)
         if by_link or not model.conditions.splits_links:
             return sampled.map(lambda source: impaired(source, model))
         both = sampled.pair(
-            self._monte_carlo.estimate(LinkSums if combiner.local else ApartSums, Request(combiner), stream)
+            self._monte_carlo.estimate(LinkSums if combiner.local else ApartSums, Request(combiner), draw_set)
         )
         if combiner.local:
             return both.map(lambda pair: impaired(pair[0], model, pair[1]))
         return both.map(lambda pair: impaired(replace(pair[0], own=pair[1]), model))
 
-    def weighted_moments(self, combiner: Combiner, weights: Estimate[Weights], stream: int) -> Estimate[Moments]:
+    def weighted_moments(self, combiner: Combiner, weights: Estimate[Weights], draw_set: int) -> Estimate[Moments]:
         if self._exact(combiner) or has_independent_links(combiner) or weights.value.link is None:
-            return weights.pair(self.moments(combiner, stream)).map(lambda both: both[0].apply(both[1]))
+            return weights.pair(self.moments(combiner, draw_set)).map(lambda both: both[0].apply(both[1]))
         request, conditions = Request(combiner), combiner.actual.conditions
-        summed = self._monte_carlo.estimate(ClusterSums, request, stream, weights).map(SummedMoments.combine)
+        summed = self._monte_carlo.estimate(ClusterSums, request, draw_set, weights).map(SummedMoments.combine)
         if conditions.is_ideal:
             return summed
         apart = conditions.splits_links and not combiner.local
-        own = self._monte_carlo.estimate(ApartSums, request, stream, weights) if apart else exact(None)
+        own = self._monte_carlo.estimate(ApartSums, request, draw_set, weights) if apart else exact(None)
 
         def of_weighted(parts: tuple[tuple[Moments, Any], tuple[Weights, Any]]) -> Moments:
             (moments, source), (factors, own) = parts
             return source.of_weighted(moments, abs2(factors.dense(combiner.support)), own)
 
-        return summed.pair(self.moments(combiner, stream)).pair(weights.pair(own)).map(of_weighted)
+        return summed.pair(self.moments(combiner, draw_set)).pair(weights.pair(own)).map(of_weighted)
 
     def cable_noise(self, combiner: Combiner, weights: Array, link: str, power: Array) -> CableNoise:
-        """For the combiners times `weights` (L, K)."""
+        """The noise that the fronthaul adds, for the combiners times `weights` (L, K)."""
         if not has_cable_noise(combiner.actual, link):
             return CableNoise()
         source = self.moments(combiner, EVALUATION).value
         assert isinstance(source, Impaired)
         return source.cable_noise(abs2(weights), link, power)
 
-    def forget(self, combiner: Combiner, stream: int) -> None:
+    def forget(self, combiner: Combiner, draw_set: int) -> None:
         """Free the sums of moments that will not be asked for again."""
-        self._known.pop(("moments", combiner, stream), None)
+        self._known.pop(("moments", combiner, draw_set), None)
         self._known.pop(("exact", combiner), None)
 
     def _exact(self, combiner: Combiner) -> Source | None:

@@ -93,17 +93,18 @@ class Scheme:
     def _prepare(self, model: Model) -> "Combiner":
         return UserCombiner(model, self)
 
-    def _is_the_best(self, model: Model) -> bool:
+    def _is_optimal(self, model: Model) -> bool:
         """Whether no combiners that use the same APs have a higher UatF SINR, for any powers and noise."""
         return False
 
-    def _best_of_its_kind(self, model: Model) -> Callable[[Array, Array], "Combiner"] | None:
-        """If the scheme maximizes every UE's UatF SINR: its combiners for any data powers (K,) and noise (L,)."""
+    def _optimal_statistical_combiners(self, model: Model) -> Callable[[Array, Array], "Combiner"] | None:
+        """A function from any data powers (K,) and noise levels (L,) to the scheme's combiners, if those maximize every
+        UE's UatF SINR among all that are linear in the pilots. Otherwise None."""
         return None
 
 
 def can_be_distributed(scheme: Scheme) -> bool:
-    """Whether it does without a place that has the pilots of all APs."""
+    """Whether a scheme does without a place that has the pilots of all APs."""
     return bool(scheme.local or scheme._in_sequence)
 
 
@@ -134,9 +135,9 @@ class Combiner:
     def fit(self, training: Training) -> None:
         """Fit the scheme's statistical stage, if it samples one. Only the costs are known before that."""
 
-    def meeting(self, actual: Model) -> "Combiner":
+    def on_channels_of(self, actual: Model) -> "Combiner":
         """The same combiner, where it meets other channels."""
-        if actual.channels == self.actual.channels:
+        if actual.channel_key == self.actual.channel_key:
             return self
         other = copy.copy(self)
         other.actual = actual
@@ -154,7 +155,7 @@ class Combiner:
 
     @functools.cached_property
     def from_actual(self) -> LinearMap:
-        """The same as a function of the white pilot of `actual`."""
+        """The vectors that `from_estimates` takes, as a function of the white pilot of `actual`."""
         return self.assumed.estimation.estimate if self.matched else self.actual.estimation.from_white(self.from_pilot)
 
     def from_estimates(self, estimates: Array) -> Array:
@@ -206,11 +207,11 @@ class Combiner:
         return 0
 
     def scalars_between_cpus(self) -> int:
-        """For each payload sample."""
+        """How many scalars the CPUs exchange for each payload sample."""
         return 0
 
     def sample_multiplications(self) -> int:
-        """Those that apply the combiners to one payload sample."""
+        """The complex multiplications that apply the combiners to one payload sample."""
         return int(self.assumed.serving.sum(axis=1) @ self.assumed.net.ap_antennas)
 
 
@@ -268,7 +269,7 @@ class UserCombiner(Combiner):
             )
 
     def _trial_estimates(self, others: Array | None = None) -> Array:
-        """Of two blocks. The APs `others` (L,) bool get other pilots."""
+        """Estimates of two blocks, to try the scheme on. The APs `others` (L,) bool get other pilots."""
         model, design = self.assumed, self.assumed.estimation
         pilots = complex_normal(np.random.default_rng(0), (2, 2, model.aps, len(design.used), model.antennas))
         pilots = pilots[0] if others is None else np.where(others[:, None, None], pilots[1], pilots[0])

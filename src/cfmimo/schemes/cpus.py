@@ -61,7 +61,9 @@ class CpuCombiner(CentralizedCombiner):
         known = model.estimation.error * model.fading.gaussian_given_phases  # what h lacks, where it is the estimate
         stale = model.fading.total_covariance - known
         z = model.noise().plus(known, model.power) + linalg.weighted_sum(stale, model.power - model.kept_power())
-        means = training.mean(self.meeting(model), lambda v, h: self._by_output(v, h, z, peers), self._most_outputs)
+        means = training.mean(
+            self.on_channels_of(model), lambda v, h: self._by_output(v, h, z, peers), self._most_outputs
+        )
         mean = means[:, :-1] * (peers[outputs.ue] >= 0)
         rest = means[:, -1].real - (abs2(mean) * power[peers[outputs.ue]]).sum(axis=1)
         # What is no mean gain counts as the noise of that output.

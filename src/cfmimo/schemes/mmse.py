@@ -30,7 +30,7 @@ class Centralized(Scheme):
     def __init__(self, name: str, partial: bool, errors: bool) -> None:
         self.name, self.partial, self.errors, self._follows_the_noise = name, partial, errors, errors
 
-    def _is_the_best(self, model: Model) -> bool:
+    def _is_optimal(self, model: Model) -> bool:
         return not self.partial and model.has_conditional_means
 
     def _prepare(self, model: Model) -> Combiner:

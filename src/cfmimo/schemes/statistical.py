@@ -43,7 +43,7 @@ class GeneralizedMaximumRatio(Scheme):
     def _prepare(self, model: Model) -> Combiner:
         return self._for_powers(model, model.power, model.level)
 
-    def _best_of_its_kind(self, model: Model) -> Callable[[Array, Array], Combiner] | None:
+    def _optimal_statistical_combiners(self, model: Model) -> Callable[[Array, Array], Combiner] | None:
         return functools.partial(self._for_powers, model) if model.estimation.fading.independent_links else None
 
     def _for_powers(self, model: Model, power: Array, level: Array | float) -> Combiner:

@@ -40,7 +40,7 @@ from cfmimo.support.seeds import child, drop_seed
 from cfmimo.support.threads import serial_blas
 
 FORMAT_VERSION = 1
-_FADING, _SOUNDING = 1, 2  # the streams of a setup; 0 is its drop
+_FADING, _SOUNDING = 1, 2  # the children of a setup's seed; 0 is its drop
 _OF_A_VARIANT = ("pilots", "pilot_length", "serving", "estimator", "fronthaul_bits")
 _SWEEPABLE = ("seed", "realizations", "tolerance", "sounding_blocks")
 _NOT_IN_THE_ID = ("format_version", "setups", "title", "label", "plot", "file", "keep")
