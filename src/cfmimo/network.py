@@ -15,20 +15,17 @@ from cfmimo.channels.arguments import CHANNEL_ARGUMENTS, make_fading
 from cfmimo.channels.changes import changed_arguments
 from cfmimo.channels.fading import Fading
 from cfmimo.channels.phones import Phones
-from cfmimo.channels.timeline import moves
+from cfmimo.consistency import make_consistent
 from cfmimo.settings import IMPAIRMENTS, MODEM, SETTINGS
-from cfmimo.support import checks, limits, linalg, plausibility, rules
+from cfmimo.support import checks, linalg, plausibility, rules
 from cfmimo.support import network_checks as checked
 from cfmimo.support.checks import Array
 from cfmimo.support.display import Columns, Shown, Table, decibels
+from cfmimo.support.memo import remembered
 from cfmimo.support.rules import Rule
 from cfmimo.support.setting import Rows, Setting, compact, doubts
 
 MAX_SNR = 1e30
-OTHER_CORRELATION = (
-    "on the design's beams, the channels of net would be correlated, which has no model yet. Give design the "
-    "ue_correlation of net."
-)
 _vetted = ContextVar("vetted", default=False)
 
 
@@ -175,9 +172,7 @@ class Network(Shown):
             given = given | {"fronthaul_bits": None}
         held = kept | {name: SETTINGS[name].held(value, aps, ues) for name, value in given.items()}
         left_out = tuple(name for name in ("pilot_power_mw", "pilot_length") if held[name] is None)
-        _fill_in(held, aps, ues)
-        _check_the_block(held, fading)
-        _check_the_motion(held, fading)
+        make_consistent(held, fading)
         total = fading.total_covariance
         gain = total[..., 0, 0] if antennas == 1 else linalg.trace(total) / held["ap_antennas"][:, None]
         most = max(1.0, *(held[name].max() for name in ("ue_power_mw", "pilot_power_mw", "ap_power_mw")))
@@ -238,7 +233,7 @@ class Network(Shown):
 
     def by_stream(self) -> Network:
         """The network that the APs see. Stream s of UE k is its UE k S + s, with one antenna and 1 / S of the power."""
-        return by_stream(self, self)
+        return by_stream(self, beams_of(self, self))
 
     def replace(self, **changes: Any) -> Network:
         """A network with some arguments changed. A `pilot_power_mw` or `pilot_length` left at its default follows.
@@ -333,53 +328,6 @@ class Network(Shown):
         return Table(title, ["", "least", "median", "most"], rows)
 
 
-def _fill_in(held: dict[str, Any], aps: int, ues: int) -> None:
-    """Give the settings whose defaults depend on the sizes or on other settings their values."""
-    if held["pilots"] is None:
-        held["pilots"] = np.zeros(ues, np.int64)
-    if held["serving"] is None:
-        held["serving"] = np.ones((aps, ues), bool)
-    if held["pilot_length"] is None:
-        held["pilot_length"] = held["streams"] * (int(held["pilots"].max()) + 1)
-    if held["pilot_power_mw"] is None:
-        held["pilot_power_mw"] = held["ue_power_mw"]
-
-
-def _check_the_block(held: dict[str, Any], fading: Fading) -> None:
-    """Each stream needs an antenna and a pilot, and the pilots must leave a payload."""
-    pilots, length, streams = held["pilots"], held["pilot_length"], held["streams"]
-    if streams > fading.ue_antennas:
-        raise ValueError(
-            f"streams is {streams}, but a UE has {fading.ue_antennas} antenna(s), and each stream needs one. "
-            "Give as many ue_antennas, or fewer streams."
-        )
-    sets, each = checked.pilot_sets(length, streams), f" and {streams} streams" * (streams > 1)
-    rule = f"with a pilot_length of {length}{each}, pilots run from 0 to {sets - 1}"
-    checks.reject("pilots", pilots, pilots >= sets, rule)
-    if length >= held["coherence_length"]:
-        raise ValueError(
-            f"pilot_length is {length}, which leaves no payload in a coherence_length of {held['coherence_length']}. "
-            "Use fewer pilots (they count from 0) or a longer block."
-        )
-
-
-def _check_the_motion(held: dict[str, Any], fading: Fading) -> None:
-    """It must fit the channels and the payload, over which this spreads `ageing`."""
-    doppler, ageing, payload = held["doppler"], held["ageing"], held["coherence_length"] - held["pilot_length"]
-    if ageing is not None:
-        if doppler is not None:
-            raise ValueError("doppler and ageing both say how the channels age. Give one, and None for the other.")
-        held["ageing"], ageing = checked.ageing_over(ageing, len(held["pilots"]), payload), compact(ageing)
-    if fading.cannot_age and moves(doppler, ageing):
-        name = "doppler" if ageing is None else "ageing"
-        raise ValueError(f"{name} has no meaning for {fading.name}: {fading.cannot_age}")
-    if payload > limits.MAX_AGEING_SAMPLES and (moves(doppler, None) or held["phase_drift_deg"]):
-        raise ValueError(
-            f"a payload of {payload:,} samples is past the limit of {limits.MAX_AGEING_SAMPLES:,} for channels that "
-            "change from sample to sample. Use a shorter coherence_length."
-        )
-
-
 def _entries(row: Setting, value: Any, aps: Array, ues: Array) -> Any:
     """What a setting is for these APs and UEs."""
     if not isinstance(value, np.ndarray | tuple):
@@ -418,19 +366,36 @@ def with_allocated_bits(net: Network, allocation: Rule, seed: np.random.SeedSequ
     return net.replace(fronthaul_bits=bits)
 
 
-def beams_of(net: Network) -> Array:
-    """(K, M, M) for UEs with several antennas."""
+def cut_off(net: Network) -> Array:
+    """(L,) bool, the APs that have 0 bits."""
+    return sum((bits == 0 for bits in (net.adc_bits, net.fronthaul_bits) if bits is not None), np.zeros(net.aps)) > 0
+
+
+def phones_of(net: Network) -> Phones:
+    """The channels of a network whose UEs have several antennas."""
     assert isinstance(net._fading, Phones)
-    return net._fading.beams(net.serving)
+    return net._fading
 
 
-def by_stream(net: Network, design: Network) -> Network:
-    """With the beams of `design`."""
-    if not isinstance(fading := net._fading, Phones):
-        return net
-    beams, count = beams_of(design)[..., : net.streams], net.streams
-    if not fading.are_apart(beams):
-        raise ValueError(OTHER_CORRELATION)
+def beams_of(net: Network, design: Network) -> Array | None:
+    """(K, M, M) the beams on which the UEs of `net` send, or None if they have one antenna.
+
+    They aim at the channels that `design` has to the UE's cluster, less the APs that have 0 bits in either network.
+    """
+    if net.ue_antennas == 1:
+        return None
+    return phones_of(design).beams(design.serving & ~(cut_off(net) | cut_off(design))[:, None])
+
+
+def by_stream(net: Network, beams: Array | None) -> Network:
+    """The network that the APs see when the UEs send on these `beams`. Each stream is a UE of it."""
+    return net if beams is None else _through(net, beams[..., : net.streams])
+
+
+@remembered
+def _through(net: Network, beams: Array) -> Network:
+    phones, count = phones_of(net), net.streams
+    phones.require_apart(beams)
     every_ap, each_ue = np.arange(net.aps), np.arange(net.ues).repeat(count)
     settings = {name: _entries(row, getattr(net, name), every_ap, each_ue) for name, row in SETTINGS.items()}
     settings |= {name: settings[name] / count for name, row in SETTINGS.items() if row.divided}
@@ -438,7 +403,7 @@ def by_stream(net: Network, design: Network) -> Network:
     if count > 1:
         settings["ue_labels"] = [f"{ue}, stream {s}" for ue in net.ue_labels or range(net.ues) for s in range(count)]
     streams = Network.__new__(Network)
-    streams._configure(fading.through(beams), settings, {})
+    streams._configure(phones.through(beams), settings, {})
     return streams
 
 

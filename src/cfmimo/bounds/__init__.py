@@ -20,6 +20,7 @@ class Bound(NamedTuple):
     share: the share of the link's samples that carry data. It refuses a model for which the bound has no meaning.
     of_the_moments: whether it is a function of the moments, as the problems of power control are.
     of_a_mean: whether it is a curved function of other means, which few draws would leave too high.
+    uses_estimates: whether its decoder needs the channel estimates, and so has them in one place.
     """
 
     links: dict[str, str]
@@ -27,6 +28,7 @@ class Bound(NamedTuple):
     share: Callable[[Model, str], float] = lambda model, link: 1.0
     of_the_moments: bool = False
     of_a_mean: bool = False
+    uses_estimates: bool = False
 
 
 # The first of each link is its default.
@@ -38,7 +40,10 @@ BOUNDS = {
     ),
     "hardening": Bound({"downlink": "the UE knows only statistics"}, of_the_moments.nats, of_the_moments=True),
     "csi": Bound(
-        {"uplink": "the decoder knows the channel estimates (the letter's 'centralized')"}, csi.nats, csi.share
+        {"uplink": "the decoder knows the channel estimates (the letter's 'centralized')"},
+        csi.nats,
+        csi.share,
+        uses_estimates=True,
     ),
     "dmrs": Bound(
         dict.fromkeys(LINKS, "the receiver measures its gain and the interference on demodulation pilots"),

@@ -45,6 +45,8 @@ class Fading:
         gaussian_given_phases: whether h − φ m is Gaussian. Then only pilots need be drawn, and `csi` has a meaning.
         independent_links: whether moments can be summed link by link.
         cannot_age: why motion has no meaning for it, with the mend; or nothing.
+        has_random_phases: whether the line of sight or the paths, if any, take new phases in each block.
+        distinct_draws: how many different blocks it can give.
     """
 
     name = "Rayleigh fading"
@@ -52,7 +54,7 @@ class Fading:
     ue_antennas = 1
     known_los: Array | None = None
     needs_phases = couples_pilots = False
-    gaussian_given_phases = independent_links = True
+    gaussian_given_phases = independent_links = has_random_phases = True
 
     def __init__(self, covariance: Array) -> None:
         self.covariance = covariance
@@ -60,6 +62,10 @@ class Fading:
     @property
     def is_rayleigh(self) -> bool:
         return self.gaussian_given_phases and self.known_los is None
+
+    @property
+    def distinct_draws(self) -> float:
+        return np.inf
 
     def arguments(self) -> dict[str, Any]:
         """Those of `Network` that make this fading."""

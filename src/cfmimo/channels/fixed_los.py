@@ -43,6 +43,7 @@ class LineOfSight(Fading):
 
 class FixedLos(LineOfSight):
     phase, couples_pilots = "fixed", True
+    has_random_phases = False
     cannot_age = "a UE that moves turns that phase. Use los_phase 'known' or 'unknown'."
 
     def of_the_others(self, ues: Array, energy: Array) -> Array:

@@ -97,15 +97,19 @@ class Phones(Fading):
         first = entries[np.arange(len(entries)), (size >= 0.7 * size.max(axis=1, keepdims=True)).argmax(axis=1)]
         return beams * np.exp(-1j * np.angle(first)).reshape(len(beams), 1, -1)
 
-    def are_apart(self, beams: Array) -> bool:
-        """Whether the scattered parts of these beams (K, M, B) are independent."""
+    def require_apart(self, beams: Array) -> None:
+        """Refuse beams (K, M, B) whose scattered parts are not independent."""
         if self.correlation is None:
-            return True
+            return
         cross = linalg.adjoint(beams) @ self.correlation @ beams * (1 - np.eye(beams.shape[2]))
-        return bool(np.abs(cross).max() < 1e-9)
+        if np.abs(cross).max() >= 1e-9:
+            raise ValueError(
+                "on the design's beams, the channels of net would be correlated, which has no model yet. Give design "
+                "the ue_correlation of net."
+            )
 
     def through(self, beams: Array) -> Fading:
-        """The fading of K B UEs, for `beams` (K, M, B) that `are_apart`. Beam b of UE k is UE k B + b."""
+        """The fading of K B UEs, for `beams` (K, M, B) that pass `require_apart`. Beam b of UE k is UE k B + b."""
         rest, count = self.rest, beams.shape[2]
         if isinstance(rest, Recording):
             projected = _Projected(rest, beams)

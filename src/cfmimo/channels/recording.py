@@ -110,6 +110,10 @@ class Recording(Fading):
         return np.empty(shape, complex)
 
     @property
+    def distinct_draws(self) -> float:
+        return len(self.blocks)
+
+    @property
     def memory(self) -> Array | None:
         """All blocks, unless they stay on disk."""
         return self._memory

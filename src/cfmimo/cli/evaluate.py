@@ -20,7 +20,6 @@ from cfmimo.files.loading import open_file
 from cfmimo.files.report import tell
 from cfmimo.link.costs import cost_of
 from cfmimo.network import Network
-from cfmimo.operation import unimpaired
 from cfmimo.rates.evaluate import evaluate
 from cfmimo.rates.result import drawn_line
 from cfmimo.sampling.effort import DEFAULT, Effort
@@ -30,6 +29,7 @@ from cfmimo.studies.methods import Entry, describe_method
 from cfmimo.studies.study import study_id
 from cfmimo.support import names
 from cfmimo.support.seeds import drop_seed, of_setup
+from cfmimo.variants import unimpaired
 
 
 @options.with_file_options

@@ -15,11 +15,11 @@ from cfmimo.design.method import make_method
 from cfmimo.files.channels import read_channels
 from cfmimo.link.modulation import Qam
 from cfmimo.link.simulation import LinkResult, simulate_link
-from cfmimo.operation import unimpaired
 from cfmimo.rates.result import power_line
 from cfmimo.schemes import SCHEMES
 from cfmimo.support import names
 from cfmimo.support.display import decibels
+from cfmimo.variants import unimpaired
 
 
 @options.with_file_options

@@ -39,7 +39,9 @@ class Method:
     @property
     def operation(self) -> str:
         """A decoder that uses the estimates must have them in one place, so `csi` is centralized by default."""
-        return self.asked_operation or ("centralized" if self.bound == "csi" else checked_operation(self.scheme, None))
+        return self.asked_operation or (
+            "centralized" if self.decoder.uses_estimates else checked_operation(self.scheme, None)
+        )
 
     @property
     def unusual_operation(self) -> list[str]:
@@ -136,9 +138,9 @@ def make_method(
             raise ValueError(
                 f"power 'per-ap' sets every AP's weight itself, so lsfd '{lsfd}' has no meaning. Leave it out."
             )
-    if power in OPTIMIZED and bound == "csi":
+    if power in OPTIMIZED and bounds.BOUNDS[bound].uses_estimates:
         raise ValueError(
-            f"power '{power}' optimizes the 'uatf' bound, not 'csi'. Use bound 'uatf', or power 'fractional'."
+            f"power '{power}' optimizes the 'uatf' bound, not '{bound}'. Use bound 'uatf', or power 'fractional'."
         )
     if power == JOINT and not rule._follows_the_noise:
         tuned = [name for name, listed in schemes.SCHEMES.items() if listed.value._follows_the_noise]

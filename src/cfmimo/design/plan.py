@@ -41,19 +41,6 @@ def combiner_of(sampler: Sampler, method: Method, model: Model) -> Combiner:
     return sampler.combiner(method.scheme, model)
 
 
-def needs_moments(method: Method) -> bool:
-    return (method.link, method.lsfd) != ("uplink", "none")
-
-
-def first_moments_of(sampler: Sampler, method: Method, combiner: Combiner) -> Combiner:
-    """Whose moments a plan starts from. LSFD takes the links as independent, also those of a recording."""
-    return (
-        combiner
-        if method.lsfd == "none"
-        else sampler.on_channels_of(combiner, combiner.assumed.with_independent_links())
-    )
-
-
 def unheard_left_out(model: Model, link: Array | None = None) -> Weights:
     """The weights `link`, and none for a UE that is not heard.
 
@@ -63,40 +50,53 @@ def unheard_left_out(model: Model, link: Array | None = None) -> Weights:
     return Weights(link, None if heard.all() else heard.astype(float))
 
 
-def heuristic_plan(
-    sampler: Sampler, method: Method, model: Model, draw_set: int, real_bits: Model | None = None
-) -> Plan:
-    """Precoders are normalized by what they radiate in `real_bits`, if that has other quantizers than `model`."""
+def heuristic_plan(sampler: Sampler, method: Method, model: Model, draw_set: int) -> Plan:
+    """The plan of a power rule that needs no optimization: first the combiners, then their weights, then the powers."""
     combiner = combiner_of(sampler, method, model)
+    weights = weights_of(sampler, method, combiner, draw_set)
+    if method.link == "downlink" and (method.lsfd == "none" or model.fading.independent_links):
+        weights = with_downlink_powers(method, combiner, weights, sampler.moments(combiner, draw_set))
+    elif method.link == "downlink":
+        weights = _with_recorded_powers(
+            method, combiner, weights, sampler.weighted_moments(combiner, weights, draw_set)
+        )
+    return Plan(combiner, weights, combiner.assumed.power)
+
+
+def weights_of(sampler: Sampler, method: Method, combiner: Combiner, draw_set: int) -> Estimate[Weights]:
+    """The weights on the APs' outputs. LSFD takes the links as independent, also those of a recording."""
     model = combiner.assumed
-    if not needs_moments(method):
-        return Plan(combiner, exact(unheard_left_out(model)), model.power)
-    first = first_moments_of(sampler, method, combiner)
-    source = sampler.moments(first, draw_set)
+    if method.lsfd == "none":
+        return exact(unheard_left_out(model))
 
     def lsfd(moments: Source) -> Weights:
-        if method.lsfd == "none":
-            return unheard_left_out(model)
         assert isinstance(moments, LinkMoments)
         return unheard_left_out(model, lsfd_weights(moments, method.lsfd, model.power))
 
-    def powered(weights: Weights, moments: Source) -> Weights:
-        norm = moments.norm * abs2(weights.dense(combiner.support))
-        return _with_power(method, weights, heuristics.Precoders(model, norm, lambda: weights.apply(moments)))
+    return sampler.moments(sampler.on_channels_of(combiner, model.with_independent_links()), draw_set).map(lsfd)
 
-    def recorded_precoders(both: tuple[Weights, Moments]) -> Weights:
-        return _with_power(method, both[0], heuristics.Precoders(model, both[1].norm, lambda: both[1]))
 
-    if method.link == "uplink":
-        return Plan(combiner, source.map(lsfd), model.power)
-    if real_bits and method.power != "duality":
-        real = source.map(lsfd).pair(sampler.moments(sampler.on_channels_of(combiner, real_bits), draw_set))
-        return Plan(combiner, real.map(lambda both: powered(*both)), model.power)
-    if first is combiner:
-        return Plan(combiner, source.map(lambda moments: powered(lsfd(moments), moments)), model.power)
-    weights = source.map(lsfd)
-    recorded = sampler.weighted_moments(combiner, weights, draw_set)
-    return Plan(combiner, weights.pair(recorded).map(recorded_precoders), model.power)
+def with_downlink_powers(
+    method: Method, combiner: Combiner, weights: Estimate[Weights], source: Estimate[Source]
+) -> Estimate[Weights]:
+    """The `weights` times the power rule's amplitudes. `source` has the moments of the unweighted precoders."""
+
+    def powered(lsfd: Weights, moments: Source) -> Weights:
+        norm = moments.norm * abs2(lsfd.dense(combiner.support))
+        return _with_power(method, lsfd, heuristics.Precoders(combiner.assumed, norm, lambda: lsfd.apply(moments)))
+
+    return weights.pair(source).map(lambda both: powered(*both))
+
+
+def _with_recorded_powers(
+    method: Method, combiner: Combiner, weights: Estimate[Weights], weighted: Estimate[Moments]
+) -> Estimate[Weights]:
+    """The same from the moments of the weighted precoders, as a recording's links cannot be weighted afterwards."""
+
+    def powered(lsfd: Weights, moments: Moments) -> Weights:
+        return _with_power(method, lsfd, heuristics.Precoders(combiner.assumed, moments.norm, lambda: moments))
+
+    return weights.pair(weighted).map(lambda both: powered(*both))
 
 
 def _with_power(method: Method, lsfd: Weights, precoders: heuristics.Precoders) -> Weights:

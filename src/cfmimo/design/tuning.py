@@ -38,33 +38,22 @@ from cfmimo.support.names import JOINT, OPTIMIZED
 BUDGET_SLACK = 1 + 1e-9
 
 
-def make_plan(sampler: Sampler, method: Method, model: Model, real_bits: Model | None = None) -> Plan:
-    """`real_bits` is `model` with the quantizers that it really has, if those are others. An AP knows what it
-    radiates, so the precoders keep their planned powers there."""
-    real_bits = real_bits if method.link == "downlink" else None
-    if method.power not in OPTIMIZED:
-        plan = heuristic_plan(sampler, method, model, EVALUATION, real_bits)
-        return _as_planned(sampler, plan, model, real_bits) if real_bits and method.power == "duality" else plan
-    plan = _optimized(sampler, method, model)
-    return _refit(sampler, method, _as_planned(sampler, plan, model, real_bits), real_bits) if real_bits else plan
+def make_plan(sampler: Sampler, method: Method, model: Model) -> Plan:
+    """A method's combiners, weights and powers, designed for this model."""
+    if method.power in OPTIMIZED:
+        return _optimized(sampler, method, model)
+    return heuristic_plan(sampler, method, model, EVALUATION)
 
 
 def _optimized(sampler: Sampler, method: Method, model: Model) -> Plan:
     if method.power == JOINT and not optimal_statistical_combiners(method, model):
-        joint = _refit(sampler, method, joint_plan(sampler, method, model), model)
+        joint = within_budgets(sampler, method, joint_plan(sampler, method, model), model)
         if joint.optimum and joint.optimum.converged and joint.optimum.gap is not None and model.conditions.is_steady:
             return joint
         other = _in_place_of(joint, _optimized(sampler, replace(method, power="max-min"), model), "max-min")
         return _best_candidate(sampler, method, [joint, other], model)
     tuned = _sum_se(sampler, method, model) if method.power == "sum-se" else [max_min_plan(sampler, method, model)]
-    return _best_candidate(sampler, method, [_refit(sampler, method, each, model) for each in tuned], model)
-
-
-def _as_planned(sampler: Sampler, plan: Plan, model: Model, real_bits: Model) -> Plan:
-    """With each UE's precoder scaled to radiate in `real_bits` what it does in `model`."""
-    powers = radiated(sampler, plan, model, EVALUATION).pair(radiated(sampler, plan, real_bits, EVALUATION))
-    factors = powers.map(lambda both: np.sqrt(ratio(both[0].sum(axis=0), both[1].sum(axis=0))))
-    return replace(plan, weights=plan.weights.pair(factors).map(lambda both: both[0].times(both[1])))
+    return _best_candidate(sampler, method, [within_budgets(sampler, method, each, model) for each in tuned], model)
 
 
 def _sum_se(sampler: Sampler, method: Method, model: Model) -> list[Plan]:
@@ -111,7 +100,7 @@ def _in_place_of(tuned: Plan, other: Plan, rule: str) -> Plan:
     return replace(other, optimum=tuned.optimum.with_caveats(f"the rates are those of '{rule}', which does better"))
 
 
-def _refit(sampler: Sampler, method: Method, plan: Plan, model: Model) -> Plan:
+def within_budgets(sampler: Sampler, method: Method, plan: Plan, model: Model) -> Plan:
     """Scale downlink powers tuned on one set of draws so that they meet the budgets on the draws that are reported."""
     if method.link == "uplink":
         return plan
@@ -169,4 +158,4 @@ def _best_candidate(sampler: Sampler, method: Method, offered: list[Plan], model
     assert tuned.optimum
     if is_max_min and own.sizes is None and tuned.optimum.value <= highest <= (tuned.optimum.upper_bound or 0):
         best = replace(best, optimum=replace(tuned.optimum, value=highest))
-    return _refit(sampler, method, best, model)
+    return within_budgets(sampler, method, best, model)

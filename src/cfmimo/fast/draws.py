@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from cfmimo.channels.estimation import Estimation
-from cfmimo.channels.fixed_los import FixedLos
 from cfmimo.channels.linear import LinearMap
 from cfmimo.channels.links import Links
 from cfmimo.channels.recording import Recording
@@ -24,7 +23,7 @@ _NOTHING = np.zeros(0, complex)
 
 def _paths(e: Estimation) -> tuple[Array, ...]:
     paths, root = e.fading.random_paths(), e.fading_root if e.fading.covariance.any() else _NOTHING
-    if isinstance(e.fading, FixedLos):  # its line of sight takes no random phase
+    if not e.fading.has_random_phases:
         paths = _NOTHING, np.zeros_like(paths[1])
     return flat(root, complex), flat(paths[0], complex), paths[1], flat(e.fading.phase_of_paths)
 

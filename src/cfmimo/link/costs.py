@@ -7,7 +7,7 @@ from cfmimo.design.method import Method, checked_operation
 from cfmimo.network import Network
 from cfmimo.operation import model_of
 from cfmimo.payload import link_share
-from cfmimo.rates.case import checked_design
+from cfmimo.rates.case import checked_network
 from cfmimo.schemes.base import Scheme, name_of
 from cfmimo.support import checks, names
 
@@ -46,7 +46,7 @@ def cost(net: Network, scheme: str | Scheme, operation: str | None = None, *, li
     """
     rule = schemes.resolve(scheme)
     operation, link = checked_operation(rule, operation), checks.choice("link", link, names.LINKS)
-    model = model_of(checked_design(net, None), link, operation)
+    model = model_of(checked_network("net", net), link, operation)
     combiner, net = rule._prepare(model), model.net
     combiners = combiner.multiplications()
     if combiners is None:

@@ -62,7 +62,7 @@ class Receiver(Station):
         seed: Seed = 0,
     ) -> None:
         method = make_method("uplink", scheme, None, power, lsfd, weights, operation)
-        self._design(Case(method, net, net), pilot_book, noise_power, Sampler(realizations, seed, engine=automatic))
+        self._design(Case.of(method, net), pilot_book, noise_power, Sampler(realizations, seed, engine=automatic))
         checks.warn(self._notes)
 
     def _design(self, case: Case, book: ArrayLike | None, noise: ArrayLike, sampler: Sampler) -> None:

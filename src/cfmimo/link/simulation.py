@@ -18,10 +18,9 @@ from cfmimo.link.receiver import Receiver
 from cfmimo.link.samples import recording, require_finite
 from cfmimo.link.transmitter import Transmitter
 from cfmimo.link.trial import Trial
-from cfmimo.network import Network, by_stream, fading_of
-from cfmimo.operation import is_impaired
+from cfmimo.network import Network, fading_of
 from cfmimo.payload import link_share
-from cfmimo.rates.case import Case, checked_design
+from cfmimo.rates.case import Case
 from cfmimo.rates.evaluate import result_of
 from cfmimo.rates.result import Result
 from cfmimo.sampling.sampler import Sampler
@@ -33,6 +32,7 @@ from cfmimo.support.linalg import abs2, ratio
 from cfmimo.support.rules import Rule
 from cfmimo.support.seeds import Seed, child, seed_sequence
 from cfmimo.support.threads import serial_blas
+from cfmimo.variants import is_impaired
 
 _KEPT_SYMBOLS = 2000
 
@@ -116,8 +116,8 @@ def simulate_link(
         operation, lsfd, power, weights, design, realizations, seed: as for `Receiver` and `uplink`.
     """
     qam, seed = Qam(modulation), seed_sequence(seed)
-    case = Case(make_method(link, scheme, None, power, lsfd, weights, operation), net, checked_design(net, design))
-    net = by_stream(net, case.design)
+    case = Case.of(make_method(link, scheme, None, power, lsfd, weights, operation), net, design)
+    net = case.by_stream().net
     channels, blocks = _checked_channels(net, channels, blocks)
     if samples is None:
         samples = max(1, int(link_share(net, link) * (net.coherence_length - net.pilot_length)))

@@ -8,13 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cfmimo.design.plan import Plan, plan_moments, radiated
-from cfmimo.design.tuning import make_plan
 from cfmimo.link import samples
 from cfmimo.link.access_point import AccessPoint
 from cfmimo.model import Model
-from cfmimo.network import by_stream
 from cfmimo.payload import timeline_of
-from cfmimo.rates.case import Case, checked_design
+from cfmimo.rates.case import Case
 from cfmimo.rates.notes import notes
 from cfmimo.sampling.sampler import EVALUATION, Sampler
 from cfmimo.schemes.base import Stages
@@ -38,18 +36,19 @@ class Station:
 
     @serial_blas()
     def _design(self, case: Case, book: ArrayLike | None, noise: ArrayLike, sampler: Sampler) -> None:
-        asked = case.method
-        design, self.operation = checked_design(case.design, None), asked.operation
+        asked, design, streams = case.method, case.design, case.by_stream()
         method = asked.on(design, sampler.seed).by_stream(design, keep_spread=True)
-        self.net, asked = design.by_stream(), asked if design.streams == 1 else replace(method, function=None)
-        self._actual, model, real_bits = Case(method, by_stream(case.net, design), self.net).models()
+        self.net, self.operation = streams.design, asked.operation
+        asked = asked if design.streams == 1 else replace(method, function=None)
+        models = streams._replace(method=method).models()
+        self._actual, model = models.actual, models.assumed
         net = model.net
         self.pilot_book = samples.pilot_book(book, net.pilot_length, int(net.pilots.max()) + 1)
         self._deviations = samples.noise_deviations(noise, net.aps)
         self._despreader = samples.despreader(self.pilot_book[np.unique(net.pilots)])
         self._work = 8 * net.gain.size * net.antennas  # the values that one block's combiners take
         self._method, self._sampler, self._assumed = method, sampler, model
-        self._plan = make_plan(sampler, method, model, real_bits)
+        self._plan = models.plan(sampler, method)
         self.optimum = self._plan.optimum
         self._radiated = None
         if method.link == "downlink":

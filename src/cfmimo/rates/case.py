@@ -5,19 +5,29 @@ from typing import NamedTuple
 import numpy as np
 
 from cfmimo.design.method import Method
+from cfmimo.design.mismatch import with_planned_powers
+from cfmimo.design.plan import Plan
+from cfmimo.design.tuning import make_plan
 from cfmimo.model import Model
-from cfmimo.network import Network, fading_of
-from cfmimo.operation import cut_off, has_limited_fronthaul, is_impaired, model_of, out_of_the_clusters, with_bits_of
+from cfmimo.network import Network, beams_of, by_stream, cut_off, fading_of
+from cfmimo.operation import model_of
+from cfmimo.sampling.sampler import Sampler
 from cfmimo.schemes.base import name_of
+from cfmimo.settings import ROWS
+from cfmimo.variants import has_limited_fronthaul, is_impaired, out_of_the_clusters, with_bits_of
 
 
 class Models(NamedTuple):
-    """The `actual` channels that a method meets, and those that its design `assumed`. `real_bits` is the latter with
-    the actual quantizers, where those are others."""
+    """The `actual` channels that a method meets, and those that its design `assumed`. On a downlink whose design has
+    other quantizers than the network, `requantized` is the assumed model with the network's."""
 
     actual: Model
     assumed: Model
-    real_bits: Model | None = None
+    requantized: Model | None = None
+
+    def plan(self, sampler: Sampler, method: Method) -> Plan:
+        plan = make_plan(sampler, method, self.assumed)
+        return with_planned_powers(sampler, method, plan, self.assumed, self.requantized) if self.requantized else plan
 
 
 class Case(NamedTuple):
@@ -27,22 +37,38 @@ class Case(NamedTuple):
     net: Network
     design: Network
 
+    @classmethod
+    def of(cls, method: Method, net: Network, design: Network | None = None) -> "Case":
+        """From what a user gave, which is checked."""
+        checked_network("net", net)
+        if design is not None:
+            _check_the_design(net, checked_network("design", design), name_of(method.scheme))
+        return cls(method, net, design or net)
+
+    def by_stream(self) -> "Case":
+        """With the networks that the APs see, in which each stream is a UE."""
+        beams = beams_of(self.net, self.design)
+        return Case(self.method, by_stream(self.net, beams), by_stream(self.design, beams))
+
     def models(self) -> Models:
         method, net, design = self
+        beams = beams_of(net, design)
         if not (is_impaired(net) or is_impaired(design)):
-            return Models(model_of(net, design=design), model_of(design))
+            return Models(model_of(net, beams=beams), model_of(design, beams=beams))
         if (has_limited_fronthaul(net) or has_limited_fronthaul(design)) and (refusal := fronthaul_refusal(method)):
             raise ValueError(refusal)
         off = cut_off(net) | cut_off(design)
-        beams = out_of_the_clusters(design, off)
 
         def model(network: Network) -> Model:
             return model_of(out_of_the_clusters(network, off), method.link, method.operation, beams)
 
-        if all(np.array_equal(getattr(net, name), getattr(design, name)) for name in ("adc_bits", "fronthaul_bits")):
+        alike = all(
+            np.array_equal(getattr(net, name), getattr(design, name)) for name in ("adc_bits", "fronthaul_bits")
+        )
+        if alike or method.link == "uplink":
             return Models(model(net), model(design))
-        real_bits = net if fading_of(design) is fading_of(net) else with_bits_of(net, design)
-        return Models(model(net), model(design), model(real_bits))
+        requantized = net if fading_of(design) is fading_of(net) else with_bits_of(net, design)
+        return Models(model(net), model(design), model(requantized))
 
 
 def fronthaul_refusal(method: Method) -> str | None:
@@ -52,45 +78,32 @@ def fronthaul_refusal(method: Method) -> str | None:
             f"a limited fronthaul has no model for '{name_of(method.scheme)}', whose APs share one cable and quantize "
             "one another's sums. Leave the limit out, or use the scheme 'team-mmse'."
         )
-    if method.bound == "csi" and method.operation == "distributed":
+    if method.decoder.uses_estimates and method.operation == "distributed":
         return (
-            "bound 'csi' needs the channel estimates at the CPU, which a limited fronthaul does not carry in "
-            "distributed operation. Use operation 'centralized', or bound 'uatf'."
+            f"bound '{method.bound}' needs the channel estimates at the CPU, which a limited fronthaul does not carry "
+            "in distributed operation. Use operation 'centralized', or bound 'uatf'."
         )
     return None
 
 
-def checked_design(net: Network, design: Network | None) -> Network:
-    for argument, value in ("net", net), ("design", net if design is None else design):
-        if not isinstance(value, Network):
-            raise ValueError(
-                f"{argument} must be a cfmimo.Network, not {type(value).__name__}: use cfmimo.Network(gain)."
-            )
-    if design is None:
-        return net
+def checked_network(argument: str, value: Network) -> Network:
+    if not isinstance(value, Network):
+        raise ValueError(f"{argument} must be a cfmimo.Network, not {type(value).__name__}: use cfmimo.Network(gain).")
+    return value
+
+
+def _check_the_design(net: Network, design: Network, scheme: str) -> None:
     if design.covariance.shape != net.covariance.shape:
         theirs, ours = (str(each).splitlines()[0] for each in (design, net))
         raise ValueError(f"design is {theirs}, but net is {ours}: they must have the same APs, antennas and UEs.")
-    for name in (
-        "pilots",
-        "serving",
-        "ue_power_mw",
-        "pilot_power_mw",
-        "ap_power_mw",
-        "pilot_length",
-        "ap_antennas",
-        "estimator",
-        "ue_antennas",
-        "streams",
-    ):
-        if not np.array_equal(getattr(design, name), getattr(net, name)):
+    for name, row in ROWS.items():
+        if row.shared in (True, scheme) and not np.array_equal(getattr(design, name), getattr(net, name)):
             raise ValueError(
                 f"design and net differ in {name}, and may differ only in their channels. "
-                f"Use net.replace({name}=design.{name}), or the other way round."
+                f"Use design.replace({name}=net.{name}), or the other way round."
             )
     if fading_of(design).known_los is not None and fading_of(design).name != fading_of(net).name:
         raise ValueError(
             f"design has {fading_of(design).name}, which its APs cannot know where net has {fading_of(net).name}. "
             "Use design.replace(covariance=design.total_covariance, los=None)."
         )
-    return design

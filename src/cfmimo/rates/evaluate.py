@@ -10,13 +10,11 @@ from numpy.typing import ArrayLike
 
 from cfmimo.design.method import Method, make_method
 from cfmimo.design.plan import Plan, bound, capped, radiated
-from cfmimo.design.tuning import make_plan
 from cfmimo.fast.engines import automatic
 from cfmimo.model import Model
 from cfmimo.network import Network, settings_in_use
-from cfmimo.operation import is_impaired
 from cfmimo.payload import prelog
-from cfmimo.rates.case import Case, checked_design
+from cfmimo.rates.case import Case
 from cfmimo.rates.modem import through_the_modem
 from cfmimo.rates.notes import about_the_cap, about_the_tails, caveats, notes
 from cfmimo.rates.result import Result
@@ -33,6 +31,7 @@ from cfmimo.support.limits import MAX_REALIZATIONS
 from cfmimo.support.rules import Rule
 from cfmimo.support.seeds import Seed
 from cfmimo.support.threads import serial_blas
+from cfmimo.variants import is_impaired
 
 _PATIENCE_SECONDS = 2  # before a run to a tolerance shows its progress
 
@@ -122,7 +121,7 @@ def downlink(
 
 
 def evaluate(net: Network, methods: Sequence[Method], effort: Effort, design: Network | None = None) -> list[Result]:
-    return evaluate_cases([Case(method, net, checked_design(net, design)) for method in methods], effort)
+    return evaluate_cases([Case.of(method, net, design) for method in methods], effort)
 
 
 def evaluate_cases(
@@ -168,7 +167,7 @@ def _in_one_run(cases: Sequence[Case], sampler: Sampler, by_ue: bool) -> list[Re
     models = [case._replace(method=method).models() for case, method in zip(cases, methods, strict=True)]
     for method, each in zip(methods, models, strict=True):
         method.decoder.share(each.actual, method.link)  # any refusal comes before the work
-    plans = [make_plan(sampler, method, *each[1:]) for method, each in zip(methods, models, strict=True)]
+    plans = [each.plan(sampler, method) for method, each in zip(methods, models, strict=True)]
     # Reading a plan's weights can start a pass, so the bounds that need none are asked for first, and join it.
     order = sorted(range(len(cases)), key=lambda i: not plans[i].weights.is_ready)
     nats = {i: bound(sampler, methods[i], plans[i], models[i].actual) for i in order}

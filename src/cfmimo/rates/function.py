@@ -13,9 +13,8 @@ from cfmimo.design.plan import heuristic_plan, plan_moments
 from cfmimo.fast.engines import automatic
 from cfmimo.model import Model
 from cfmimo.network import Network
-from cfmimo.operation import is_impaired
 from cfmimo.payload import prelog
-from cfmimo.rates.case import Case, checked_design
+from cfmimo.rates.case import Case, checked_network
 from cfmimo.sampling.sampler import EVALUATION, Sampler
 from cfmimo.schemes.base import Scheme, name_of
 from cfmimo.schemes.impaired import FACTORS, ImpairedLinks, ImpairedMoments
@@ -25,6 +24,7 @@ from cfmimo.support.checks import Array
 from cfmimo.support.linalg import abs2, ratio
 from cfmimo.support.seeds import Seed, of_setup, seed_sequence
 from cfmimo.support.threads import serial_blas
+from cfmimo.variants import is_impaired
 
 _STEEP = 1e4  # the slope of √ρ at ρ = 2.5e-9 mW
 
@@ -59,7 +59,7 @@ def rate_function(
     method, root = make_method(link, scheme, lsfd=lsfd, operation=operation), seed_sequence(seed)
     if link == "downlink" and lsfd not in (None, "none"):
         raise ValueError("powers by link set every AP's weight, so lsfd has no meaning here. Leave it out.")
-    stack = [checked_design(net, None).by_stream() for net in (nets if isinstance(nets, Sequence) else [nets])]
+    stack = [checked_network("net", net).by_stream() for net in (nets if isinstance(nets, Sequence) else [nets])]
     if len(shapes := {net.gain.shape for net in stack}) != 1:
         raise ValueError(f"nets must be one or more networks of one size, but their (L, K) are {sorted(shapes)}.")
     impaired = any(map(is_impaired, stack))

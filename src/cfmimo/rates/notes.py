@@ -114,7 +114,13 @@ def _without_lsfd(method: Method, plan: Plan, model: Model) -> Iterator[str]:
     """The built-in local schemes that gain from LSFD have it by default, so a user's would be compared unfairly."""
     own = isinstance(plan.combiner, UserCombiner) and plan.combiner.local and method.asked_lsfd is None
     by_link = method.power == "per-ap" or np.ndim(method.given_mw) == 2  # type: ignore[arg-type]
-    if own and method.lsfd == "none" and method.bound != "csi" and not by_link and model.serving.sum(axis=0).max() > 1:
+    if (
+        own
+        and method.lsfd == "none"
+        and not method.decoder.uses_estimates
+        and not by_link
+        and model.serving.sum(axis=0).max() > 1
+    ):
         yield (
             f"scheme '{name_of(method.scheme)}' runs without LSFD, which 'l-mmse' has by default and which can double "
             "a local scheme's rate. Give lsfd 'optimal' for it, or lsfd 'none' to say that you want none."

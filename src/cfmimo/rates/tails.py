@@ -8,7 +8,6 @@ that misses the tail looks calm, so its draws cannot tell. The statistics can: g
 
 import numpy as np
 
-from cfmimo.channels.recording import Recording
 from cfmimo.model import Model
 from cfmimo.support import linalg
 from cfmimo.support.checks import Array
@@ -24,7 +23,7 @@ def realizations_needed(model: Model, local: bool, realizations: int) -> Array:
     """(K,) for the UEs whose f is so skewed that ±1.96 standard errors of these `realizations` cover the truth well
     under 90% of the time. For the others it is 0."""
     fading, needed = model.fading, np.zeros(model.ues)
-    if isinstance(fading, Recording) and len(fading.blocks) <= realizations:  # then the draws have all its fades
+    if fading.distinct_draws <= realizations:  # then the draws have all the fades of a recording
         return needed
     whitener, power = model.noise().power(model.aged_error, model.power, -0.5), model.kept_power()
     snr = power * np.einsum("lab,lkba->lk", whitener @ whitener, model.fading.total_covariance).real
@@ -46,7 +45,7 @@ def realizations_needed(model: Model, local: bool, realizations: int) -> Array:
         mean, skewness = _mean_and_skewness(spread / floor, means / floor)
         if skewness**2 > most and not (local and mean * outside[k] > 1):  # there, other APs would hide it
             needed[k] = 3 * (skewness**2 / bearing - 100)
-    return np.minimum(needed, len(fading.blocks)) if isinstance(fading, Recording) else needed
+    return np.minimum(needed, fading.distinct_draws)
 
 
 def _given_the_others(model: Model, aps: Array, k: int, whitener: Array, others: Array) -> tuple[Array, Array]:

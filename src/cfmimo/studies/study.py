@@ -19,7 +19,6 @@ from cfmimo.fast.engines import ENGINES, automatic
 from cfmimo.files.tables.text import decode
 from cfmimo.link.sounding import simulate_sounding
 from cfmimo.network import Network, vetted
-from cfmimo.operation import unimpaired
 from cfmimo.rates.case import Case, fronthaul_refusal
 from cfmimo.rates.evaluate import evaluate_cases
 from cfmimo.rates.notes import TOO_SMALL
@@ -38,6 +37,7 @@ from cfmimo.support.checks import Array
 from cfmimo.support.schema import Count, Positive, Schema, plain
 from cfmimo.support.seeds import child, drop_seed
 from cfmimo.support.threads import serial_blas
+from cfmimo.variants import unimpaired
 
 FORMAT_VERSION = 1
 _FADING, _SOUNDING = 1, 2  # the children of a setup's seed; 0 is its drop

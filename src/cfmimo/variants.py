@@ -1,0 +1,39 @@
+"""A network's variants with fewer impairments or links. Each is made once, so what is derived from it is shared."""
+
+from cfmimo.network import Network, vetted
+from cfmimo.settings import IMPAIRMENTS
+from cfmimo.support.checks import Array
+from cfmimo.support.memo import remembered
+
+
+@remembered
+def is_impaired(net: Network) -> bool:
+    return any(row.is_on(getattr(net, name)) for name, row in IMPAIRMENTS.items())
+
+
+def has_limited_fronthaul(net: Network) -> bool:
+    return IMPAIRMENTS["fronthaul_bits"].is_on(net.fronthaul_bits)
+
+
+def out_of_the_clusters(net: Network, aps: Array) -> Network:
+    """The network in which these APs, (L,) bool, serve nobody."""
+    return _without_links(net, aps) if net.serving[aps].any() else net
+
+
+@remembered
+def _without_links(net: Network, aps: Array) -> Network:
+    return net.replace(serving=net.serving & ~aps[:, None])
+
+
+def unimpaired(net: Network) -> Network:
+    """`net.ideal()`, the same object each time."""
+    return _ideal(net) if is_impaired(net) else net
+
+
+_ideal = remembered(Network.ideal)
+
+
+def with_bits_of(other: Network, net: Network) -> Network:
+    """`net` with the ADCs and the fronthaul of `other`."""
+    with vetted():
+        return net.replace(adc_bits=other.adc_bits, fronthaul_bits=other.fronthaul_bits)
