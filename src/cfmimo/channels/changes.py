@@ -30,7 +30,10 @@ def changed_arguments(
             lost = "spatial correlation is" if fading.is_rayleigh else f"present channels ({fading.name}) are"
             notes = [] if plain else [f"the new gain is for other APs, UEs or antennas, so the {lost} dropped."]
             phase = kept.get("los_phase") if "rician_factor" in given else None
-            return same | {"gain": new, "antennas": n, "los_phase": phase} | given, notes
+            theta = kept.get("ue_correlation") if "ue_correlation" not in changes else None
+            if theta is not None and len(theta) != new.shape[1]:
+                theta, notes = None, [*notes, "the new gain is for other UEs, so ue_correlation is dropped."]
+            return same | {"gain": new, "antennas": n, "los_phase": phase, "ue_correlation": theta} | given, notes
         kept, gain = _rescaled(fading, gain, new, white), new
     if "channels" in kept and (given.keys() & {"covariance", "los", "paths", "rician_factor"} or "channels" in changes):
         kept = {} if given.keys() & {"covariance", "los", "paths"} else {"covariance": fading.covariance}
