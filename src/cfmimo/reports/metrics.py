@@ -7,7 +7,9 @@ import numpy as np
 import xarray as xr
 from pydantic import Field, model_validator
 
+from cfmimo.deployment.propagation import noise_dbm
 from cfmimo.deployment.settings import in_model
+from cfmimo.deployment.stated import BANDWIDTH_MHZ
 from cfmimo.files.results import described, swept_axes
 from cfmimo.reports.intervals import COVERAGE, Interval, interval, percentile
 from cfmimo.support import checks, names
@@ -153,7 +155,21 @@ class Metric(Schema):
             raise ValueError("this result does not say its bandwidth. Give --bandwidth-mhz, or bandwidth_mhz=.")
         if own is not None and self.bandwidth_mhz is not None and np.any(own != self.bandwidth_mhz):
             checks.warn([f"the study's noise is that of another bandwidth than {self.bandwidth_mhz:g} MHz."])
+        if own is None and self.bandwidth_mhz not in (None, BANDWIDTH_MHZ) and "file" in deployment:
+            checks.warn(_about_a_files_noise(deployment, self.bandwidth_mhz or 0))
         return self.bandwidth_mhz or own
+
+
+def _about_a_files_noise(flags: dict[str, Any], bandwidth_mhz: float) -> Iterator[str]:
+    """A file's absolute values get the noise of 20 MHz, unless these `flags` gave another."""
+    if "noise_dbm" in flags or "over-noise" in flags.get("quantity", ""):
+        return
+    unless = "" if "quantity" in flags else ", unless its file's values were already over the noise"
+    yield (
+        f"this result has the noise of {BANDWIDTH_MHZ:g} MHz{unless}, so its throughput at {bandwidth_mhz:g} MHz is "
+        f"too {'high' if bandwidth_mhz > BANDWIDTH_MHZ else 'low'}. For the noise of that bandwidth, compute it again with "
+        f"--noise-dbm {noise_dbm(bandwidth_mhz):.2f}."
+    )
 
 
 def with_all_axes(result: xr.Dataset) -> xr.Dataset:
