@@ -22,7 +22,7 @@ def one_network(name: str, setup: int | None, file_options: dict[str, Any]) -> N
     ):
         return load(name, setup=setup, **file_options)
     study = open_study(name, {"deployment": file_options})
-    net = study.network(0, checks.whole_number("--setup", setup or 0, 0, study.setups - 1))
+    net = study.setup(0, checks.whole_number("--setup", setup or 0, 0, study.setups - 1)).network()
     checks.warn([*study.tell(), *study.source.doubts(study.points[0][1], net)])
     sizes = f"{net.aps} APs with {net.antennas} antenna(s) each, {net.ues} UEs, {net.pilot_length} pilot(s)"
     print(f"Setup {setup or 0} of {name}: {sizes}.", file=sys.stderr)

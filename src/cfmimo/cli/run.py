@@ -66,7 +66,7 @@ def command(
     for drawn in (result[name] for name in ("realizations", "drawn_realizations") if name in result.data_vars):
         print(drawn_line(drawn.to_numpy()))
     if "equal" in result["power"]:
-        net = checked.network(0, 0)
+        net = checked.setup(0, 0).network()
         print(
             f"Under power 'equal' the APs radiate {milliwatts(net.ap_power_mw.mean())} mW in total; "
             f"in the first setup their budgets add up to {milliwatts(net.ap_power_mw.sum())} mW."

@@ -179,11 +179,11 @@ class Stated(_Fields):
             return net
         return with_allocated_bits(net, self.fronthaul_bits, child(drop, _ALLOCATION))
 
-    def assumptions(self) -> list[str]:
+    def assumptions(self) -> dict[str, str]:
         """What its speed and its cables' rate take for granted, where no carrier or bandwidth is stated."""
-        said = []
+        said = {}
         if self.ue_speed_kmh and getattr(self, "carrier_mhz", None) is None:
-            said.append(f"ue_speed_kmh assumes a carrier of {CARRIER_MHZ:g} MHz")
+            said["ue_speed_kmh"] = f"assumes a carrier of {CARRIER_MHZ:g} MHz"
         if 0 < (self.fronthaul_mbps or 0) < np.inf and getattr(self, "bandwidth_mhz", None) is None:
-            said.append(f"fronthaul_mbps assumes a bandwidth of {BANDWIDTH_MHZ:g} MHz")
+            said["fronthaul_mbps"] = f"assumes a bandwidth of {BANDWIDTH_MHZ:g} MHz"
         return said

@@ -41,7 +41,7 @@ def tell(
         f"APs serving each UE: {_span(net.serving.sum(axis=0))}.",
         *([f"Fading: {fading_of(net).name}; estimator: {net.estimator}."] if not plain else []),
         *([f"Impairments: {', '.join(on)}."] if (on := in_words(settings_in_use(net, IMPAIRMENTS))) else []),
-        *(f"{assumption}." for assumption in overrides.assumptions()),
+        *(f"{key} {assumption}." for key, assumption in overrides.assumptions().items()),
         *([f"Each setup draws {net.ues} of the file's UEs that an AP hears."] if overrides.ues else []),
         *([f"The file has {file.setups} setups, which are taken in turn."] if 1 < file.setups != setups else []),
         *contents.notices[:_MOST_NOTICES],

@@ -45,7 +45,7 @@ class Entry(_Fields):
         super().check_keys(values, place, tuple(key for key in ROWS if key not in OF_THE_DROP))
 
     def changes(self) -> dict[str, Any]:
-        """What it sets in place of the deployment."""
+        """The settings that it has in place of the deployment's."""
         own = {key: getattr(self, key) for key in OF_THE_NETWORK if getattr(self, key) is not None}
         return own | (self.model_extra or {})
 
@@ -53,8 +53,16 @@ class Entry(_Fields):
         return {key: value for key, value in self.changes().items() if key in OF_THE_APS}
 
     def of_the_source(self) -> dict[str, Any]:
-        """The settings with which its network is made anew, from the same seed."""
-        return self.own_aps() | (self.model_extra or {})
+        """The settings with which its drop is made anew, from the same seed.
+
+        They must fit its own number of pilots, and not the deployment's. `own_network` then assigns those pilots.
+        """
+        changes = self.own_aps() | (self.model_extra or {})
+        return (
+            changes | {"pilot_length": self.pilot_length, "pilot_assignment": "one"}
+            if changes and self.pilot_length
+            else changes
+        )
 
 
 def parse_methods(given: Any, place: str) -> tuple[list[Entry], list[Method]]:

@@ -28,10 +28,15 @@ def overridden(study: Mapping[str, Any], changes: Mapping[str, Any], folder: Pat
                         "model 'letter' runs in their place. To keep them, change them with net.replace."
                     ]
                 )
-            moot = set(_moot(old, new))
-            new = {key: value for key, value in old.items() if key not in moot} | new
+            new = replaced(old, new)
         changes["deployment"] = new
     return {**study, **changes}
+
+
+def replaced(old: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, Any]:
+    """A deployment's settings with the `new` ones in their place, and without those that then have no meaning."""
+    moot = set(_moot(old, new))
+    return {key: value for key, value in old.items() if key not in moot} | dict(new)
 
 
 def _moot(old: Mapping[str, Any], new: Mapping[str, Any]) -> Iterator[str]:

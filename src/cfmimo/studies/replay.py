@@ -41,10 +41,9 @@ def network_of(result: xr.Dataset | Mapping[str, Any] | str | Path, setup: int =
         study = open_study(result)
     index, setup = _index(study, point), checks.whole_number("setup", setup, 0, study.setups - 1)
     if label is None:
-        return study.network(index, setup)
+        return study.setup(index, setup).network()
     labels = [method["label"] for method in study.labels]
-    entry = study.entries[labels.index(checks.choice("method", label, labels))]
-    return study.method_network(study.network(index, setup, entry), index, setup, entry)
+    return study.setup(index, setup).network(study.entries[labels.index(checks.choice("method", label, labels))])
 
 
 def _index(study: Study, point: Mapping[str, Any]) -> int:
@@ -90,20 +89,20 @@ def _study_of(result: xr.Dataset, file: str, folder: Path, with_methods: bool) -
 def first_network(result: xr.Dataset, file: str, setup: int) -> Network:
     """At the first sweep point, for the result that was read from `file`."""
     study = _study_of(result, file, Path(file).parent, False)
-    return study.network(0, checks.whole_number("--setup", setup, 0, study.setups - 1))
+    return study.setup(0, checks.whole_number("--setup", setup, 0, study.setups - 1)).network()
 
 
 def costs_of(result: xr.Dataset, file: str, setup: int) -> list[Cost]:
     if axes := swept_axes(result):
         raise ValueError(f"{file} sweeps {axes[0]}, and its costs change along it. Run the study for one value.")
     study, costs = _study_of(result, file, Path(file).parent, True), []
-    net = study.network(0, checks.whole_number("--setup", setup, 0, study.setups - 1))
+    drawn = study.setup(0, checks.whole_number("--setup", setup, 0, study.setups - 1))
     for entry, said in zip(study.entries, described(result)["methods"], strict=True):
         if said["scheme"] not in SCHEMES:
             raise ValueError(f"the cost of your own scheme '{said['scheme']}' is not known. Run the study without it.")
         method = make_method(
             said.get("link", "uplink"), said["scheme"], said.get("bound"), operation=said.get("operation")
         )
-        own = study.method_network(study.network(0, setup, entry) if entry.own_aps() else net, 0, setup, entry)
+        own = drawn.network(entry)
         costs.append(cost_of(own if said.get("aware", True) else own.ideal(), method))
     return costs

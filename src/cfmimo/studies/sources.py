@@ -5,7 +5,7 @@ import re
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -22,8 +22,9 @@ from cfmimo.files.options import Overrides, Reading
 from cfmimo.files.positions import as_positions, read_positions
 from cfmimo.files.report import tell
 from cfmimo.network import Network
-from cfmimo.settings import ALTERNATIVES, MOTION
+from cfmimo.settings import MOTION
 from cfmimo.studies.methods import OF_THE_APS
+from cfmimo.studies.overrides import replaced
 from cfmimo.support import checks
 from cfmimo.support.schema import plain
 from cfmimo.support.seeds import Seed, seed_sequence
@@ -71,11 +72,16 @@ class Source(ABC):
     """Attributes:
     values: the settings, of which a list is an axis to sweep.
     stack: how many setups there are, or None if they are drawn.
+    mends: how to say what a speed or a cable's rate would otherwise take for granted.
     """
 
     values: dict[str, Any]
     stack: int | None = None
     ue_labels: Sequence[str] | None = None
+    mends: ClassVar[dict[str, str]] = {
+        "ue_speed_kmh": "For another, give carrier_mhz and a ue_speed_kmh, which may be 0, in [deployment].",
+        "fronthaul_mbps": "For another, give fronthaul_bits in its place: the Mbit/s over the bandwidth in MHz.",
+    }
 
     def axes(self) -> dict[str, list[Any]]:
         lists = {key: value for key, value in self.values.items() if isinstance(value, list) and key not in _POSITIONS}
@@ -87,12 +93,7 @@ class Source(ABC):
 
     def settings(self, swept: Mapping[str, Any]) -> dict[str, Any]:
         """Those of one sweep point, without a parameter that only the other values of a swept setting use."""
-        values, axes = dict(self.values), self.axes()
-        for key, value in swept.items():  # a method's setting takes the place of those that say the same
-            others = [other for kind in ALTERNATIVES if key in kind and key not in axes for other in kind]
-            values = {name: kept for name, kept in values.items() if name not in others} | {key: value}
-        if "ue_speed_kmh" in self.values and "ue_speed_kmh" not in values:
-            values.pop("sample_time_us", None)
+        values, axes = self.values | dict(swept), self.axes()
         for key, (switch, users) in ONLY_WITH.items():
             if (
                 any(value in users for value in axes.get(switch, ()))
@@ -128,11 +129,19 @@ class Source(ABC):
             raise ValueError(
                 f"{place}: {', '.join(moved)} can differ between methods only where a model places the APs."
             )
-        return self.point({**swept, **changes}, place)
+        return self.checked(replaced(self.settings(swept), changes), place)
 
-    @abstractmethod
     def point(self, swept: Mapping[str, Any], place: str) -> Any:
         """The checked settings of one sweep point."""
+        return self.checked(self.settings(swept), place)
+
+    def assumptions(self, point: Any, changes: Mapping[str, Any]) -> list[str]:
+        """Warnings about what a method's own settings, the `changes`, take for granted at a point."""
+        said = self.stated(point).assumptions()
+        return [f"a method's {key} {said[key]}. {self.mends[key]}" for key in said if key in changes]
+
+    @abstractmethod
+    def checked(self, settings: Mapping[str, Any], place: str) -> Any: ...
 
     @abstractmethod
     def size(self, point: Any) -> tuple[int, int, int]:
@@ -154,8 +163,8 @@ class ModelSource(Source):
     def doubts(self, point: Deployment, net: Network) -> list[str]:
         return doubts_about_drop(point, net)
 
-    def point(self, swept: Mapping[str, Any], place: str) -> Deployment:
-        return Deployment.parse(self.settings(swept), place)
+    def checked(self, settings: Mapping[str, Any], place: str) -> Deployment:
+        return Deployment.parse(settings, place)
 
     def varied(self, swept: Mapping[str, Any], changes: Mapping[str, Any], place: str) -> Deployment:
         point = self.point(swept, place)
@@ -166,7 +175,7 @@ class ModelSource(Source):
                 f"{place}: '{point.path_loss}' keeps the UEs away from the APs, so other APs would meet other UEs. "
                 "Give ue_positions, or use another path_loss."
             )
-        return self.point({**swept, **changes}, place)
+        return self.checked(replaced(self.settings(swept), changes), place)
 
     def size(self, point: Deployment) -> tuple[int, int, int]:
         return point.aps, point.ues, point.antennas
@@ -207,8 +216,8 @@ class FileSource(Source):
     def has_positions(self) -> bool:
         return bool({"ap_xy_m", "ue_xy_m"} & {*self.file.contents.settings, *self.file.contents.by_setup})
 
-    def point(self, swept: Mapping[str, Any], place: str) -> Overrides:
-        overrides = Overrides.parse(self.settings(swept), place)
+    def checked(self, settings: Mapping[str, Any], place: str) -> Overrides:
+        overrides = Overrides.parse(settings, place)
         self.file.drawn(0, overrides, 0)
         return overrides
 
@@ -226,6 +235,10 @@ class FileSource(Source):
 
 
 class GivenSource(Source):
+    mends = Source.mends | {
+        "ue_speed_kmh": "For another, give doppler in its place: the Doppler shift times a sample's duration."
+    }
+
     def __init__(self, networks: Sequence[Network], place: str) -> None:
         if not networks or not all(isinstance(net, Network) and net.ues == networks[0].ues for net in networks):
             raise ValueError(
@@ -244,13 +257,13 @@ class GivenSource(Source):
     def has_positions(self) -> bool:
         return any(net.ap_xy_m is not None or net.ue_xy_m is not None for net in self.networks)
 
-    def point(self, swept: Mapping[str, Any], place: str) -> tuple[Stated, dict[str, Any]]:
+    def checked(self, settings: Mapping[str, Any], place: str) -> tuple[Stated, dict[str, Any]]:
         """A method's own settings: those that are stated as in a deployment, and those that only `replace` takes."""
-        stated = {key: value for key, value in swept.items() if key in Stated.model_fields}
+        stated = {key: value for key, value in settings.items() if key in Stated.model_fields}
         stated = {
             key: value for key, value in stated.items() if not (key in CHANNEL_ARGUMENTS or isinstance(value, list))
         }
-        return Stated.parse(stated, place), {key: value for key, value in swept.items() if key not in stated}
+        return Stated.parse(stated, place), {key: value for key, value in settings.items() if key not in stated}
 
     def size(self, point: Any) -> tuple[int, int, int]:
         return max(net.aps for net in self.networks), self.networks[0].ues, max(net.antennas for net in self.networks)
@@ -258,7 +271,9 @@ class GivenSource(Source):
     def network(self, point: Any, setup: int, seed: np.random.SeedSequence) -> Network:
         net, (own, changes) = self.networks[setup % len(self.networks)], point
         changes = changes | own.arguments()
-        if (own.streams or net.streams) != net.streams:  # its pilots are for sets of another size
+        if own.pilot_length:  # the method assigns its own
+            changes["pilots"] = None
+        elif (own.streams or net.streams) != net.streams:  # its pilots are for sets of another size
             alone = net.replace(**changes, pilots=None, pilot_length=net.pilot_length)
             net, changes = assign(alone, pilot_length=net.pilot_length), {}
         return own.with_cpus(own.impaired(net, seed, **changes))  # a copy in any case, so that what is derived is freed

@@ -13,12 +13,10 @@ import numpy as np
 from pydantic import BeforeValidator, Field
 
 from cfmimo import schemes
-from cfmimo.deployment.drop import ASSIGNMENT
 from cfmimo.deployment.settings import Deployment
 from cfmimo.fast.engines import ENGINES, automatic
 from cfmimo.files.tables.text import decode
-from cfmimo.link.sounding import simulate_sounding
-from cfmimo.network import Network, vetted
+from cfmimo.network import vetted
 from cfmimo.rates.case import Case, fronthaul_refusal
 from cfmimo.rates.evaluate import evaluate_cases
 from cfmimo.rates.notes import TOO_SMALL
@@ -29,19 +27,16 @@ from cfmimo.settings import FRONTHAUL, ROWS
 from cfmimo.studies import presets
 from cfmimo.studies.fingerprint import Unidentifiable, fingerprint, source_fingerprint
 from cfmimo.studies.keep import Keeper
-from cfmimo.studies.methods import Entry, describe_method, named, own_network, parse_methods
+from cfmimo.studies.methods import Entry, describe_method, named, parse_methods
 from cfmimo.studies.overrides import overridden
+from cfmimo.studies.setups import Setup
 from cfmimo.studies.sources import Source, digest, make_source
 from cfmimo.support import checks, limits, rules
 from cfmimo.support.checks import Array
 from cfmimo.support.schema import Count, Positive, Schema, plain
-from cfmimo.support.seeds import child, drop_seed
 from cfmimo.support.threads import serial_blas
-from cfmimo.variants import unimpaired
 
 FORMAT_VERSION = 1
-_FADING, _SOUNDING = 1, 2  # the children of a setup's seed; 0 is its drop
-_OF_A_VARIANT = ("pilots", "pilot_length", "serving", "estimator", "fronthaul_bits")
 _SWEEPABLE = ("seed", "realizations", "tolerance", "sounding_blocks")
 _NOT_IN_THE_ID = ("format_version", "setups", "title", "label", "plot", "file", "keep")
 
@@ -106,12 +101,9 @@ class Study:
         self.setups = self.points[0][0].setups or stack or 100
         if stack and 1 < stack < self.setups:
             raise ValueError(f"{place}: setups is {self.setups}, but the deployment has only {stack}.")
-        layouts = None, *(entry for entry in self.entries if entry.of_the_source())
-        sizes = {
-            self.source.size(self._settings(point, entry, place))
-            for point in range(len(self.points))
-            for entry in layouts
-        }
+        own = [self._own_settings(entry, f"{place}, [[methods]] {n}") for n, entry in enumerate(self.entries, 1)]
+        every = itertools.chain([settings for _, settings in self.points], *own)
+        sizes = set(map(self.source.size, every))
         self.ues = max(ues for _, ues, _ in sizes)
         self.unit_memory = max(limits.network_memory(*size) for size in sizes)
         self.result_memory = 16 * len(self.methods) * len(self.points) * self.setups * self.ues
@@ -121,8 +113,14 @@ class Study:
         )  # it is not copied as often
         mend = f"Use fewer setups, methods or sweep points{', or keep less' if self.keeper.names else ''}."
         limits.require_memory(place, self.unit_memory + 4 * self.result_memory, mend)
-        limited = any(ROWS[key].is_on(getattr(point, key, None)) for _, point in self.points for key in FRONTHAUL)
-        for number, method in enumerate(self.methods, 1):
+        self._assumed = [
+            assumption
+            for entry, settings in zip(self.entries, own, strict=True)
+            for assumption in self.source.assumptions(settings[0], entry.changes())
+        ]
+        for number, (method, settings) in enumerate(zip(self.methods, own, strict=True), 1):
+            stated = map(self.source.stated, settings)
+            limited = any(ROWS[key].is_on(getattr(each, key)) for each in stated for key in FRONTHAUL)
             if limited and (refusal := fronthaul_refusal(method)):
                 raise ValueError(f"{place}, [[methods]] {number}: {refusal}")
             if method.weights is not None and {ues for _, ues, _ in sizes} != {len(method.weights)}:
@@ -144,10 +142,11 @@ class Study:
     def largest_point(self) -> int:
         return max(range(len(self.points)), key=lambda point: math.prod(self.source.size(self.points[point][1])))
 
-    def _settings(self, point: int, entry: Entry | None, place: str = "study") -> Any:
-        """Those of the deployment at a sweep point, with a method's own."""
-        own = entry.of_the_source() if entry else {}
-        return self.source.varied(self._swept[point], own, f"{place}, [[methods]]") if own else self.points[point][1]
+    def _own_settings(self, entry: Entry, place: str) -> list[Any]:
+        """The deployment's checked settings at each sweep point, with a method's own in their place."""
+        if not (changes := entry.of_the_source()):
+            return [settings for _, settings in self.points]
+        return [self.source.varied(swept, changes, place) for swept in self._swept]
 
     def _keeper(self, aps: int, place: str) -> Keeper:
         counts = self.points[0][0].tolerance is not None
@@ -182,17 +181,9 @@ class Study:
             kinds.append([digest(*parts or ()) for parts in sources])
         self.ids = [study_id(self.description | changes, kind) for kind in kinds for changes in ({}, dict(former))]
 
-    def network(self, point: int, setup: int, entry: Entry | None = None) -> Network:
-        """The drop, with the settings of `entry`."""
-        run, settings = self.points[point][0], self._settings(point, entry)
-        return self.source.network(settings, setup, drop_seed(np.random.SeedSequence(run.seed), setup))
-
-    def method_network(self, net: Network, point: int, setup: int, entry: Entry) -> Network:
-        """The variant of `network(point, setup, entry)` that a method runs on."""
+    def setup(self, point: int, number: int) -> Setup:
         run, settings = self.points[point]
-        drop = drop_seed(np.random.SeedSequence(run.seed), setup)
-        own = own_network(net, entry, settings, child(drop, ASSIGNMENT))
-        return net if own is net else self.source.stated(self._settings(point, entry)).with_own_bits(own, drop)
+        return Setup(self.source, self._swept[point], settings, run.seed, number, run.sounding_blocks)
 
     def compute(self, point: int, setup: int, threads: int = 1, engine: Engine | None = None) -> Unit:
         try:
@@ -204,26 +195,13 @@ class Study:
 
     @vetted()
     def _compute(self, point: int, setup: int, threads: int, engine: Engine) -> Unit:
-        """The draws depend on the seed and the setup alone: all methods and all sweep points share them."""
-        run = self.points[point][0]
-        seed = np.random.SeedSequence(run.seed, spawn_key=(setup,))
+        run, drawn = self.points[point][0], self.setup(point, setup)
         with serial_blas():
-            effort, cases, variants = Effort.of(run.realizations, run.tolerance, child(seed, _FADING), threads), [], {}
-            true = self.network(point, setup)
-            drops: dict[Any, tuple[Network, Network]] = {}  # each with what is measured of it
-            for entry, method in zip(self.entries, self.methods, strict=True):
-                key, aps = _key(entry.changes()), _key(entry.of_the_source())
-                if aps not in drops:
-                    drop, blocks = self.network(point, setup, entry) if aps else true, run.sounding_blocks
-                    drops[aps] = drop, simulate_sounding(drop, blocks, seed=child(seed, _SOUNDING)) if blocks else drop
-                if key not in variants:
-                    drop, measured = drops[aps]
-                    net = self.method_network(drop, point, setup, entry)
-                    same = {name: getattr(net, name) for name in _OF_A_VARIANT}
-                    variants[key] = net, net if measured is drop else measured.replace(**same)
-                net, design = variants[key]
-                design = net if entry.known_statistics else design
-                cases.append(Case(method, net, design if entry.aware else unimpaired(design)))
+            effort, true = Effort.of(run.realizations, run.tolerance, drawn.fading_seed, threads), drawn.network()
+            cases = [
+                Case(method, drawn.network(entry), drawn.design(entry))
+                for entry, method in zip(self.entries, self.methods, strict=True)
+            ]
             # With several setups, the errors that are reported come from the spread between them.
             by_ue = self.setups == 1 or bool(run.tolerance)
             results = evaluate_cases(cases, effort, in_a_study=True, by_ue=by_ue, engine=engine)
@@ -236,11 +214,8 @@ class Study:
 
     def tell(self) -> list[str]:
         """Say what was read, and return the warnings that need no setup to be computed."""
-        return self.source.tell([settings for _, settings in self.points], self.setups) + self.keeper.notes
-
-
-def _key(settings: Mapping[str, Any]) -> tuple[Any, ...]:
-    return tuple((name, id(value) if callable(value) else repr(value)) for name, value in settings.items())
+        of_the_source = self.source.tell([settings for _, settings in self.points], self.setups)
+        return [*of_the_source, *dict.fromkeys(self._assumed), *self.keeper.notes]
 
 
 def open_study(study: str | Path | Mapping[str, Any], changes: Mapping[str, Any] | None = None) -> Study:
