@@ -23,7 +23,7 @@ from cfmimo.support.checks import Array
 from cfmimo.support.display import Columns, Shown, Table, decibels
 from cfmimo.support.memo import remembered
 from cfmimo.support.rules import Rule
-from cfmimo.support.setting import Rows, Setting, compact, doubts
+from cfmimo.support.setting import Setting, compact, doubts, in_use, in_words
 
 MAX_SNR = 1e30
 _vetted = ContextVar("vetted", default=False)
@@ -317,7 +317,7 @@ class Network(Shown):
         unusual = [f"estimator='{self.estimator}'"] * (self.estimator != "mmse")
         unusual += [f"ue_antennas={self.ue_antennas}, streams={self.streams}"] * (self.ue_antennas > 1)
         unusual += [self._fading.name] * (not self._fading.is_rayleigh)
-        unusual += in_words(settings_in_use(self, IMPAIRMENTS | MODEM))
+        unusual += in_words(in_use(IMPAIRMENTS | MODEM, vars(self)))
         title = f"Network({', '.join([sizes, *unusual])})"
         spreads: Columns = {
             "a UE's best SNR [dB]": (self.gain.max(axis=0) * self.ue_power_mw, decibels),
@@ -344,18 +344,6 @@ def _entries(row: Setting, value: Any, aps: Array, ues: Array) -> Any:
 
 def fading_of(net: Network) -> Fading:
     return net._fading
-
-
-def settings_in_use(net: Network, rows: Rows) -> dict[str, Any]:
-    """Those of these settings that change the network's results, each as a number or a short text."""
-    values = {name: getattr(net, name) for name in rows}
-    return {name: rows[name].summary(value) for name, value in values.items() if rows[name].is_on(value)}
-
-
-def in_words(settings: dict[str, Any]) -> list[str]:
-    return [
-        f"{name}={value:.4g}" if isinstance(value, float) else f"{name}={value}" for name, value in settings.items()
-    ]
 
 
 def with_allocated_bits(net: Network, allocation: Rule, seed: np.random.SeedSequence) -> Network:

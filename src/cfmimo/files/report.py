@@ -10,11 +10,11 @@ from cfmimo.files.networks import NetworkFile
 from cfmimo.files.options import ROWS, Overrides, Unused
 from cfmimo.files.quantities import PLAUSIBLE_DB, in_db
 from cfmimo.files.rays.trace import Trace
-from cfmimo.network import Network, fading_of, in_words, settings_in_use
+from cfmimo.network import Network, fading_of
 from cfmimo.settings import IMPAIRMENTS
 from cfmimo.support import plausibility
 from cfmimo.support.checks import Array
-from cfmimo.support.setting import doubts
+from cfmimo.support.setting import doubts, in_use, in_words
 
 _MOST_NOTICES = 12
 _CROWD = 24  # UEs on one pilot
@@ -40,7 +40,7 @@ def tell(
         f"Coherence block: {net.coherence_length} samples, uplink share {net.uplink_share:g}. "
         f"APs serving each UE: {_span(net.serving.sum(axis=0))}.",
         *([f"Fading: {fading_of(net).name}; estimator: {net.estimator}."] if not plain else []),
-        *([f"Impairments: {', '.join(on)}."] if (on := in_words(settings_in_use(net, IMPAIRMENTS))) else []),
+        *([f"Impairments: {', '.join(on)}."] if (on := in_words(in_use(IMPAIRMENTS, vars(net)))) else []),
         *(f"{key} {assumption}." for key, assumption in overrides.assumptions().items()),
         *([f"Each setup draws {net.ues} of the file's UEs that an AP hears."] if overrides.ues else []),
         *([f"The file has {file.setups} setups, which are taken in turn."] if 1 < file.setups != setups else []),

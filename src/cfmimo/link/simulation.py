@@ -138,7 +138,7 @@ def simulate_link(
         )
     with serial_blas():
         nats = plan.bound(station._sampler, method, station._plan, model)
-        expected = result_of(station._sampler, method, station._plan, model, nats)
+        expected = result_of(station._sampler, method, station._plan, model, nats, case.net)
 
     rng = np.random.Generator(np.random.SFC64(child(seed, 2)))
     trial = (

@@ -12,19 +12,18 @@ from cfmimo.design.method import Method, make_method
 from cfmimo.design.plan import Plan, bound, capped, radiated
 from cfmimo.fast.engines import automatic
 from cfmimo.model import Model
-from cfmimo.network import Network, settings_in_use
+from cfmimo.network import Network
 from cfmimo.payload import prelog
 from cfmimo.rates.case import Case
 from cfmimo.rates.modem import through_the_modem
 from cfmimo.rates.notes import about_the_cap, about_the_tails, caveats, notes
-from cfmimo.rates.result import Result
+from cfmimo.rates.result import Result, settings_of
 from cfmimo.sampling.effort import Effort
 from cfmimo.sampling.engine import Engine
 from cfmimo.sampling.jackknife import Estimate, Replicates
 from cfmimo.sampling.passes import Progress
 from cfmimo.sampling.sampler import EVALUATION, Sampler
 from cfmimo.schemes.base import Scheme, name_of
-from cfmimo.settings import IMPAIRMENTS, MODEM
 from cfmimo.support import checks
 from cfmimo.support.checks import Array
 from cfmimo.support.limits import MAX_REALIZATIONS
@@ -171,13 +170,22 @@ def _in_one_run(cases: Sequence[Case], sampler: Sampler, by_ue: bool) -> list[Re
     # Reading a plan's weights can start a pass, so the bounds that need none are asked for first, and join it.
     order = sorted(range(len(cases)), key=lambda i: not plans[i].weights.is_ready)
     nats = {i: bound(sampler, methods[i], plans[i], models[i].actual) for i in order}
-    return [result_of(sampler, methods[i], plans[i], models[i].actual, nats[i], by_ue) for i in range(len(cases))]
+    return [
+        result_of(sampler, methods[i], plans[i], models[i].actual, nats[i], case.net, by_ue)
+        for i, case in enumerate(cases)
+    ]
 
 
 def result_of(
-    sampler: Sampler, method: Method, plan: Plan, model: Model, nats: Estimate[Array], by_ue: bool = True
+    sampler: Sampler,
+    method: Method,
+    plan: Plan,
+    model: Model,
+    nats: Estimate[Array],
+    given: Network,
+    by_ue: bool = True,
 ) -> Result:
-    """`nats` is what `bound` gave."""
+    """`nats` is what `bound` gave, and `given` is the user's network, from which `model` was made."""
     net = model.net
     downlink, factor = method.link == "downlink", prelog(method.link, net)
     link_power = radiated(sampler, plan, model, EVALUATION).value if downlink else None
@@ -215,7 +223,7 @@ def result_of(
         optimum=plan.optimum and plan.optimum.with_caveats(*caveats(method, plan, model, uncapped)),
         notes=(*notes(method, plan, model, link_power), *about_the_cap(model, uncapped), *tails),
         _budget_mw=float((net.ap_power_mw if downlink else net.ue_power_mw).sum()),
-        _impairments=tuple(settings_in_use(net, IMPAIRMENTS | MODEM).items()),
+        _settings=settings_of(given),
         _words=(
             *method.unusual_operation,
             *["unaware"] * (is_impaired(net) and not is_impaired(plan.combiner.assumed.net)),

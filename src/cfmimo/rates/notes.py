@@ -10,7 +10,6 @@ from cfmimo.design.method import Method
 from cfmimo.design.plan import Plan, carried_shares
 from cfmimo.design.tuning import BUDGET_SLACK
 from cfmimo.model import Model
-from cfmimo.network import settings_in_use
 from cfmimo.payload import prelog
 from cfmimo.rates.tails import realizations_needed
 from cfmimo.schemes.base import UserCombiner, name_of
@@ -19,6 +18,7 @@ from cfmimo.support.checks import Array
 from cfmimo.support.display import describe
 from cfmimo.support.limits import MAX_REALIZATIONS
 from cfmimo.support.names import GIVEN, JOINT, OPTIMIZED
+from cfmimo.support.setting import in_use
 
 TOO_SMALL = "The standard error is then too small, and the SE may be too high."
 _FEW_BITS = "Give it more bits, or 0 bits to take it out of every cluster."
@@ -56,7 +56,7 @@ def caveats(method: Method, plan: Plan, model: Model, nats: Array) -> Iterator[s
         yield f"under '{next(iter(BY_LINK[method.link]))}', not '{method.bound}'"
     if (carried_shares(nats, model)[model.serving.any(axis=1)] < 1).any():
         yield "before the fronthaul's cap"
-    if settings_in_use(model.net, MODEM):
+    if in_use(MODEM, vars(model.net)):
         yield "before the modem"
 
 

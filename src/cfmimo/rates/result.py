@@ -1,14 +1,20 @@
 """What `uplink` and `downlink` return."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from cfmimo.design.problem import Optimum
+from cfmimo.network import Network
+from cfmimo.settings import ROWS, SETTINGS, Arrays, Impairments, Modems, Receivers
 from cfmimo.support.checks import Array
 from cfmimo.support.display import Columns, Shown, Table, decibels, standard_error, table_by_ue
+from cfmimo.support.setting import in_use, in_words, rows_of
+
+_IN_THE_TITLE, _ONLY_IF_ON = rows_of(Receivers, Impairments, Modems), rows_of(Impairments, Modems)
+_REMEMBERED = ("los_phase", "ue_antennas", *(name for name in SETTINGS if name not in rows_of(Arrays)))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -46,12 +52,12 @@ class Result(Shown):
     optimum: Optimum | None
     notes: tuple[str, ...]
     _budget_mw: float | None = None  # of all UEs on the uplink, and of all APs on the downlink
-    _impairments: tuple[tuple[str, Any], ...] = ()  # those that are on and the modem, and
-    _words: tuple[str, ...] = ()  # what else tells the method from others, for legends
+    _settings: dict[str, Any] = field(default_factory=dict)  # of its network, for its title and for legends
+    _words: tuple[str, ...] = ()  # what else tells its method from others
 
     def _table(self) -> Table:
         method = f"{self.link}, {self.scheme}, {self.bound}, power {self.power}, lsfd {self.lsfd}"
-        method = ", ".join([method, *self._words, *(f"{name}={value}" for name, value in self._impairments)])
+        method = ", ".join([method, *self._words, *in_words(in_use(_IN_THE_TITLE, self._settings))])
         how = f"{self.realizations:,} realizations" if self.realizations else "exact"
         rates = f"mean {self.se.mean():.3f}, from {self.se.min():.3f} to {self.se.max():.3f} bit/s/Hz"
         remarks = [f"SE of {len(self.se)} UEs: {rates} ({how})", power_line([self])]
@@ -62,6 +68,17 @@ class Result(Shown):
             "power [mW]": (self.ue_power_mw if self.link_power_mw is None else self.link_power_mw.sum(0), milliwatts),
         }
         return table_by_ue(f"Result({method})", columns, remarks + [str(self.optimum)] * bool(self.optimum))
+
+
+def settings_of(net: Network) -> dict[str, Any]:
+    """What a result remembers of its network."""
+    return {name: getattr(net, name) for name in _REMEMBERED}
+
+
+def for_legends(result: Result) -> dict[str, Any]:
+    """The settings that can tell this result from another, each as a number or a short text."""
+    given = {name: value for name, value in result._settings.items() if value is not None and name not in _ONLY_IF_ON}
+    return {name: ROWS[name].summary(value) for name, value in given.items()} | in_use(_ONLY_IF_ON, result._settings)
 
 
 def total_power_mw(results: Sequence[Result]) -> tuple[float, float]:

@@ -109,7 +109,7 @@ def legend(curves: Sequence[Name]) -> list[str]:
     texts = []
     for name in curves:
         told = _told(name.method, links + by_link[name.method["link"]], name.scheme) if name.label is None else []
-        told += _told(name.study | name.point, points + (studies if len(studies) < 3 and name.source is None else []))
+        told += _told(name.study | name.point, points + (studies if len(studies) <= 3 and name.source is None else []))
         texts.append(", ".join(filter(None, [name.label or scheme_name(name.scheme), *told, name.source])))
     totals, seen = Counter(texts), Counter[str]()
     for i, text in enumerate(texts):

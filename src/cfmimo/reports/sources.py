@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from cfmimo.files.results import make_dataset
-from cfmimo.rates.result import Result
+from cfmimo.rates.result import Result, for_legends
 from cfmimo.reports.metrics import with_all_axes
 from cfmimo.support import names
 
@@ -36,6 +36,4 @@ def _dataset(result: Result) -> xr.Dataset:
         "plot": True,
     }
     se, stderr = (values[np.newaxis, np.newaxis] for values in (result.se, result.stderr))
-    return make_dataset(
-        se, stderr, [method], {}, None, {"study": json.dumps({"deployment": dict(result._impairments)})}, {}
-    )
+    return make_dataset(se, stderr, [method], {}, None, {"study": json.dumps({"deployment": for_legends(result)})}, {})

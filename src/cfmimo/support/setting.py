@@ -40,7 +40,7 @@ def span(value: Any) -> Any:
     if not isinstance(value, np.ndarray):
         return value
     low, high = compact(value).min(), compact(value).max()
-    return f"{low:.4g}" + f" to {high:.4g}" * bool(low != high)
+    return float(f"{low:.4g}") if low == high else f"{low:.4g} to {high:.4g}"
 
 
 @dataclass(frozen=True)
@@ -133,6 +133,17 @@ def by_group(rows: Rows) -> dict[str, list[Setting]]:
     for row in rows.values():
         groups.setdefault(row.group, []).append(row)
     return groups
+
+
+def in_use(rows: Rows, values: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of these settings that change results, each as a number or a short text."""
+    return {name: row.summary(values[name]) for name, row in rows.items() if row.is_on(values.get(name))}
+
+
+def in_words(summaries: Mapping[str, Any]) -> list[str]:
+    return [
+        f"{name}={value:.4g}" if isinstance(value, float) else f"{name}={value}" for name, value in summaries.items()
+    ]
 
 
 def doubts(rows: Rows, values: Mapping[str, Any]) -> Iterator[str]:
