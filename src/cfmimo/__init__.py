@@ -34,9 +34,9 @@ if TYPE_CHECKING:
     from cfmimo.reports.summary import summarize
     from cfmimo.reports.tables import table
     from cfmimo.schemes.base import Scheme
+    from cfmimo.studies.deploy import deploy
     from cfmimo.studies.replay import network_of
     from cfmimo.studies.runner import run
-    from cfmimo.studies.sources import deploy
     from cfmimo.view import error_covariance
 
 _HOMES = {
@@ -51,7 +51,7 @@ _HOMES = {
     "Transmitter": "link.transmitter",
     "assign": "assignment.assign",
     "cost": "link.costs",
-    "deploy": "studies.sources",
+    "deploy": "studies.deploy",
     "downlink": "rates.evaluate",
     "error_covariance": "view",
     "estimate_network": "link.sounding",

@@ -19,44 +19,13 @@ from cfmimo.deployment.stated import Stated
 from cfmimo.files.loading import locate, parse_reading
 from cfmimo.files.networks import NetworkFile
 from cfmimo.files.options import Overrides, Reading
-from cfmimo.files.positions import as_positions, read_positions
 from cfmimo.files.report import tell
 from cfmimo.network import Network
 from cfmimo.settings import MOTION
+from cfmimo.studies.deploy import POSITIONS, with_positions
 from cfmimo.studies.methods import OF_THE_APS
 from cfmimo.studies.overrides import replaced
-from cfmimo.support import checks
 from cfmimo.support.schema import plain
-from cfmimo.support.seeds import Seed, seed_sequence
-
-_POSITIONS = ("ap_positions", "ue_positions")
-
-
-def deploy(model: str = "letter", *, seed: Seed = 0, **settings: Any) -> Network:
-    """One random drop of the model "letter", "book", or 3GPP's "umi", "uma", "indoor-office" or "factory".
-
-    `settings` are the keys of a study's `[deployment]`.
-
-    >>> import cfmimo as cf
-    >>> cf.deploy("book", aps=25, ues=12, pilot_length=3, seed=1).covariance.shape
-    (25, 12, 4, 4)
-    """
-    settings |= {"cpus": plain(settings["cpus"])} if "cpus" in settings else {}
-    checked = Deployment.parse(_with_positions({"model": model, **settings}, Path()), "deployment")
-    net = draw(checked, seed_sequence(seed))
-    checks.warn(doubts_about_settings(checked) + doubts_about_drop(checked, net))
-    return net
-
-
-def _with_positions(values: Mapping[str, Any], folder: Path) -> dict[str, Any]:
-    values = dict(values)
-    for key in _POSITIONS:
-        given = values.get(key)
-        if isinstance(given, str | Path):
-            values[key] = read_positions(folder / Path(given).expanduser(), key[:2])
-        elif isinstance(given, np.ndarray) or (isinstance(given, list) and any(isinstance(p, complex) for p in given)):
-            values[key] = as_positions(given)
-    return values
 
 
 def digest(*values: Any) -> str:
@@ -84,7 +53,7 @@ class Source(ABC):
     }
 
     def axes(self) -> dict[str, list[Any]]:
-        lists = {key: value for key, value in self.values.items() if isinstance(value, list) and key not in _POSITIONS}
+        lists = {key: value for key, value in self.values.items() if isinstance(value, list) and key not in POSITIONS}
         if not all(isinstance(order, str) for order in lists.get("stripe_order", ())):
             del lists["stripe_order"]  # one order of the APs
         if 0 in lists.get("cpus", ()):
@@ -154,7 +123,7 @@ class Source(ABC):
 class ModelSource(Source):
     def __init__(self, values: Mapping[str, Any], folder: Path, place: str) -> None:
         Deployment.check_keys(values, place, ("file",))
-        self.values = {key: plain(value) for key, value in _with_positions(values, folder).items()}
+        self.values = {key: plain(value) for key, value in with_positions(values, folder).items()}
 
     def tell(self, points: Sequence[Deployment], setups: int) -> list[str]:
         by_kind = {re.sub(r"[-+]?\d[\d.e+-]*", "", doubt): doubt for d in points for doubt in doubts_about_settings(d)}
