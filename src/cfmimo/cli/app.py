@@ -8,6 +8,7 @@ import warnings
 from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 from cfmimo._version import __version__
 from cfmimo.cli.console import for_command, warn
@@ -21,8 +22,23 @@ COMMANDS = {
     "table": ("table", "command", "Print the metrics of results, for a paper."),
     "link": ("link", "command", "Send real symbols through the receiver or transmitter."),
     "init": ("catalogue", "init", "Write a commented study to start from."),
-    "list": ("catalogue", "show", "Show the presets, schemes, bounds, power rules and other names."),
+    "list": ("catalogue", "show", "Show the presets, models, schemes, bounds and other names."),
 }
+
+
+class _Grouped(TyperCommand):
+    """Its help lists the options by group. Typer does that only in Rich's panels, which cut long names short."""
+
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        groups: dict[str, list[tuple[str, str]]] = {"Arguments": []}
+        for parameter in self.get_params(ctx):
+            if record := parameter.get_help_record(ctx):
+                ungrouped = "Arguments" if parameter.param_type_name == "argument" else "Options"
+                groups.setdefault(getattr(parameter, "rich_help_panel", None) or ungrouped, []).append(record)
+        for title, records in groups.items():
+            if records:
+                with formatter.section(title):
+                    formatter.write_dl(records)
 
 
 def _app(arguments: list[str]) -> typer.Typer:
@@ -31,7 +47,7 @@ def _app(arguments: list[str]) -> typer.Typer:
     asked = next((word for word in arguments if not word.startswith("-")), None)
     for name, (module, function, line) in COMMANDS.items():
         if name == asked:
-            app.command(name)(getattr(importlib.import_module(f"cfmimo.cli.{module}"), function))
+            app.command(name, cls=_Grouped)(getattr(importlib.import_module(f"cfmimo.cli.{module}"), function))
         else:
             app.command(name, help=line)(lambda: None)
     return app

@@ -10,6 +10,7 @@ from typer import Argument, Option
 from cfmimo.assignment.clusters import CLUSTERINGS
 from cfmimo.assignment.pilots import PILOT_ASSIGNMENTS
 from cfmimo.bounds import BY_LINK
+from cfmimo.deployment.settings import MODELS
 from cfmimo.design.heuristics import POWER_RULES
 from cfmimo.files.atomic import write_atomically
 from cfmimo.schemes import SCHEMES
@@ -19,10 +20,11 @@ from cfmimo.support import names
 
 
 def show() -> None:
-    """Show the presets, schemes, bounds, power rules and other names."""
+    """Show the presets, deployment models, schemes, bounds, power rules and other names."""
 
     sections: dict[str, Mapping[str, object]] = {
         "Presets (cfmimo run NAME)": {name: presets.title(name) for name in presets.names()},
+        "Deployment models (model = NAME in a study, or cfmimo.deploy(NAME))": MODELS,
         "Example networks (cfmimo evaluate NAME)": names.EXAMPLES,
         "Schemes": SCHEMES,
         **{f"Bounds, {link}": known for link, known in BY_LINK.items()},

@@ -43,24 +43,45 @@ def command(
         ),
     ],
     link: options.Link = "uplink",
-    scheme: Annotated[list[str] | None, Option(metavar="S", help=f"{options.one_of(SCHEMES)} Repeat for more.")] = None,
-    bound: Annotated[list[str] | None, Option(metavar="B", help=f"{options.by_link(BY_LINK)} Repeat for more.")] = None,
+    scheme: Annotated[
+        list[str] | None,
+        Option(metavar="S", help=f"{options.one_of(SCHEMES)} Repeat for more.", rich_help_panel=options.METHOD),
+    ] = None,
+    bound: Annotated[
+        list[str] | None,
+        Option(metavar="B", help=f"{options.by_link(BY_LINK)} Repeat for more.", rich_help_panel=options.METHOD),
+    ] = None,
     power: Annotated[
-        list[str] | None, Option(metavar="P", help=f"{options.by_link(POWER_RULES)} Repeat for more.")
+        list[str] | None,
+        Option(metavar="P", help=f"{options.by_link(POWER_RULES)} Repeat for more.", rich_help_panel=options.METHOD),
     ] = None,
     lsfd: options.Lsfd = None,
     weights: options.Weights = None,
     operation: options.Operation = None,
     unaware: options.Unaware = False,
     realizations: Annotated[
-        int | None, Option(metavar="N", help="For results that have no closed form. Default: 1000.")
+        int | None,
+        Option(
+            metavar="N", help="For results that have no closed form. Default: 1000.", rich_help_panel=options.SAMPLING
+        ),
     ] = None,
     tolerance: options.Tolerance = None,
-    seed: Annotated[int | None, Option(metavar="N", help="Of the fading (default: 0), and of random pilots.")] = None,
-    setups: Annotated[int | None, Option(metavar="N", help="With --ues: how many draws of UEs. Default: 1.")] = None,
+    seed: Annotated[
+        int | None,
+        Option(metavar="N", help="Of the fading (default: 0), and of random pilots.", rich_help_panel=options.SAMPLING),
+    ] = None,
+    setups: Annotated[
+        int | None,
+        Option(metavar="N", help="With --ues: how many draws of UEs. Default: 1.", rich_help_panel=options.SAMPLING),
+    ] = None,
     as_json: options.Json = False,
     out: Annotated[
-        Path | None, Option(metavar="FILE", help="Also write each UE's SE and the powers, as .nc, .csv or .mat.")
+        Path | None,
+        Option(
+            metavar="FILE",
+            help="Also write each UE's SE and the powers, as .nc, .csv or .mat.",
+            rich_help_panel=options.OUTPUT,
+        ),
     ] = None,
     force: options.Force = False,
     *,
@@ -69,7 +90,11 @@ def command(
     """Spectral efficiency on your own network.
 
     With no --scheme it compares the letter's schemes, on the uplink under uatf and, where it has a meaning, csi.
-    Otherwise the first bound and the first power rule of the link are the defaults.
+    Otherwise the first bound and the first power rule of the link are the defaults. For example:
+
+    \b
+      cfmimo evaluate munich --pilot-length 4 --scheme gmr --scheme mmse
+      cfmimo evaluate gains.csv --quantity path-loss-db --link downlink
     """
 
     given = link, scheme, bound, power, lsfd, options.parse_weights(weights), operation

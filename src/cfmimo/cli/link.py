@@ -26,32 +26,66 @@ from cfmimo.variants import unimpaired
 def command(
     network: Annotated[str, Argument(metavar="NETWORK", help="A network's file, an example, a study or a preset.")],
     link: options.Link = "uplink",
-    scheme: Annotated[str, Option(metavar="S", help=options.one_of(SCHEMES))] = "gmr",
-    bound: Annotated[str | None, Option(metavar="dmrs", help="Send demodulation pilots, and equalize by them.")] = None,
+    scheme: Annotated[str, Option(metavar="S", help=options.one_of(SCHEMES), rich_help_panel=options.METHOD)] = "gmr",
+    bound: Annotated[
+        str | None,
+        Option(metavar="dmrs", help="Send demodulation pilots, and equalize by them.", rich_help_panel=options.METHOD),
+    ] = None,
     operation: options.Operation = None,
     unaware: options.Unaware = False,
-    power: Annotated[str | None, Option(metavar="P", help=options.by_link(POWER_RULES))] = None,
+    power: Annotated[
+        str | None, Option(metavar="P", help=options.by_link(POWER_RULES), rich_help_panel=options.METHOD)
+    ] = None,
     lsfd: options.Lsfd = None,
     weights: options.Weights = None,
-    modulation: Annotated[str, Option(metavar="M", help=options.one_of(names.MODULATIONS))] = "qpsk",
+    modulation: Annotated[
+        str, Option(metavar="M", help=options.one_of(names.MODULATIONS), rich_help_panel=options.METHOD)
+    ] = "qpsk",
     blocks: Annotated[
-        int | None, Option(metavar="N", help="Coherence blocks. Default: 2000, or all of --channels.")
+        int | None,
+        Option(
+            metavar="N", help="Coherence blocks. Default: 2000, or all of --channels.", rich_help_panel=options.SAMPLING
+        ),
     ] = None,
     samples: Annotated[
-        int | None, Option(metavar="N", help="Symbols per UE and block. Default: the link's payload.")
+        int | None,
+        Option(
+            metavar="N", help="Symbols per UE and block. Default: the link's payload.", rich_help_panel=options.SAMPLING
+        ),
     ] = None,
     channels: Annotated[
-        Path | None, Option(metavar="FILE", help="Your own realizations, (blocks, L, K, N), over noise per mW.")
+        Path | None,
+        Option(
+            metavar="FILE",
+            help="Your own realizations, (blocks, L, K, N), over noise per mW.",
+            rich_help_panel=options.SAMPLING,
+        ),
     ] = None,
     channel_noise_dbm: Annotated[
-        float | None, Option(metavar="X", help="The --channels are absolute, and this is the noise power.")
+        float | None,
+        Option(
+            metavar="X",
+            help="The --channels are absolute, and this is the noise power.",
+            rich_help_panel=options.SAMPLING,
+        ),
     ] = None,
-    setup: Annotated[int | None, Option(metavar="N", help="Which setup of a stack or study, from 0.")] = None,
-    realizations: Annotated[int, Option(metavar="N", help="For moments and bounds that have no closed form.")] = 10_000,
-    seed: Annotated[int, Option(metavar="N", help="Of the channels, symbols and noise.")] = 0,
+    setup: Annotated[
+        int | None,
+        Option(metavar="N", help="Which setup of a stack or study, from 0.", rich_help_panel=options.SAMPLING),
+    ] = None,
+    realizations: Annotated[
+        int,
+        Option(metavar="N", help="For moments and bounds that have no closed form.", rich_help_panel=options.SAMPLING),
+    ] = 10_000,
+    seed: Annotated[
+        int, Option(metavar="N", help="Of the channels, symbols and noise.", rich_help_panel=options.SAMPLING)
+    ] = 0,
     as_json: options.Json = False,
     out: Annotated[
-        Path | None, Option(metavar="FIGURE", help="Draw the constellations, as .png, .pdf or .svg.")
+        Path | None,
+        Option(
+            metavar="FIGURE", help="Draw the constellations, as .png, .pdf or .svg.", rich_help_panel=options.OUTPUT
+        ),
     ] = None,
     *,
     file_options: dict[str, Any],

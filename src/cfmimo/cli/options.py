@@ -21,32 +21,55 @@ def by_link(choices: Mapping[str, Iterable[str]]) -> str:
     return " ".join(f"{link.capitalize()}: {', '.join(known)}." for link, known in choices.items())
 
 
+METHOD, SAMPLING, OUTPUT = "Method", "Sampling", "Output"  # groups in the help
 METRICS = f"{one_of(names.METRICS)} Or any percentile, such as p10."
-Link = Annotated[str, Option(metavar="LINK", help=one_of(names.LINKS))]
+Link = Annotated[str, Option(metavar="LINK", help=one_of(names.LINKS), rich_help_panel=METHOD)]
 Lsfd = Annotated[
-    str | None, Option(metavar="KIND", help=f"For a local scheme. {one_of(names.LSFD)} Default: the scheme's own.")
+    str | None,
+    Option(
+        metavar="KIND",
+        help=f"For a local scheme. {one_of(names.LSFD)} Default: the scheme's own.",
+        rich_help_panel=METHOD,
+    ),
 ]
 Operation = Annotated[
     str | None,
-    Option(metavar="distributed|centralized", help="Default: distributed for a local scheme, unless the bound is csi."),
+    Option(
+        metavar="distributed|centralized",
+        help="Default: distributed for a local scheme, unless the bound is csi.",
+        rich_help_panel=METHOD,
+    ),
 ]
-Unaware = Annotated[bool, Option("--unaware", help="Design the schemes as if there were no impairments.")]
-Weights = Annotated[str | None, Option(metavar="W1,W2,...", help="Each UE's priority under an optimizing power rule.")]
-Json = Annotated[bool, Option("--json", help="Print JSON in place of the table.")]
-Force = Annotated[bool, Option("--force", help="Replace the output even if it belongs to another study.")]
+Unaware = Annotated[
+    bool, Option("--unaware", help="Design the schemes as if there were no impairments.", rich_help_panel=METHOD)
+]
+Weights = Annotated[
+    str | None,
+    Option(metavar="W1,W2,...", help="Each UE's priority under an optimizing power rule.", rich_help_panel=METHOD),
+]
+Json = Annotated[bool, Option("--json", help="Print JSON in place of the table.", rich_help_panel=OUTPUT)]
+Force = Annotated[
+    bool, Option("--force", help="Replace the output even if it belongs to another study.", rich_help_panel=OUTPUT)
+]
 Workers = Annotated[int | None, Option(metavar="N", help="Local cores to use. Default: all.")]
-Setups = Annotated[int | None, Option(metavar="N", help="Replace the study's number of setups.")]
-Realizations = Annotated[int | None, Option(metavar="N", help="Replace the study's realizations per setup.")]
+Setups = Annotated[
+    int | None, Option(metavar="N", help="Replace the study's number of setups.", rich_help_panel=SAMPLING)
+]
+Realizations = Annotated[
+    int | None, Option(metavar="N", help="Replace the study's realizations per setup.", rich_help_panel=SAMPLING)
+]
 Tolerance = Annotated[
     float | None,
     Option(
-        metavar="X", help="Draw until every UE's standard error is at most X bit/s/Hz, or --realizations are drawn."
+        metavar="X",
+        help="Draw until every UE's standard error is at most X bit/s/Hz, or --realizations are drawn.",
+        rich_help_panel=SAMPLING,
     ),
 ]
 Against = Annotated[
     str | None, Option(metavar="METHOD", help="Add each method's gain over this one: its label, or words of that.")
 ]
-Seed = Annotated[int | None, Option(metavar="N", help="Replace the study's seed.")]
+Seed = Annotated[int | None, Option(metavar="N", help="Replace the study's seed.", rich_help_panel=SAMPLING)]
 
 
 class _MetricOptions(TypedDict):

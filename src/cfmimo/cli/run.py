@@ -25,7 +25,12 @@ from cfmimo.support.progress import progress_bar
 def command(
     study: Annotated[str, Argument(metavar="STUDY", help="A TOML file, or a preset's name (see `cfmimo list`).")],
     out: Annotated[
-        Path | None, Option(metavar="FILE", help="The result, as .nc, .csv or .mat. Default: the study's name + .nc.")
+        Path | None,
+        Option(
+            metavar="FILE",
+            help="The result, as .nc, .csv or .mat. Default: the study's name + .nc.",
+            rich_help_panel=options.OUTPUT,
+        ),
     ] = None,
     workers: options.Workers = None,
     scheduler: Annotated[
@@ -37,7 +42,11 @@ def command(
     seed: options.Seed = None,
     keep: Annotated[
         list[str] | None,
-        Option(metavar="NAME", help=f"Store this beside the SE. {options.one_of(names.KEEP)} Repeat for more."),
+        Option(
+            metavar="NAME",
+            help=f"Store this beside the SE. {options.one_of(names.KEEP)} Repeat for more.",
+            rich_help_panel=options.OUTPUT,
+        ),
     ] = None,
     against: options.Against = None,
     force: options.Force = False,
