@@ -1,5 +1,7 @@
 """The network that a user's scheme is given, and the error covariance that it may ask of it."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
@@ -16,12 +18,12 @@ class View(Network):
     direction: Direction
 
     @classmethod
-    def of(cls, net: Network, direction: Direction) -> "View":
+    def of(cls, net: Network, direction: Direction) -> View:
         view = cls.__new__(cls)
         vars(view).update(vars(net), direction=direction)
         return view
 
-    def replace(self, **changes: Any) -> "View":
+    def replace(self, **changes: Any) -> View:
         return View.of(super().replace(**changes), self.direction)
 
 

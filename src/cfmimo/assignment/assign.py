@@ -1,5 +1,7 @@
 """A network with its pilots or clusters chosen by a rule."""
 
+from __future__ import annotations
+
 import hashlib
 from types import EllipsisType
 from typing import Any

@@ -1,5 +1,7 @@
 """`load` and `load_all`: from the names of files and their options to networks."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Sequence
 from pathlib import Path

@@ -1,5 +1,7 @@
 """Results as an xarray dataset, and as netCDF, tidy CSV and .mat files."""
 
+from __future__ import annotations
+
 import json
 import re
 from collections.abc import Mapping, Sequence

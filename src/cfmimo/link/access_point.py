@@ -1,5 +1,7 @@
 """One AP's share of a distributed receiver or transmitter, and its file format."""
 
+from __future__ import annotations
+
 import io
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -144,7 +146,7 @@ class AccessPoint:
         write_atomically(Path(path), stream.getbuffer())
 
     @classmethod
-    def load(cls, path: str | Path) -> "AccessPoint":
+    def load(cls, path: str | Path) -> AccessPoint:
         """Read a part that `save` wrote, in this or an earlier release."""
         with reading_errors(Path(path)):
             stored = loadmat(path, appendmat=False) if format_of(Path(path)) == "mat" else {}

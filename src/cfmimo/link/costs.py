@@ -1,5 +1,7 @@
 """What a scheme costs in each coherence block."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field
 
 from cfmimo import schemes

@@ -1,5 +1,7 @@
 """Real symbols through drawn channels and the receiver or the transmitter, beside what the bound predicts."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, replace
 from typing import Any
 

@@ -1,5 +1,7 @@
 """Measuring a network's statistics from blocks in which every UE has a pilot of its own."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

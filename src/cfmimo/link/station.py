@@ -1,5 +1,7 @@
 """What a receiver and a transmitter share: a method's design, turned into vectors for each block of pilots."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, Self

@@ -1,5 +1,7 @@
 """The downlink on samples."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

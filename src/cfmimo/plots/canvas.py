@@ -1,5 +1,7 @@
 """Figures at a screen's or a paper's size, and saving them."""
 
+from __future__ import annotations
+
 import contextlib
 import re
 from collections.abc import Iterator

@@ -1,5 +1,7 @@
 """Received symbols beside the ones that were sent."""
 
+from __future__ import annotations
+
 import math
 
 import numpy as np

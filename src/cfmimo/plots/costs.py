@@ -1,5 +1,7 @@
 """Each method's rate against what it costs."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import Any
 

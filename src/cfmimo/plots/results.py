@@ -1,5 +1,7 @@
 """CDFs, sweeps and comparisons of results."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any

@@ -1,5 +1,7 @@
 """From a method to its result."""
 
+from __future__ import annotations
+
 import time
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext

@@ -1,5 +1,7 @@
 """The SE as a function of the powers, on any library's arrays, for use as a loss or a reward."""
 
+from __future__ import annotations
+
 import itertools
 from collections.abc import Sequence
 from typing import Any
@@ -39,7 +41,7 @@ def rate_function(
     operation: str | None = None,
     realizations: int = 1000,
     seed: Seed = 0,
-) -> "RateFunction":
+) -> RateFunction:
     """A function from the powers in mW to each UE's SE under `uatf` or `hardening`, on NumPy, PyTorch or JAX arrays.
 
     It takes (setups, K) on the uplink and (setups, L, K) on the downlink, and gives (setups, K). More axes may stand

@@ -1,5 +1,7 @@
 """What `uplink` and `downlink` return."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any

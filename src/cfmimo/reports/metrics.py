@@ -167,8 +167,8 @@ def _about_a_files_noise(flags: dict[str, Any], bandwidth_mhz: float) -> Iterato
     unless = "" if "quantity" in flags else ", unless its file's values were already over the noise"
     yield (
         f"this result has the noise of {BANDWIDTH_MHZ:g} MHz{unless}, so its throughput at {bandwidth_mhz:g} MHz is "
-        f"too {'high' if bandwidth_mhz > BANDWIDTH_MHZ else 'low'}. For the noise of that bandwidth, compute it again with "
-        f"--noise-dbm {noise_dbm(bandwidth_mhz):.2f}."
+        f"too {'high' if bandwidth_mhz > BANDWIDTH_MHZ else 'low'}. For the noise of that bandwidth, compute it again "
+        f"with --noise-dbm {noise_dbm(bandwidth_mhz):.2f}."
     )
 
 

@@ -1,5 +1,7 @@
 """Choosing methods and sweep points from a result."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import Any
 

@@ -1,5 +1,7 @@
 """A result's metrics as a pandas table."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -20,7 +22,7 @@ class Summary(pd.DataFrame):
     """A data frame that prints all its metrics, where pandas would hide the middle columns behind dots."""
 
     @property
-    def _constructor(self) -> type["Summary"]:
+    def _constructor(self) -> type[Summary]:
         return Summary
 
     def __repr__(self) -> str:

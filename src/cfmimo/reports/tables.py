@@ -1,5 +1,7 @@
 """Results as a table for a paper, rounded to what their errors support."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterable, Sequence
 from typing import Any

@@ -1,5 +1,7 @@
 """What a scheme is: a name and a rule (`Scheme`), and that rule prepared for one network (`Combiner`)."""
 
+from __future__ import annotations
+
 import copy
 import functools
 from collections.abc import Callable, Iterator
@@ -26,7 +28,7 @@ class Training(Protocol):
     def each_ap(self, model: Model, linear: LinearMap, aps: Array) -> Iterator[tuple[int, Mean]]:
         """Each of `aps` in turn, with the mean over its draws of the vectors that `linear` gives it."""
 
-    def mean(self, combiner: "Combiner", statistic: Callable[[Array, Array], Array], weights: int) -> Array:
+    def mean(self, combiner: Combiner, statistic: Callable[[Array, Array], Array], weights: int) -> Array:
         """The mean of what `statistic` gives for each draw, from the combiners v and the channels h, both (B, L, K, N).
         Where the channels are Gaussian given the pilots, h is their estimate. It is to fit this many `weights`."""
 
@@ -90,14 +92,14 @@ class Scheme:
         """
         raise NotImplementedError(f"{type(self).__name__} must define combiners(self, net, estimates).")
 
-    def _prepare(self, model: Model) -> "Combiner":
+    def _prepare(self, model: Model) -> Combiner:
         return UserCombiner(model, self)
 
     def _is_optimal(self, model: Model) -> bool:
         """Whether no combiners that use the same APs have a higher UatF SINR, for any powers and noise."""
         return False
 
-    def _optimal_statistical_combiners(self, model: Model) -> Callable[[Array, Array], "Combiner"] | None:
+    def _optimal_statistical_combiners(self, model: Model) -> Callable[[Array, Array], Combiner] | None:
         """A function from any data powers (K,) and noise levels (L,) to the scheme's combiners, if those maximize every
         UE's UatF SINR among all that are linear in the pilots. Otherwise None."""
         return None
@@ -135,7 +137,7 @@ class Combiner:
     def fit(self, training: Training) -> None:
         """Fit the scheme's statistical stage, if it samples one. Only the costs are known before that."""
 
-    def on_channels_of(self, actual: Model) -> "Combiner":
+    def on_channels_of(self, actual: Model) -> Combiner:
         """The same combiner, where it meets other channels."""
         if actual.channel_key == self.actual.channel_key:
             return self

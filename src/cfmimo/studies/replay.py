@@ -1,5 +1,7 @@
 """What follows from the study that a result holds: its seed draws the same networks again."""
 
+from __future__ import annotations
+
 import json
 from collections.abc import Mapping
 from pathlib import Path

@@ -1,5 +1,7 @@
 """Runs a study to its result, from where its checkpoint left off."""
 
+from __future__ import annotations
+
 import contextlib
 import itertools
 import json

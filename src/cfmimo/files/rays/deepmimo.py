@@ -1,5 +1,7 @@
 """A DeepMIMO 4 scenario: its folder, or the dataset that `deepmimo.load` gave."""
 
+from __future__ import annotations
+
 import json
 import os
 import re

@@ -1,5 +1,7 @@
 """Sionna RT's paths: its `Paths`, the pair (a, tau) of `Paths.cir`, or a file that holds that pair."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import replace
 from typing import Any
