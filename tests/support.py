@@ -14,9 +14,9 @@ from cfmimo import schemes
 DATA = Path(__file__).parent / "data"
 SAMPLES = DATA / "samples"
 REFERENCES = ("one_pilot", "clustered", "correlated_one_pilot", "correlated_clustered")
-SCHEMES = tuple(name for name in schemes.SCHEMES if name not in ("fzf", "cpu-mmse"))  # most networks lack their needs
-LOCAL = ("l-mmse", "lp-mmse", "rc-mmse", "gmr", "mr", "team-mmse", "pzf", "ppzf")
-_WITH_THEIR_OWN_TWIN = ("team-mmse", "stripe-mmse", "zf", "pzf", "ppzf")
+SCHEMES = tuple(schemes.SCHEMES)
+LOCAL = ("l-mmse", "lp-mmse", "rc-mmse", "gmr", "mr", "team-mmse", "fzf", "pzf", "ppzf")
+_WITH_THEIR_OWN_TWIN = ("team-mmse", "stripe-mmse", "cpu-mmse", "zf", "fzf", "pzf", "ppzf")
 UNFITTED = tuple(name for name in SCHEMES if name not in _WITH_THEIR_OWN_TWIN)
 HEURISTICS = ("equal", "gain-weighted", "per-ap", "duality", "fractional")
 EXPECTED = json.loads((SAMPLES / "expected.json").read_text())
@@ -72,6 +72,22 @@ networks = st.builds(
     rank=st.sampled_from([None, 1]),
     blocked=st.sampled_from([0.0, 0.4]),
 )
+
+
+def suited(net, scheme):
+    """`net` with what this scheme needs: a CPU for every two APs, or more antennas than pilots."""
+    if scheme == "cpu-mmse":
+        return net.replace(cpus=np.arange(net.aps) // 2) if net.cpus is None else net
+    copies = len(set(net.pilots)) * net.streams // net.antennas + 1
+    if scheme != "fzf" or copies == 1:
+        return net
+    if net.channels is not None:
+        return net.replace(channels=np.concatenate([np.roll(net.channels, c, axis=0) for c in range(copies)], axis=3))
+    wider = {"covariance": np.kron(np.eye(copies), net.covariance)}
+    for name, axis in ("los", 2), ("paths", 3):
+        if (vectors := getattr(net, name)) is not None:
+            wider[name] = np.concatenate([vectors * 1j**c for c in range(copies)], axis=axis)
+    return net.replace(**wider)
 
 
 def rate(link, *arguments, **options):

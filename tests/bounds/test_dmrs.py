@@ -16,6 +16,7 @@ from support import (
     reference,
     reference_results,
     slow,
+    suited,
     thinned,
 )
 
@@ -141,7 +142,7 @@ def test_the_standard_error_covers_also_for_a_weak_ue(link, scheme, motion, leng
 @pytest.mark.parametrize("link", LINKS)
 @pytest.mark.parametrize("scheme", SCHEMES)
 def test_a_ue_that_is_not_heard_gets_zero(scheme, link):
-    net = random_network(1)
+    net = suited(random_network(1), scheme)
     se = rate(link, net.replace(gain=net.gain * [1, 0, 1, 1e-14, 1]), scheme, "dmrs", realizations=16).se
     assert se[1] == 0
     assert 0 <= se[3] < 1e-6

@@ -15,6 +15,7 @@ from support import (
     rate,
     reference,
     reference_results,
+    suited,
     thinned,
 )
 
@@ -142,7 +143,7 @@ def test_more_antennas_never_lower_the_downlinks_genie_and_one_changes_nothing()
 @pytest.mark.parametrize("scheme", SCHEMES)
 @pytest.mark.parametrize("kind", ["correlated", "paths"])
 def test_results_count_ues_and_are_the_sums_of_the_streams(kind, scheme, sample_means):
-    net = phones(kind)
+    net = suited(phones(kind), scheme)
     for link, power in [("uplink", "fractional"), *(("downlink", rule) for rule in HEURISTICS), ("uplink", "sum-se")]:
         ours, streams = (rate(link, each, scheme, power=power, realizations=16) for each in (net, net.by_stream()))
         np.testing.assert_allclose(ours.se, streams.se.reshape(3, 2).sum(axis=1), rtol=1e-9)
@@ -181,7 +182,7 @@ def test_a_stream_without_gain_and_more_streams_than_antennas_give_no_nan(scheme
     deaf = cf.Network(np.ones((3, 2)), ue_antennas=2, streams=2, ue_correlation=np.ones((2, 2)))
     for net in deaf, cf.Network([[1.0, 0.2]], ue_antennas=3, streams=3, pilots=[0, 1]):
         for link, bound in [*BOUNDS, ("uplink", "csi")]:
-            assert (rate(link, net, scheme, bound, realizations=32).se >= 0).all()
+            assert (rate(link, suited(net, scheme), scheme, bound, realizations=32).se >= 0).all()
 
 
 def test_a_deployment_keeps_its_drop_and_a_study_sweeps_the_antennas():
@@ -222,3 +223,25 @@ def test_a_deployment_keeps_its_drop_and_a_study_sweeps_the_antennas():
 def test_refusals(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+@pytest.mark.parametrize("bits", ["fronthaul_bits", "adc_bits"])
+def test_an_ap_with_no_bits_steers_no_beam(bits):
+    net = cf.deploy(aps=3, ues=2, pilot_length=2, rician_factor=10, los_phase="unknown", ue_antennas=4, seed=6)
+    cut = net.replace(**{bits: [0, np.inf, np.inf]})
+    expected = cf.uplink(net.without_aps([0]), "gmr")
+    np.testing.assert_allclose(cf.uplink(cut, "gmr").se, expected.se)
+    np.testing.assert_allclose(cf.rate_function(cut, "gmr")(cut.ue_power_mw), expected.se)
+    for design in None, cut.ideal():
+        np.testing.assert_allclose(cf.simulate_link(cut, "gmr", blocks=2, design=design).bound.se, expected.se)
+    for station in cf.Receiver, cf.Transmitter:
+        np.testing.assert_allclose(station(cut, "gmr").net.gain[1:], net.without_aps([0]).by_stream().gain)
+
+
+def test_a_new_gain_keeps_the_correlation_of_the_ues_antennas():
+    net = phones("correlated")
+    np.testing.assert_allclose(net.replace(gain=net.gain, antennas=4).ue_correlation, net.ue_correlation)
+    with pytest.warns(UserWarning, match="for other UEs, so ue_correlation is dropped"):
+        plain = cf.Network(net.gain, ue_antennas=3, ue_correlation=net.ue_correlation)
+        unset = dict.fromkeys(["pilots", "serving", "ue_power_mw"])
+        assert plain.replace(gain=net.gain[:, :2], **unset).ue_correlation is None

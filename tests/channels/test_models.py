@@ -16,6 +16,7 @@ from support import (
     random_network,
     rate,
     slow,
+    suited,
     thinned,
 )
 
@@ -48,7 +49,7 @@ def test_a_zero_line_of_sight_changes_no_bit(phase):
 @pytest.mark.parametrize("scheme", [*SCHEMES, Tilted()])
 @slow
 def test_every_power_rule(scheme, model, sample_means):
-    net, few = fading_network(model, 1), {"realizations": 64}
+    net, few = suited(fading_network(model, 1), scheme), {"realizations": 64}
     up = {rule: cf.uplink(net, scheme, power=rule, **few) for rule in ("full", "fractional", "max-min", "sum-se")}
     down = {rule: cf.downlink(net, scheme, power=rule, **few) for rule in (*HEURISTICS, "max-min", "sum-se")}
     assert all((result.se > 0).any() for result in (*up.values(), *down.values()))
@@ -81,7 +82,7 @@ def test_a_pure_line_of_sight_is_ordinary(phase, kappa):
     net = cf.Network(gain, rician_factor=kappa, los_phase=phase, pilots=[0, 1, 0, 1])
     np.testing.assert_allclose(net.gain, gain)
     np.testing.assert_allclose(net.rician_factor[gain > 0], kappa)
-    se = {scheme: cf.uplink(net, scheme, realizations=200) for scheme in SCHEMES}
+    se = {scheme: cf.uplink(suited(net, scheme), scheme, realizations=200) for scheme in SCHEMES}
     assert (se["gmr"].se >= np.maximum(se["mr"].se, se["rc-mmse"].se) * (1 - 1e-9)).all()
     assert (cf.downlink(net, "gmr", power="max-min").se > 0).all()
     if (phase, kappa) == ("fixed", np.inf):  # nothing is random, so all is zero forcing at its best

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import optimize
-from support import HEURISTICS, SCHEMES, fading_network, munich, networks, quiet, random_network, rate, slow
+from support import HEURISTICS, SCHEMES, fading_network, munich, networks, quiet, random_network, rate, slow, suited
 from twin import Twin, h_
 
 import cfmimo as cf
@@ -96,7 +96,7 @@ def test_optimal_lsfd_is_optimized_with_the_powers(link):
 @quiet
 @given(networks, st.sampled_from(SCHEMES), st.sampled_from(["max-min", "sum-se"]))
 def test_no_budget_is_exceeded_and_the_certificate_is_tight(net, scheme, power):
-    net = net.replace(ap_power_mw=np.linspace(10, 300, net.aps))
+    net = suited(net, scheme).replace(ap_power_mw=np.linspace(10, 300, net.aps))
     up, down = (rate(link, net, scheme, power=power, realizations=64) for link in ("uplink", "downlink"))
     assert ((up.ue_power_mw >= 0) & (up.ue_power_mw <= net.ue_power_mw)).all()
     assert (down.ap_power_mw <= net.ap_power_mw * (1 + 1e-9)).all()

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import HEURISTICS, SCHEMES, networks, quiet, random_network, rate, slow
+from support import HEURISTICS, SCHEMES, networks, quiet, random_network, rate, slow, suited
 
 import cfmimo as cf
 from cfmimo.design import sum_se
@@ -15,6 +15,7 @@ from cfmimo.schemes import resolve
 @given(networks, st.sampled_from(SCHEMES), st.booleans())
 @slow
 def test_it_is_never_below_a_heuristic_that_keeps_the_budgets(net, scheme, weighted):
+    net = suited(net, scheme)
     weights = np.linspace(1, 4, net.ues) if weighted else np.ones(net.ues)
     for link, rules in ("uplink", ("full", "fractional")), ("downlink", HEURISTICS):
         best = rate(link, net, scheme, power="sum-se", weights=weights, realizations=48)

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from impaired_twin import impaired
-from support import MODELS, SCHEMES, compiled, fading_network, quiet, rate, slow, thinned
+from support import MODELS, SCHEMES, compiled, fading_network, quiet, rate, slow, suited, thinned
 
 import cfmimo as cf
 from cfmimo.bounds.csi import has_csi
@@ -36,7 +36,7 @@ METHODS = [
 
 def results(net, scheme):
     found = [
-        rate(link, net, scheme, bound, power=power, realizations=43)
+        rate(link, suited(net, scheme), scheme, bound, power=power, realizations=43)
         for link, bound, power in METHODS
         if bound != "csi" or has_csi(net)
     ]
@@ -107,7 +107,6 @@ def test_those_cases_reach_every_path(monkeypatch):
     for model, shape in [*list(NETWORKS.values())[:4], NETWORKS["fixed"]]:
         for scheme in SCHEMES:
             results(fading_network(model, **shape), scheme)
-    results(fading_network("rayleigh").replace(cpus=[0, 1, 1]), "cpu-mmse")
     assert reached == set(table.PATHS)
 
 

@@ -17,6 +17,7 @@ from support import (
     random_network,
     rate,
     slow,
+    suited,
     thinned,
 )
 
@@ -55,7 +56,7 @@ class OwnMmse(cf.Scheme):
 
 @pytest.mark.parametrize("scheme", SCHEMES)
 def test_impairments_that_are_too_small_to_matter_give_the_ideal_results(scheme):
-    net = random_network(3)
+    net = suited(random_network(3), scheme)
     off = net.replace(ageing=1, adc_bits=np.inf, fronthaul_bits=np.inf, phase_drift_deg=0)
     tiny = wired(net.replace(doppler=1e-9, adc_bits=40, fronthaul_bits=400, phase_drift_deg=1e-6), scheme)
     for link, bound in BOUNDS:
@@ -89,7 +90,8 @@ def test_no_combiner_beats_mmse_under_csi(model):
     net = constant(fading_network(model, 6, clustered=False))
     best = cf.uplink(net, "mmse", "csi", realizations=64).se
     for scheme in set(SCHEMES) - {"stripe-mmse"}:
-        assert (cf.uplink(net, scheme, "csi", realizations=64).se <= best * (1 + 1e-9)).all()
+        mmse, other = (cf.uplink(suited(net, scheme), each, "csi", realizations=64).se for each in ("mmse", scheme))
+        assert (other <= mmse * (1 + 1e-9)).all()
     assert (cf.uplink(net, "mmse", "csi", design=net.ideal(), realizations=64).se < best).all()
 
 
@@ -108,7 +110,7 @@ def test_a_users_textbook_formula_becomes_the_aware_scheme(link):
 @pytest.mark.parametrize("lost", [{"ageing": 0}, {"ageing": 1e-7}, {"phase_drift_deg": 1e4}])
 @thinned
 def test_without_a_channel_only_the_genie_has_a_rate(scheme, lost):
-    net = random_network(1).replace(**lost)
+    net = suited(random_network(1), scheme).replace(**lost)
     for link, bound in BOUNDS:
         se = rate(link, net, scheme, bound, realizations=32).se
         assert (se > 1e-4).all() if bound == "genie" else ((se >= 0) & (se < 1e-9)).all()

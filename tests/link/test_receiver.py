@@ -2,7 +2,7 @@ import h5py
 import numpy as np
 import pytest
 from scipy.io import loadmat, savemat
-from support import HEURISTICS, LOCAL, UNFITTED, normal, quiet, random_network, thinned
+from support import HEURISTICS, LOCAL, UNFITTED, normal, quiet, random_network, suited, thinned
 from twin import Twin, draw
 
 import cfmimo as cf
@@ -42,8 +42,9 @@ def test_centralized_output_against_the_twin(scheme):
 @pytest.mark.parametrize("scheme", [*LOCAL, "stripe-mmse"])
 @thinned
 def test_distributed_output_has_unit_gain_and_the_uatf_error(scheme):
-    _, symbols, pilots, data = record(NET, 20_000, 2)
-    out, bound = cf.Receiver(NET, scheme).combine(pilots, data), cf.uplink(NET, scheme, realizations=100_000)
+    net = suited(NET, scheme)
+    _, symbols, pilots, data = record(net, 20_000, 2)
+    out, bound = cf.Receiver(net, scheme).combine(pilots, data), cf.uplink(net, scheme, realizations=100_000)
     gain, mse = (out * symbols.conj()).mean(axis=2), (np.abs(out - symbols) ** 2).mean(axis=2)
     assert (np.abs(gain.mean(axis=0) - 1) < 5 * gain.std(axis=0) / np.sqrt(10_000)).all()
     assert (np.abs(mse.mean(axis=0) - 1 / bound.sinr) < 5 * mse.std(axis=0) / np.sqrt(10_000)).all()
@@ -53,7 +54,7 @@ def test_distributed_output_has_unit_gain_and_the_uatf_error(scheme):
 @pytest.mark.parametrize("scheme", [*LOCAL, OwnLocal()])
 @pytest.mark.parametrize("antennas", [1, 2])
 def test_the_parts_sum_to_the_whole_and_survive_a_file(scheme, antennas, tmp_path):
-    net = random_network(2, aps=5, antennas=antennas, blocked=0.2)
+    net = suited(random_network(2, aps=5, antennas=antennas, blocked=0.2), scheme)
     net = net.replace(serving=net.serving & (np.arange(5) != 3)[:, None])
     _, symbols, pilots, data = record(net, 6, 4)
     options = {"noise_power": np.linspace(1, 2, 5), "realizations": 100}

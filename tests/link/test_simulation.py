@@ -108,8 +108,11 @@ def test_a_wrong_design_changes_the_scale_but_not_what_the_sinr_means(link, sche
     options = {"link": link, "blocks": 3000, "samples": 40, "realizations": 4000}
     result = cf.simulate_link(net, scheme, operation, design=design, **options)
     np.testing.assert_allclose(result.sinr, result.bound.sinr, rtol=0.1)
-    assert (result.evm**2 * result.sinr).max() > 1.5 or operation
-    if not operation:
+    if operation:  # it scales each block by the design's estimates, so there the scale shows in the EVM too
+        matched = cf.simulate_link(net, scheme, operation, **options)
+        assert (result.evm / matched.evm).max() > 1.5
+    else:
+        assert (result.evm**2 * result.sinr).max() > 1.5
         own = cf.simulate_link(design, scheme, channels=draw(net, 3000, seed=1)[0], **options)
         np.testing.assert_allclose(own.sinr, result.bound.sinr, rtol=0.12)
 

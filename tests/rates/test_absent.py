@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import HEURISTICS, SCHEMES, assert_agree, fading_network, quiet, rate, thinned
+from support import HEURISTICS, SCHEMES, assert_agree, fading_network, quiet, rate, suited, thinned
 
 import cfmimo as cf
 
@@ -47,7 +47,7 @@ def test_zero_forcing_has_no_combiner_on_a_dead_link(scheme, model):
 
 
 @pytest.mark.parametrize("estimator", ["mmse", "ls", "perfect"])
-@pytest.mark.parametrize("scheme", [*SCHEMES, "fzf", EqualGain])
+@pytest.mark.parametrize("scheme", [*SCHEMES, EqualGain])
 @thinned
 def test_a_deaf_ap_and_an_unheard_ue_change_nothing(scheme, estimator):
     if scheme in {"ls": ("gmr", "rc-mmse"), "perfect": ("fzf", "pzf", "ppzf")}.get(estimator, ()):
@@ -58,6 +58,7 @@ def test_a_deaf_ap_and_an_unheard_ue_change_nothing(scheme, estimator):
     net = net.replace(gain=net.gain * [1, 0, 1, 1] * [[1], [0], [1]], pilots=[0, 1, 0, 1], ap_power_mw=[200, 9, 200])
     if scheme != "stripe-mmse":
         net = net.replace(adc_bits=3, fronthaul_bits=[6, 0.1, 6])
+    net = suited(net, scheme)
     rest = net.with_ues([0, 2, 3]).without_aps([1])
     for (link, power), aware in zip(RULES, [True, False] * 4, strict=False):
         whole, alone = (

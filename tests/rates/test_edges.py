@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from support import HEURISTICS, LOCAL, SCHEMES, munich, quiet, random_network, rate, thinned
+from support import HEURISTICS, LOCAL, SCHEMES, munich, quiet, random_network, rate, slow, suited, thinned
 
 import cfmimo as cf
 from cfmimo.bounds import BY_LINK
@@ -11,11 +11,19 @@ from cfmimo.support import names
 EVERY_RULE = [(link, power) for link, rules in POWER_RULES.items() for power in rules if power != names.JOINT]
 
 
-def every_method(scheme, turn=0):
-    """Each power rule with one bound. The bounds take turns, so that over the schemes every pair comes."""
+EXTENTS = ["in turns", pytest.param("the other bounds", marks=slow)]
+
+
+def every_method(scheme, extent, turn=0):
+    """Each power rule with one bound, or with all the others. They take turns over the schemes."""
     for number, (link, power) in enumerate(EVERY_RULE, turn + SCHEMES.index(scheme)):
         bounds = [bound for bound in BY_LINK[link] if not (bound == "csi" and power in names.OPTIMIZED)]
-        yield link, {"bound": bounds[number % len(bounds)], "power": power}
+        in_turn = bounds.pop(number % len(bounds))
+        yield from (
+            (link, {"bound": bound, "power": power}) for bound in ([in_turn] if extent == "in turns" else bounds)
+        )
+    if extent != "in turns":
+        return
     if resolve(scheme)._follows_the_noise:
         yield names.LINKS[(turn + SCHEMES.index(scheme)) % 2], {"power": names.JOINT}
     for lsfd in names.LSFD if scheme in LOCAL else ():
@@ -24,10 +32,11 @@ def every_method(scheme, turn=0):
 
 
 @pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.parametrize("extent", EXTENTS)
 @thinned
-def test_munich_is_finite_under_every_bound_and_power_rule(scheme):
-    net = munich()
-    for link, options in every_method(scheme):
+def test_munich_is_finite_under_every_bound_and_power_rule(scheme, extent):
+    net = suited(munich(), scheme)
+    for link, options in every_method(scheme, extent):
         with pytest.warns(UserWarning) as caught:
             result = rate(link, net, scheme, realizations=40, **options)
         assert "no AP hears UE 6 " in str(caught[0].message)
@@ -54,11 +63,12 @@ ODD = {
 @quiet
 @pytest.mark.parametrize("case", ODD)
 @pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.parametrize("extent", EXTENTS)
 @thinned
-def test_odd_networks_are_ordinary(scheme, case):
-    net = ODD[case]()
+def test_odd_networks_are_ordinary(scheme, case, extent):
+    net = suited(ODD[case](), scheme)
     heard = (net.gain * net.serving).any(axis=0) & (net.pilot_power_mw > 0)
-    for link, options in every_method(scheme, list(ODD).index(case)):
+    for link, options in every_method(scheme, extent, list(ODD).index(case)):
         result = rate(link, net, scheme, realizations=9, **options)
         assert np.isfinite([result.se, result.stderr]).all()
         assert not result.se[~heard].any()

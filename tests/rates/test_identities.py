@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import SCHEMES, networks, normal, quiet, random_network
+from support import SCHEMES, networks, normal, quiet, random_network, suited
 
 import cfmimo as cf
 from cfmimo.operation import model_of
@@ -39,6 +39,7 @@ def test_no_other_statistical_weights_beat_gmr(net, size):
 
 @given(networks, st.sampled_from(SCHEMES))
 def test_no_combiner_beats_mmse_on_the_same_draws(net, scheme):
+    net = suited(net, scheme)
     reach = net.replace(serving=None) if scheme == "sparse-mmse" else net  # its combiners leave the clusters
     best, other = (cf.uplink(*case, "csi", realizations=2).se for case in ((reach, "mmse"), (net, scheme)))
     assert (other <= best * (1 + 1e-9) + 1e-15).all()
@@ -46,6 +47,7 @@ def test_no_combiner_beats_mmse_on_the_same_draws(net, scheme):
 
 @given(networks, st.sampled_from(SCHEMES))
 def test_duality_gives_each_ue_its_uplink_sinr(net, scheme):
+    net = suited(net, scheme)
     up, down = cf.uplink(net, scheme, realizations=40), cf.downlink(net, scheme, power="duality", realizations=40)
     np.testing.assert_allclose(down.sinr, up.sinr, rtol=1e-9)
     assert down.ap_power_mw.sum() == pytest.approx(net.ue_power_mw[up.se > 0].sum(), rel=1e-9)
@@ -54,7 +56,7 @@ def test_duality_gives_each_ue_its_uplink_sinr(net, scheme):
 @pytest.mark.parametrize("scheme", SCHEMES)
 def test_duality_holds_over_200_db(scheme):
     net = random_network(1, aps=5, ues=6, span_db=200, antennas=1, pilots=2)
-    net = net.replace(covariance=net.covariance * 1e8)
+    net = suited(net.replace(covariance=net.covariance * 1e8), scheme)
     np.testing.assert_allclose(cf.downlink(net, scheme, power="duality").sinr, cf.uplink(net, scheme).sinr, rtol=1e-9)
 
 

@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 import pytest
-from support import HEURISTICS, MODELS, SCHEMES, assert_agree, fading_network, quiet, rate, slow, thinned
+from support import HEURISTICS, MODELS, SCHEMES, assert_agree, fading_network, quiet, rate, slow, suited, thinned
 
 import cfmimo as cf
 
@@ -36,7 +36,7 @@ def cases():
 @pytest.mark.parametrize(("scheme", "model", "estimator", "optimizer"), list(cases()))
 def test_a_ue_without_gain_changes_nothing_for_the_others(scheme, model, estimator, optimizer):
     net = fading_network(model, estimator=estimator, blocks=60).replace(pilots=[0, 1, 0, 1])
-    net = net.replace(gain=net.gain * [1, 0, 1, 1])
+    net = suited(net.replace(gain=net.gain * [1, 0, 1, 1]), scheme)
     for link, power in [*RULES, optimizer]:
         result, alone = (
             rate(link, each, scheme, power=power, realizations=1000) for each in (net, net.with_ues(OTHERS))
@@ -58,6 +58,7 @@ def test_a_ue_without_gain_changes_nothing_for_the_others(scheme, model, estimat
 @thinned
 def test_a_ue_without_a_pilot_gets_no_power(scheme):
     net = cf.Network(GAIN * 0.1, rician_factor=1, los_phase="unknown", pilot_power_mw=[100, 0, 100, 100])
+    net = suited(net, scheme)
     for power in *HEURISTICS, "sum-se", "max-min":
         result = cf.downlink(net, scheme, power=power)
         assert not result.link_power_mw[:, 1].any()
