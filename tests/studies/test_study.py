@@ -203,7 +203,7 @@ def test_a_method_can_meet_the_same_ues_from_aps_of_its_own():
         {"ap_positions": [[0, 0], [9, 9]]},
         {"model": "umi", "los_phase": "known"},
     ):
-        with pytest.raises(ValueError, match=r"methods\]\]: "):
+        with pytest.raises(ValueError, match=r"methods\]\] 1: "):
             cf.run({"deployment": deployment, "methods": methods})
 
 
