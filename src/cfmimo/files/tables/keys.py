@@ -8,11 +8,11 @@ import re
 
 from cfmimo.files import words
 from cfmimo.files.options import Reading
-from cfmimo.files.refusal import Mend, Offer, Refusal, give, one_of
+from cfmimo.files.refusal import Mend, Offer, Refusal
 from cfmimo.files.tables.body import column_cells
 from cfmimo.files.tables.bulk import NotPlain
 from cfmimo.files.tables.cells import Sheet, is_word
-from cfmimo.files.tables.layout import Layout, without_columns
+from cfmimo.files.tables.layout import Layout
 
 
 def holds_ids(sheet: Sheet, layout: Layout, column: int, reading: Reading) -> bool:
@@ -69,35 +69,3 @@ def check_keys(sheet: Sheet, layout: Layout, axes: dict[str, int], reading: Read
         "UEs. Name those columns in their order with --axes.",
         Offer("Give MENDS.", mends, ", or "),
     )
-
-
-def without_repeated_label(sheet: Sheet, layout: Layout, label: int | None, reading: Reading) -> Layout:
-    """A log of positions may name its one device or site in every row. Its rows are the UEs, and no duplicates."""
-    if not (header := layout.header) or label is None or reading.duplicates or len(layout.body) < 3:
-        return layout
-    names, heading = column_cells(sheet, layout, label), header[label]
-    places = [c for c, kind in words.others_among(header).items() if kind == "position"]
-    spots = set(zip(names, *(column_cells(sheet, layout, c) for c in places), strict=True))
-    if len(set(names)) > 1 and len(spots) == len(set(names)):
-        return layout
-    if sheet.rest:
-        raise NotPlain
-    if len(spots) == 1:
-        raise Refusal(
-            f"'{names[0]}' stands in every row of the column '{heading}'.",
-            give("If each row is another AP or another UE, give MENDS.", ignore=[heading]),
-            one_of("If all rows measure the same links, give MENDS.", "duplicates", ["mean"]),
-        )
-    of_ues = "ue" in (words.axis_of_heading(heading), words.axis_of_labels(names))
-    beside_aps = words.axis_of_labels([cell for c, cell in enumerate(header) if c not in (label, *places)]) == "ap"
-    if len(set(names)) > 1 and not (of_ues or beside_aps):
-        first = sorted([label, *places])
-        before = [header[c] for c in range(first[-1]) if c not in first]
-        roles = ",".join("ap" if c == label else "ue" for c in first)
-        raise Refusal(
-            f"the names in '{heading}' repeat, at different positions.",
-            give("If they are APs and each position is a UE, give MENDS.", axes=roles, ignore=before),
-            give("If each row is another AP or another UE, give MENDS.", ignore=[heading]),
-        )
-    sheet.notices.append(f"The names in '{heading}' repeat at different positions, so each row is a UE.")
-    return without_columns(sheet, layout, [label], reading)

@@ -10,12 +10,12 @@ from cfmimo.files.options import Contents, Reading
 from cfmimo.files.refusal import Refusal, give
 from cfmimo.files.tables import bulk
 from cfmimo.files.tables.cells import Sheet
-from cfmimo.files.tables.keys import check_keys, key_columns, without_repeated_label
+from cfmimo.files.tables.keys import check_keys, key_columns
 from cfmimo.files.tables.layout import Layout, find_layout
 from cfmimo.files.tables.long import read_long
 from cfmimo.files.tables.text import from_text
 from cfmimo.files.tables.transmitter import is_one_transmitter, read_transmitter
-from cfmimo.files.tables.wide import read_wide, wide_columns
+from cfmimo.files.tables.wide import read_wide, wide_columns, without_repeated_label
 from cfmimo.files.tables.workbook import from_workbook, sheet_names
 from cfmimo.support import limits
 

@@ -7,11 +7,12 @@ import numpy as np
 from cfmimo.files import words
 from cfmimo.files.axes import arrange, given_roles, orient
 from cfmimo.files.options import Contents, Reading
-from cfmimo.files.refusal import Mend, Offer, Refusal, give
+from cfmimo.files.refusal import Mend, Offer, Refusal, give, one_of
 from cfmimo.files.tables.body import column_cells, distinct, merge, place_of, read_body
+from cfmimo.files.tables.bulk import NotPlain
 from cfmimo.files.tables.cells import Sheet, is_number, is_word, tidy
 from cfmimo.files.tables.columns import no_gains
-from cfmimo.files.tables.layout import Layout
+from cfmimo.files.tables.layout import Layout, without_columns
 from cfmimo.support import limits
 from cfmimo.support.checks import Array
 
@@ -158,3 +159,35 @@ def _refuse_unheaded_list(sheet: Sheet, layout: Layout) -> None:
             "its first two columns look like numbers of APs and UEs. Add a header such as 'ap,ue,gain'.",
             give("If all three columns are gains, give MENDS.", labels="none"),
         )
+
+
+def without_repeated_label(sheet: Sheet, layout: Layout, label: int | None, reading: Reading) -> Layout:
+    """A log of positions may name its one device or site in every row. Its rows are the UEs, and no duplicates."""
+    if not (header := layout.header) or label is None or reading.duplicates or len(layout.body) < 3:
+        return layout
+    names, heading = column_cells(sheet, layout, label), header[label]
+    places = [c for c, kind in words.others_among(header).items() if kind == "position"]
+    spots = set(zip(names, *(column_cells(sheet, layout, c) for c in places), strict=True))
+    if len(set(names)) > 1 and len(spots) == len(set(names)):
+        return layout
+    if sheet.rest:
+        raise NotPlain
+    if len(spots) == 1:
+        raise Refusal(
+            f"'{names[0]}' stands in every row of the column '{heading}'.",
+            give("If each row is another AP or another UE, give MENDS.", ignore=[heading]),
+            one_of("If all rows measure the same links, give MENDS.", "duplicates", ["mean"]),
+        )
+    of_ues = "ue" in (words.axis_of_heading(heading), words.axis_of_labels(names))
+    beside_aps = words.axis_of_labels([cell for c, cell in enumerate(header) if c not in (label, *places)]) == "ap"
+    if len(set(names)) > 1 and not (of_ues or beside_aps):
+        first = sorted([label, *places])
+        before = [header[c] for c in range(first[-1]) if c not in first]
+        roles = ",".join("ap" if c == label else "ue" for c in first)
+        raise Refusal(
+            f"the names in '{heading}' repeat, at different positions.",
+            give("If they are APs and each position is a UE, give MENDS.", axes=roles, ignore=before),
+            give("If each row is another AP or another UE, give MENDS.", ignore=[heading]),
+        )
+    sheet.notices.append(f"The names in '{heading}' repeat at different positions, so each row is a UE.")
+    return without_columns(sheet, layout, [label], reading)
