@@ -24,6 +24,7 @@ def test_every_awkward_sample(name, command):
     if "key" in case:
         np.testing.assert_allclose(cf.deploy(**{case["key"]: FAULTS / name}).ap_xy_m, case["xy_m"])
         return
+    name = name.partition("#")[0]
     status = 2 if "refused" in case else 0
     printed = command("evaluate", FAULTS / name, *case["flags"], "--scheme", "gmr", "--json", status=status)
     assert case.get("refused", "") in printed.err.replace(name, "")

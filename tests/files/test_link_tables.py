@@ -1,4 +1,4 @@
-"""Tables of links whose headings cfmimo does not know are told by their structure."""
+"""Tables of links whose headings cfmimo does not know are refused until the user names their columns."""
 
 import re
 
@@ -22,33 +22,128 @@ def read(tmp_path, columns, **options):
         return 10 * np.log10(net.gain) - 94
 
 
+TIME, TWICE = np.repeat([0.5, 1.5], 24), np.tile(DB.ravel(), 2)
+LOGS = {
+    "tx,rx": {"tx": AP, "rx": UE, "gain_db": DB.ravel()},
+    "src,dst": {"src": NAMES[AP], "dst": NAMES[UE], "value": DB.ravel()},
+    "pci,user_id": {"pci": 7 * AP + 1, "user_id": UE, "gain_db": DB.ravel()},
+    "mast,handset": {
+        "row": np.arange(24),
+        "time_s": np.arange(24) / 4,
+        "mast": AP,
+        "handset": UE,
+        "gain_db": DB.ravel(),
+    },
+    "cell_id,imsi": {
+        "gain_db": DB.ravel(),
+        "campaign": "may",
+        "cell_id": AP,
+        "imsi": 26201 * 10**10 + UE,
+        "kind": UE % 2,
+    },
+    "cell,ue": {"site": AP // 2, "cell": AP, "ue": UE, "gain_db": DB.ravel()},
+    "pci,imsi": {"frame": np.repeat([7, 8], 24), "pci": np.tile(AP, 2), "imsi": np.tile(UE, 2), "gain_db": TWICE},
+    "a,b": {"time": TIME, "a": np.tile(AP, 2), "b": np.tile(UE, 2), "level": TWICE},
+}
+
+
+@pytest.mark.parametrize("names", LOGS)
+def test_unsettled_columns_are_listed_and_can_be_named(tmp_path, names):
+    columns, (aps, ues) = LOGS[names], names.split(",")
+    for options in {}, {"duplicates": "mean"}:
+        with pytest.raises(ValueError, match="--ap-column and --ue-column") as refusal:
+            read(tmp_path, columns, **options)
+        assert "--duplicates" not in str(refusal.value)
+        assert re.search(rf"'{aps}' \(4\).*'{ues}' \(6\)", str(refusal.value))
+    value = {"variable": list(columns)[-1]} if "level" in columns else {}
+    for ap, ue in (aps, ues), (list(columns).index(aps) + 1, str(list(columns).index(ues) + 1)):
+        np.testing.assert_allclose(read(tmp_path, columns, ap_column=ap, ue_column=ue, duplicates="mean", **value), DB)
+
+
+def test_repeats_are_offered_a_rule_once_the_columns_are_settled(tmp_path):
+    with pytest.raises(ValueError, match="--duplicates mean"):
+        read(tmp_path, LOGS["pci,imsi"], ap_column="pci", ue_column="imsi")
+
+
 @pytest.mark.parametrize(
-    "columns",
+    ("columns", "axes"),
     [
-        {"tx": AP, "rx": UE, "gain_db": DB.ravel()},
-        {"src": NAMES[AP], "dst": NAMES[UE], "value": DB.ravel()},
-        {"pci": 7 * AP + 1, "user_id": UE, "gain_db": DB.ravel()},
-        {"row": np.arange(24), "time_s": np.arange(24) / 4, "mast": AP, "handset": UE, "gain_db": DB.ravel()},
-        {"gain_db": DB.ravel(), "campaign": "may", "cell_id": AP, "imsi": 262010000000000 + UE, "kind": UE % 2},
-        {"site": AP // 2, "sector": AP % 2, "phone": UE, "gain_db": DB.ravel()},
-        {"ap": AP, "x": X[UE], "y": Y[UE], "gain_db": DB.ravel()},
+        *((LOGS[names], "ap,ue") for names in ("tx,rx", "src,dst", "pci,user_id", "mast,handset")),
+        (LOGS["pci,imsi"], "block,ap,ue"),
+        (LOGS["a,b"], "block,ap,ue"),
+        ({"site": AP // 2, "sector": AP % 2, "phone": UE, "gain_db": DB.ravel()}, "ap,ap,ue"),
+        ({"ap": AP, "x": X[UE], "y": Y[UE], "gain_db": DB.ravel()}, "ap,ue,ue"),
+        ({"ap": AP, "ue": UE, "floor": UE % 2, "gain_db": DB.ravel()}, "ap,ue"),
     ],
-    ids=lambda columns: ",".join(columns),
 )
-def test_the_advice_leads_to_the_right_network(tmp_path, columns):
-    with pytest.raises(ValueError, match="--axes") as refusal:
-        read(tmp_path, columns)
-    assert "--duplicates" not in str(refusal.value)
-    advised = [read(tmp_path, columns, axes=axes) for axes in re.findall(r"--axes ([apue,]+\b)", str(refusal.value))]
-    assert any(np.array_equal(gain.round(6), DB) for gain in advised)
+def test_axes_that_give_each_column_of_ids_a_role(tmp_path, columns, axes):
+    np.testing.assert_allclose(read(tmp_path, columns, axes=axes), DB)
+
+
+@pytest.mark.parametrize(
+    ("columns", "axes"),
+    [
+        (LOGS["pci,imsi"], "ap,ue"),
+        (LOGS["cell_id,imsi"], "ap,ue"),
+        (LOGS["tx,rx"], "block,ap,ue"),
+        ({"frame": AP, "pci": 3, "imsi": UE, "gain_db": DB.ravel()}, "ap,ue"),
+        ({"ap": AP, "ue": UE, "gain_db": DB.ravel()}, "ue,ap"),
+    ],
+)
+def test_other_axes_are_refused(tmp_path, columns, axes):
+    with pytest.raises(ValueError, match=r"each column of IDs a role.*--ap-column and --ue-column"):
+        read(tmp_path, columns, axes=axes, duplicates="mean")
+
+
+def test_positions_can_name_the_ues(tmp_path):
+    with pytest.raises(ValueError, match="--axes ap,ue,ue"):
+        read(tmp_path, {"ap": AP, "x": X[UE], "y": Y[UE], "gain_db": DB.ravel()})
+
+
+def test_one_named_column_is_enough_if_the_other_is_settled_or_there_is_one_ap(tmp_path):
+    np.testing.assert_allclose(read(tmp_path, LOGS["pci,user_id"], ap_column="pci"), DB)
+    one = {"time": np.repeat([0.5, 1.5], 6), "imsi": np.tile(UE[:6], 2), "gain_db": np.tile(DB[0], 2)}
+    with pytest.warns(UserWarning, match="the IDs in 'imsi' repeat.*--ue-column"):
+        read(tmp_path, one)
+    np.testing.assert_allclose(read(tmp_path, one, ue_column="imsi", duplicates="mean"), DB[:1])
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"ue_column": "rx"}, "Name it with --ap-column"),
+        ({"ap_column": "tx"}, "Name it with --ue-column"),
+        ({"ap_column": "tx", "ue_column": 1}, "cannot be the same column"),
+        ({"ap_column": "txx", "ue_column": "rx"}, "Did you mean 'tx'"),
+        ({"ap_column": 0, "ue_column": 1}, "a number from 1"),
+        ({"ap_column": "tx", "ue_column": "rx", "axes": "ap,ue"}, "Leave --axes"),
+    ],
+)
+def test_columns_that_are_named_wrongly(tmp_path, options, message):
+    with pytest.raises(ValueError, match=message):
+        read(tmp_path, LOGS["tx,rx"], **options)
+
+
+def test_a_table_without_headings_takes_numbers(tmp_path):
+    np.savetxt(tmp_path / "log.txt", np.column_stack([UE, AP, DB.ravel()]), fmt="%g")
+    net = cf.load(tmp_path / "log.txt", quiet=True, noise_dbm=-94, quantity="gain-db", ap_column=2, ue_column=1)
+    np.testing.assert_allclose(10 * np.log10(net.gain) - 94, DB)
+
+
+def test_the_one_variable_that_fits_the_axes_is_read(tmp_path):
+    np.savez(tmp_path / "w.npz", first=DB, second=np.stack([DB - 3, DB - 3]), third=np.ones((1, 6)))
+    for axes, expected in ("ap,ue", DB), ("block,ap,ue", DB - 3):
+        net = cf.load(tmp_path / "w.npz", quiet=True, noise_dbm=-94, quantity="gain-db", axes=axes)
+        np.testing.assert_allclose(10 * np.log10(net.gain) - 94, expected)
 
 
 def test_a_long_file_is_judged_by_more_than_its_first_lines(tmp_path):
     ap, ue = np.indices((60, 500)).reshape(2, -1)
     columns = {"tx": ap, "rx": ue, "gain_db": -90.5 - ap}
-    with pytest.raises(ValueError, match="--axes ap,ue"):
+    with pytest.raises(ValueError, match=r"'tx' \(60\), 'rx' \(500\)"):
         read(tmp_path, columns)
     assert read(tmp_path, columns, axes="ap,ue").shape == (60, 500)
+    assert read(tmp_path, columns, ap_column="tx", ue_column="rx").shape == (60, 500)
 
 
 @pytest.mark.parametrize("heading", ["device", "campaign", "ue"])

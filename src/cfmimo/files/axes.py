@@ -163,4 +163,9 @@ def layouts(values: Array, names: Sequence[str], counts: Mapping[str, int]) -> l
     elif len(shape) == 3 and "block" not in known:
         flags = filled(["ue", "ue", "ap"]) | {"los_phase": "fixed", "ues": min(4, values.size // max(shape))}
         found.append(("a survey of one measurement at each position", flags))
+        for template in ["antenna", "ap", "ue"], ["ap", "ue", "antenna"]:
+            flags = filled(template) | {"los_phase": "fixed"}
+            size = dict(zip(str(flags["axes"]).split(","), shape, strict=False))
+            what = f"one snapshot of {size['ap']} APs with {size['antenna']} antennas each and {size['ue']} UEs"
+            found += [(what, flags)] * ((what, flags) not in found)
     return found

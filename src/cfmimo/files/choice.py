@@ -4,6 +4,7 @@ import math
 import re
 
 from cfmimo.files import words
+from cfmimo.files.axes import given_roles
 from cfmimo.files.containers.variable import Variable
 from cfmimo.files.options import Reading
 from cfmimo.files.refusal import Offer, Refusal, among_variables
@@ -29,6 +30,8 @@ def choose(variables: dict[str, Variable], reading: Reading) -> Variable:
     arrays = [v for v in arrays if math.prod(v.shape) > 1] or arrays
     if reading.variable is not None:
         return _by_name(variables, reading.variable, arrays)
+    if len(fitting := [v for v in arrays if _fits(v, given_roles(reading))]) == 1 and reading.axes:
+        return fitting[0]
     if chosen := _by_convention(variables):
         return chosen
     named = [v for v in arrays if named_quantity(v)]
@@ -47,6 +50,14 @@ def choose(variables: dict[str, Variable], reading: Reading) -> Variable:
         raise Refusal(f"which variable holds the gains?{also}{tables}", _offer(arrays, not unread))
     held = words.listed([_described(v) for v in _likely_first(list(variables.values()))]) or "nothing"
     raise ValueError(f"it has no array of gains with APs and UEs as axes. It holds {held}.{tables}")
+
+
+def _fits(variable: Variable, roles: list[str] | None) -> bool:
+    """Whether a variable has the axes that `--axes` names."""
+    roles, shape = roles or [], variable.shape
+    has_parts = all(size == 2 for size, role in zip(shape, roles, strict=False) if role == "part")
+    is_vector = sum(size > 1 for size in shape) < min(2, len(roles))
+    return len(shape) == len(roles) and has_parts and not is_vector
 
 
 def _by_convention(variables: dict[str, Variable]) -> Variable | None:

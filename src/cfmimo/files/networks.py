@@ -241,6 +241,8 @@ def _contents(path: Path, reading: Reading, overrides: Overrides, one_ap: bool) 
         kind = containers.format_of(path)
         if kind in ("text", "xlsx"):
             contents = read_table(path, kind, reading, one_ap)
+        elif reading.ap_column is not None or reading.ue_column is not None:
+            raise ValueError("it holds arrays, which have no columns to name. Name an array's axes with --axes.")
         else:
             with containers.open_variables(path, kind, reading.of_channels) as variables:
                 contents = read_arrays(variables, kind, reading, one_ap)

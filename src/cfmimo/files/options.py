@@ -30,6 +30,12 @@ class Reading(Schema):
             "Each axis, in the file's order: ap, ue, antenna, ue-antenna, block, setup or part.", metavar="A,B,..."
         ),
     ] = None
+    ap_column: Annotated[
+        str | int | None, Setting("In a table of links, the column of the APs: its heading, or its number from 1.")
+    ] = None
+    ue_column: Annotated[
+        str | int | None, Setting("The column of the UEs. All but these two and the values' are then ignored.")
+    ] = None
     sheet: Annotated[str | None, Setting("The sheet of a workbook.")] = None
     transpose: Annotated[bool, Setting("The UEs are the rows.")] = False
     setup_axis: Annotated[Literal["first", "last"] | None, Setting("Where a stack has its setups.")] = None

@@ -42,7 +42,7 @@ def read_long(sheet: Sheet, layout: Layout, axes: dict[int, str], reading: Readi
     index = np.ravel_multi_index(list(indices.values()), shape)
     contents.values = merge(contents.values, index, math.prod(shape), reading, twice).reshape(shape)
     contents.source += ", a row for each link"
-    if reading.axes and layout.header:
+    if (reading.axes or reading.ue_column or reading.ap_column) and layout.header:
         contents.notices.append(f"The columns {', '.join(repr(header[c]) for c in texts)} say which link a row is.")
     arrange(contents, list(axes.values()), list(labels.values()), reading)
     for c, role in axes.items():

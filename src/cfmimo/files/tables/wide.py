@@ -156,7 +156,8 @@ def _refuse_unheaded_list(sheet: Sheet, layout: Layout) -> None:
     numbered = len(pairs) > 3 and all(a.isdigit() and b.isdigit() for a, b in pairs)
     if numbered and all(len(set(column)) <= len(pairs) / 2 for column in zip(*pairs, strict=True)):
         raise Refusal(
-            "its first two columns look like numbers of APs and UEs. Add a header such as 'ap,ue,gain'.",
+            "its first two columns look like numbers of APs and UEs. Say which is which with --ap-column and "
+            "--ue-column, counted from 1, or add a header such as 'ap,ue,gain'.",
             give("If all three columns are gains, give MENDS.", labels="none"),
         )
 
@@ -191,3 +192,18 @@ def without_repeated_label(sheet: Sheet, layout: Layout, label: int | None, read
         )
     sheet.notices.append(f"The names in '{heading}' repeat at different positions, so each row is a UE.")
     return without_columns(sheet, layout, [label], reading)
+
+
+def refuse_counters(sheet: Sheet, layout: Layout, columns: list[int], reading: Reading) -> None:
+    """A log of positions may have only counters beside them, which would pass for gains."""
+    header = layout.header or []
+    if reading.quantity or reading.variable or "position" not in words.others_among(header).values():
+        return
+    names = [header[c] for c in columns]
+    if not names or words.axis_of_labels(names) or any(words.likelihood(name) > 0 for name in names):
+        return
+    if all(cell.isdigit() for c in columns for cell in column_cells(sheet, layout, c)):
+        raise ValueError(
+            f"{no_gains(header)} If the whole numbers in {words.listed(list(map(repr, names)))} are gains and no "
+            "counters, say what they are with --quantity."
+        )
