@@ -120,14 +120,45 @@ def test_genie_against_matrices_drawn_from_the_description(kind, link):
     assert_agree(result, se.mean(axis=0), 1.5 * se.std(axis=0) / np.sqrt(count))
 
 
-@pytest.mark.parametrize("kind", ["correlated", "fixed", "recording"])
+@pytest.mark.parametrize("kind", ["correlated", "paths"])
 def test_turning_an_array_changes_no_rate(kind):
     nets = [phones(kind, turn=turn) for turn in (None, unitary_group.rvs(3, random_state=0))]
     one, other = (cf.downlink(net, "gmr") for net in nets)
-    np.testing.assert_allclose(one.se, other.se, rtol=1e-9)
-    assert not one.realizations
+    assert_agree(one, other.se, other.stderr)
+    assert bool(one.realizations) == (kind == "paths")
     one, other = (cf.downlink(net, "mr", "genie") for net in nets)
     assert_agree(one, other.se, other.stderr)
+
+
+@pytest.mark.parametrize("kind", ["correlated", "fixed", "recording"])
+def test_the_order_of_the_aps_and_of_the_blocks_changes_no_rate(kind):
+    net = phones(kind)
+    backwards = {"serving": net.serving[::-1], "ap_power_mw": net.ap_power_mw[::-1]}
+    if kind == "recording":
+        backwards["channels"] = net.channels[::-1, ::-1]
+    else:
+        backwards |= {"covariance": net.covariance[::-1]} | ({"los": net.los[::-1]} if kind == "fixed" else {})
+    for link in "uplink", "downlink":
+        one, other = (rate(link, each, "gmr") for each in (net, net.replace(**backwards)))
+        np.testing.assert_allclose(one.se, other.se, rtol=1e-9)
+        assert not one.realizations
+
+
+def test_beams_of_equal_strength_do_not_depend_on_the_order_of_the_aps():
+    rng = np.random.default_rng(1)
+    los, serving = rng.normal(size=(4, 2, 1, 4, 2)) @ [1, 1j], np.array([[1, 0], [0, 1], [0, 1], [0, 1]], bool)
+    los[1:, 1] = los[1, 1] * np.array([1, 2j, -3])[:, None, None]  # one direction, and three equal ones beside it
+    shared = {"los_phase": "fixed", "ue_antennas": 4, "streams": 2, "covariance": np.full((4, 2, 1, 1), 0.1)}
+    one, other = (
+        cf.Network(los=los[order], serving=serving[order], **shared) for order in ([0, 1, 2, 3], [3, 1, 0, 2])
+    )
+    np.testing.assert_allclose(cf.uplink(one, "mr").se, cf.uplink(other, "mr").se, rtol=1e-9)
+
+
+def test_a_beams_first_strong_entry_is_positive():
+    beam = np.array([0.3j, -0.6, 0.7j]) / np.sqrt(0.94)
+    net = cf.Network(los=(2j * beam.conj()).reshape(1, 1, 1, 3), los_phase="fixed", ue_antennas=3)
+    np.testing.assert_allclose(net.by_stream().los.item(), -2j)
 
 
 def test_more_antennas_never_lower_the_downlinks_genie_and_one_changes_nothing():

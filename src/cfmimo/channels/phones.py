@@ -19,6 +19,7 @@ from cfmimo.support import limits, linalg
 from cfmimo.support.checks import Array
 
 _NONE = 1e-14  # the share of a link's amplitude, or of Θ's trace, that is only rounding
+_EQUAL = 1e-12  # eigenvalues that differ by this share of the largest are the same
 
 
 class Phones(Fading):
@@ -83,19 +84,8 @@ class Phones(Fading):
         else:
             total = np.tile(identity, (serving.shape[1], 1, 1)) if self.correlation is None else self.correlation
         values, vectors = np.linalg.eigh(total)
-        alike = np.ptp(values, axis=1) <= 1e-12 * values[:, -1]
-        return np.where(alike[:, None, None], identity, self._in_phase(vectors[..., ::-1], serving))
-
-    def _in_phase(self, beams: Array, serving: Array) -> Array:
-        """An eigenvector's phase is free, but that of a fixed or recorded channel matters to the UEs on its pilot. So
-        that it turns with the array, the first strong entry of each H f is made positive."""
-        if not isinstance(self.rest, FixedLos | Recording):
-            return beams
-        flat = self.rest.known_los if isinstance(self.rest, FixedLos) else self.rest.read(np.arange(1))[0]
-        entries = _project(flat * serving[..., None], beams).swapaxes(0, 1).reshape(beams[..., 0].size, -1)
-        size = np.abs(entries)
-        first = entries[np.arange(len(entries)), (size >= 0.7 * size.max(axis=1, keepdims=True)).argmax(axis=1)]
-        return beams * np.exp(-1j * np.angle(first)).reshape(len(beams), 1, -1)
+        alike = np.ptp(values, axis=1) <= _EQUAL * values[:, -1]
+        return np.where(alike[:, None, None], identity, _settled(values[:, ::-1], vectors[..., ::-1]))
 
     def require_apart(self, beams: Array) -> None:
         """Refuse beams (K, M, B) whose scattered parts are not independent."""
@@ -130,6 +120,25 @@ class Phones(Fading):
         if count == 1:
             return Paths(covariance, PathList(vectors, counts))
         return SharedPaths(covariance, SharedPathList(vectors, counts, source))
+
+
+def _settled(values: Array, vectors: Array) -> Array:
+    """Eigenvectors (K, M, M) that depend on the matrices alone, and not on how they were summed or decomposed.
+
+    An eigenvector's phase is free, and among equal eigenvalues so is its direction. But both matter to the UEs that
+    share a pilot with a fixed or recorded channel. So each beam is a column of the projector on what the earlier
+    beams leave of its eigenspace: the first with at least 0.7 of the largest norm. That makes the beam's first entry
+    with at least 0.7 of its largest magnitude real and positive.
+    """
+    beams, ues = np.zeros_like(vectors), np.arange(len(vectors))
+    spaces = np.cumsum(np.diff(values, prepend=values[:, :1]) < -_EQUAL * values[:, :1], axis=1)
+    for m in range(vectors.shape[2]):
+        same = (spaces == spaces[:, m, None])[:, None]
+        projector = (vectors * same) @ linalg.adjoint(vectors) - (beams * same) @ linalg.adjoint(beams)
+        norms = np.linalg.norm(projector, axis=1)
+        first = (norms >= 0.7 * norms.max(axis=1, keepdims=True)).argmax(axis=1)
+        beams[..., m] = projector[ues, :, first] / norms[ues, first, None]
+    return beams
 
 
 def _cleaned(vectors: Array, matrices: Array) -> Array:
