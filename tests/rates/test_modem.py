@@ -76,3 +76,24 @@ def test_a_file_holds_it(tmp_path):
     np.savez(tmp_path / "net.npz", gain=np.ones((3, 2)), shannon_fraction=0.5, max_bits_per_symbol=np.inf)
     net = cf.load(tmp_path / "net.npz")
     assert (net.shannon_fraction, net.max_bits_per_symbol) == (0.5, None)
+
+
+@quiet
+@pytest.mark.parametrize(
+    ("link", "bound"),
+    [("uplink", "uatf"), ("uplink", "csi"), ("uplink", "genie"), ("downlink", "hardening"), ("downlink", "genie")],
+)
+def test_a_dead_stream_gets_no_bits(link, bound):
+    phone = {"ue_antennas": 2, "streams": 2, "ue_correlation": np.ones((2, 2))}
+    net = cf.Network([[1e3]] * 4, antennas=8, max_bits_per_symbol=2, **phone)
+    np.testing.assert_allclose(rate(link, net, "gmr", bound=bound, realizations=32).se, 0.99)
+
+
+@quiet
+@pytest.mark.parametrize("link", ["uplink", "downlink"])
+def test_streams_that_are_decoded_alone_are_capped_alone(link):
+    phone = {"ue_antennas": 2, "streams": 2, "ue_correlation": np.diag([1.98, 0.02])}
+    net = cf.Network([[0.05]] * 4, antennas=8, max_bits_per_symbol=2, **phone)
+    streams = rate(link, net.by_stream(), "gmr").se
+    assert streams[1] < streams[0] == pytest.approx(0.99)
+    np.testing.assert_allclose(rate(link, net, "gmr").se, streams.sum())

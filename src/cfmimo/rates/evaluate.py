@@ -202,16 +202,22 @@ def result_of(
         return capped((share * each).repeat(streams), model)[::streams]
 
     def delivered(each: Array) -> Array:
-        return carried(through_the_modem(each, net))
+        return carried(modem(each))
 
-    replicates = Replicates.of(nats if streams == 1 else nats.map(lambda each: summed(each) / streams))
+    live = model.is_heard & ((plan.power if link_power is None else link_power.sum(axis=0)) > 0)
+
+    def modem(each: Array) -> Array:
+        together = streams > 1 and not method.decoder.of_the_moments
+        return through_the_modem(each.reshape(-1, streams), net, live.reshape(-1, streams), together)
+
+    replicates = Replicates.of(nats)
     mean = replicates.unbiased if method.decoder.of_the_moments or method.decoder.of_a_mean else replicates.value
-    uncapped = (share * through_the_modem(mean, net)).repeat(streams)
+    uncapped = (share * modem(mean)).repeat(streams)
     tails = () if nats.sizes is None else about_the_tails(method, plan, model, sampler.realizations, by_ue)
     result = Result(
         se=factor * streams * delivered(mean),
         stderr=factor * streams * replicates.map(delivered).standard_error,
-        sinr=np.expm1(carried(mean)),
+        sinr=np.expm1(carried(summed(mean) / streams)),
         ue_power_mw=None if downlink else summed(plan.power),
         ap_power_mw=None if link_power is None else link_power.sum(axis=1),
         link_power_mw=None if link_power is None else summed(link_power),

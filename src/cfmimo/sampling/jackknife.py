@@ -63,8 +63,9 @@ class Replicates(NamedTuple):
         return cls(value, np.array([estimate.without(g) for g in range(len(sizes))]).reshape(-1, *value.shape), sizes)
 
     def map(self, function: Callable[[Array], Array]) -> "Replicates":
-        without = np.array([function(each) for each in self.without]).reshape(self.without.shape)
-        return Replicates(function(self.value), without, self.sizes)
+        value = function(self.value)
+        without = np.array([function(each) for each in self.without]).reshape(-1, *value.shape)
+        return Replicates(value, without, self.sizes)
 
     @property
     def standard_error(self) -> Array:
