@@ -27,26 +27,38 @@ from cfmimo.support.memo import remembered
 from cfmimo.variants import has_limited_fronthaul, is_impaired, out_of_the_clusters
 
 
-def model_of(net: Network, link: str = "uplink", operation: str = "distributed", beams: Array | None = None) -> Model:
-    """The same object each time. An AP with 0 bits is first taken out of every cluster. UEs with several antennas send
-    on these `beams`, or else on the network's own."""
+def model_of(
+    net: Network,
+    link: str = "uplink",
+    operation: str = "distributed",
+    beams: Array | None = None,
+    carried: Array | None = None,
+) -> Model:
+    """The same object each time. An AP with 0 bits is first taken out of every cluster.
+
+    Args:
+        beams: on which UEs with several antennas send. Default: the network's own.
+        carried: (K S,) bool, the streams that share the fronthaul of a distributed uplink. Default: those that some AP
+            hears, and that have data power.
+    """
     direction = Direction(link, operation) if is_impaired(net) else None
     net = out_of_the_clusters(net, cut_off(net)) if direction else net
     beams = beams_of(net, net) if beams is None else beams
-    return _model(net, direction) if beams is None else _model_of_streams(net, direction, beams)
+    carried = carried if direction == ("uplink", "distributed") and has_limited_fronthaul(net) else None
+    return _model(net, direction, carried) if beams is None else _model_of_streams(net, direction, beams, carried)
 
 
 @remembered
-def _model(net: Network, direction: Direction | None) -> Model:
+def _model(net: Network, direction: Direction | None, carried: Array | None) -> Model:
     link, operation = direction or (None, None)
     central = has_limited_fronthaul(net) and operation == "centralized"
-    parts = _links(net), _estimation(net, central), _conditions(net, link, central)
+    parts = _links(net), _estimation(net, central), _conditions(net, link, central, carried)
     return Model(copy.copy(net), direction, *parts, net.ue_power_mw)
 
 
 @remembered
-def _model_of_streams(net: Network, direction: Direction | None, beams: Array) -> Model:
-    model, phones, count = _model(by_stream(net, beams), direction), phones_of(net), net.streams
+def _model_of_streams(net: Network, direction: Direction | None, beams: Array, carried: Array | None) -> Model:
+    model, phones, count = _model(by_stream(net, beams), direction, carried), phones_of(net), net.streams
 
     @functools.cache
     def spare() -> tuple[Estimation, ...]:
@@ -84,7 +96,7 @@ def _at_the_antennas(net: Network) -> Array:
 
 
 @remembered
-def _conditions(net: Network, link: str | None, central: bool) -> Conditions:
+def _conditions(net: Network, link: str | None, central: bool, carried: Array | None) -> Conditions:
     """A network without impairments has the same on both links, and its `link` is None."""
     if link is None:
         return Conditions(Timeline(0, 1, net.ues), np.zeros(net.aps), np.zeros(net.aps), None)
@@ -92,7 +104,8 @@ def _conditions(net: Network, link: str | None, central: bool) -> Conditions:
     antennas, outputs, capacity = _at_the_antennas(net) if central else nothing, nothing, None
     hears = net.gain.any(axis=1)
     if link == "uplink":
-        streams = (net.serving & net.gain.any(axis=0)).sum(axis=1) * hears
+        carried = net.gain.any(axis=0) & (net.ue_power_mw > 0) if carried is None else carried
+        streams = (net.serving & carried).sum(axis=1) * hears
         antennas = in_a_row(adc_noise(_bits(net, net.adc_bits)), antennas)
         outputs = nothing if central else fronthaul_noise(bits, streams)
     elif has_limited_fronthaul(net) and not central:

@@ -66,3 +66,25 @@ def test_a_deaf_ap_and_an_unheard_ue_change_nothing(scheme, estimator):
             for each in (net, rest)
         )
         assert_agree(alone, whole.se[[0, 2, 3]], whole.stderr[[0, 2, 3]] + 1e-3 * (scheme == "team-mmse"))
+
+
+@pytest.mark.parametrize("streams", [1, 2])
+def test_a_ue_that_sends_nothing_takes_no_fronthaul_and_costs_nothing(streams):
+    phone = {"ue_antennas": streams, "streams": streams}
+    everyone, sends = cf.deploy(aps=12, ues=30, pilot_length=4, fronthaul_bits=8, **phone), np.arange(30) % 7 == 0
+    few, silenced = everyone.with_ues(sends), everyone.replace(ue_power_mw=100 * sends, pilot_power_mw=100 * sends)
+    for link in "uplink", "downlink":
+        np.testing.assert_allclose(rate(link, silenced, "gmr").se[sends], rate(link, few, "gmr").se, rtol=1e-9)
+        assert all(cf.cost(silenced, each, link=link) == cf.cost(few, each, link=link) for each in ("gmr", "mmse"))
+    given = cf.uplink(everyone.replace(pilot_power_mw=100 * sends), "gmr", power=100 * sends)
+    np.testing.assert_allclose(given.se[sends], cf.uplink(few, "gmr").se, rtol=1e-9)
+    assert not any("with_ues" in note for note in given.notes)
+    with_pilots = everyone.replace(ue_power_mw=100 * sends, pilot_power_mw=100)
+    assert cf.cost(with_pilots, "mr").fronthaul_scalars == cf.cost(few, "mr").fronthaul_scalars
+    assert cf.cost(everyone.replace(ue_power_mw=0, pilot_power_mw=0), "gmr").multiplications == 0
+
+
+@pytest.mark.parametrize("link", ["uplink", "downlink"])
+def test_given_powers_of_0_say_that_the_pilots_stay_on(link):
+    notes = rate(link, cf.deploy(aps=5, ues=3), "gmr", power=[50, 0, 50]).notes
+    assert any("UE 1" in note and "net.with_ues" in note for note in notes)

@@ -40,7 +40,7 @@ def cost(net: Network, scheme: str | Scheme, operation: str | None = None, *, li
 
     Distributed, each AP exchanges one scalar for each served UE and payload sample. On a stripe that is a running
     sum, and each UE's K residuals go with it. Centralized, it exchanges every antenna's pilot and payload samples.
-    An AP that serves nobody costs nothing.
+    An AP that serves nobody costs nothing, and nor does a UE that sends nothing.
 
     >>> import cfmimo as cf
     >>> cf.cost(cf.deploy("letter"), "gmr", "distributed")
@@ -48,7 +48,9 @@ def cost(net: Network, scheme: str | Scheme, operation: str | None = None, *, li
     """
     rule = schemes.resolve(scheme)
     operation, link = checked_operation(rule, operation), checks.choice("link", link, names.LINKS)
-    model = model_of(checked_network("net", net), link, operation)
+    if (busy := _without_the_idle(checked_network("net", net), link)) is None:
+        return Cost(0, 0, 0)
+    model = model_of(busy, link, operation)
     combiner, net = rule._prepare(model), model.net
     combiners = combiner.multiplications()
     if combiners is None:
@@ -63,6 +65,17 @@ def cost(net: Network, scheme: str | Scheme, operation: str | None = None, *, li
     )
     between, applying = round(combiner.scalars_between_cpus() * payload), combiner.sample_multiplications() * payload
     return Cost(despreading + combiners, round(applying), round(fronthaul) + between, between)
+
+
+def _without_the_idle(net: Network, link: str) -> Network | None:
+    """The network in which no AP serves a UE that has no data on this link, and without those that send no pilot
+    either. None if all are idle. On the downlink, a UE is idle if the APs can know nothing of its channel."""
+    if net.ue_power_mw.all() and net.pilot_power_mw.all():
+        return net
+    busy = net.ue_power_mw > 0 if link == "uplink" else model_of(net).can_estimate.reshape(net.ues, -1).any(axis=1)
+    if not busy.any():
+        return None
+    return net.replace(serving=net.serving & busy).with_ues(busy | (net.pilot_power_mw > 0))
 
 
 def cost_of(net: Network, method: Method) -> Cost:

@@ -14,6 +14,7 @@ from cfmimo.operation import model_of
 from cfmimo.sampling.sampler import Sampler
 from cfmimo.schemes.base import name_of
 from cfmimo.settings import ROWS
+from cfmimo.support.checks import Array
 from cfmimo.variants import has_limited_fronthaul, is_impaired, out_of_the_clusters, with_bits_of
 
 
@@ -60,7 +61,8 @@ class Case(NamedTuple):
         off = cut_off(net) | cut_off(design)
 
         def model(network: Network) -> Model:
-            return model_of(out_of_the_clusters(network, off), method.link, method.operation, beams)
+            carried = _with_given_power(method, by_stream(network, beams)) if method.given_mw is not None else None
+            return model_of(out_of_the_clusters(network, off), method.link, method.operation, beams, carried)
 
         alike = all(
             np.array_equal(getattr(net, name), getattr(design, name)) for name in ("adc_bits", "fronthaul_bits")
@@ -69,6 +71,13 @@ class Case(NamedTuple):
             return Models(model(net), model(design))
         requantized = net if fading_of(design) is fading_of(net) else with_bits_of(net, design)
         return Models(model(net), model(design), model(requantized))
+
+
+def _with_given_power(method: Method, streams: Network) -> Array | None:
+    """(K S,) bool, the streams that send on the uplink, and that some AP hears. None if `ue_power_mw` says the same."""
+    if method.link != "uplink" or np.array_equal(sends := method.given_for(streams) > 0, streams.ue_power_mw > 0):
+        return None
+    return sends & streams.gain.any(axis=0)
 
 
 def fronthaul_refusal(method: Method) -> str | None:

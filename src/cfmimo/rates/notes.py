@@ -162,6 +162,11 @@ def _over_budget(
 
 def _given(method: Method, model: Model, link_power: Array | None) -> Iterator[str]:
     given = method.given_for(model.net)
+    if len(idle := np.flatnonzero(~np.atleast_2d(given).any(axis=0) & (model.net.pilot_power_mw > 0))):
+        yield (
+            f"the given power of {describe('UE', idle, model.net.ue_labels)} is 0, but the pilots are still sent, and "
+            "contaminate the others' estimates. To take UEs out of the network, use net.with_ues with those that stay."
+        )
     if link_power is None:
         yield from _over_budget(method, "UE", given, model.power, model.net.ue_labels)
     elif given.ndim == 2 and (unsent := given * (link_power == 0)).any():
