@@ -121,3 +121,22 @@ def test_without_csi_the_centralized_receiver_measures_the_genies_sinr():
     result = cf.simulate_link(fading_network("paths"), "mmse", blocks=3000, samples=200)
     assert result.bound.bound == "genie"
     np.testing.assert_allclose(result.sinr, result.bound.sinr, rtol=0.08)
+
+
+@pytest.mark.parametrize("bound", [None, "dmrs"])
+def test_the_fronthauls_cap_does_not_lower_what_is_measured(bound):
+    net = random_network(0, clustered=False)
+    options = {"link": "downlink", "bound": bound, "blocks": 100, "realizations": 64}
+    with pytest.warns(UserWarning, match="not the measured one"):
+        limited = cf.simulate_link(net.replace(fronthaul_bits=0.5), "gmr", **options)
+    unlimited = cf.simulate_link(net, "gmr", **options)
+    np.testing.assert_allclose(limited.sinr, unlimited.sinr)
+    assert (limited.bound.sinr < unlimited.bound.sinr).all()
+    assert any("smaller clusters" in note for note in limited.bound.notes)
+
+
+def test_smaller_clusters_lift_the_fronthauls_cap():
+    net = cf.deploy(aps=40, ues=10, pilot_length=5, fronthaul_bits=6)
+    everywhere, nearby = (cf.downlink(each, "gmr") for each in (net, net.replace(serving=net.gain == net.gain.max(0))))
+    assert any("smaller clusters" in note for note in everywhere.notes)
+    assert not any("smaller clusters" in note for note in nearby.notes)

@@ -54,4 +54,4 @@ class BurstTrial(Trial):
             [np.take_along_axis(dmrs.on_the_grid(terms, 0 * terms), best, 2)[..., 0] for terms in self._terms]
         )
         nats, share = dmrs.peak(curves), self._bursts.share
-        return self._capped(np.expm1(share * nats), np.expm1(share * np.maximum(nats[:, None] + margin(each), 0)))
+        return np.expm1(share * nats), np.expm1(share * np.maximum(nats[:, None] + margin(each), 0))

@@ -37,6 +37,10 @@ from cfmimo.support.threads import serial_blas
 from cfmimo.variants import is_impaired
 
 _KEPT_SYMBOLS = 2000
+_BEFORE_THE_CAP = (
+    "the fronthaul cannot bring the APs all the bits that this SINR would carry. That cap lowers the bound's SINR, but "
+    "not the measured one, the EVM or the error rates."
+)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -50,6 +54,7 @@ class LinkResult(Shown):
             block, it is measured at each sample, and is the constant SINR with the same rate. Under
             "dmrs" it is the constant SINR with the rate that the equalized symbols carry, less the bursts' cost.
         bound: the `Result` of the matching bound. Compare `bound.sinr`. Where `csi` has no meaning, it is `genie`.
+            The cap of a distributed downlink's fronthaul lowers the bound, but not what the symbols measure.
         evm: the root of E{|y − s|²}. Like the error rates, it includes what a wrong `design` does to the scale.
         bit_error_rate, bit_error_interval, symbol_error_rate, symbol_error_interval: uncoded.
         symbols: (K, up to 2000) received symbols from many blocks, for a constellation.
@@ -166,6 +171,8 @@ def simulate_link(
         heard += (abs2(h).sum(axis=(0, 3)) / net.ap_antennas[:, None]).sum(axis=0) / blocks
         if first < _KEPT_SYMBOLS:
             kept.append(received[:, :, : -(-_KEPT_SYMBOLS // blocks)].copy())
+    capped = (plan.carried_shares(nats.value, model) < 1).any()
+    checks.warn([_BEFORE_THE_CAP] * bool(capped))
     checks.warn([*expected.notes, *(_scale_notes(net, heard) if channels is not None else ())])
     sinr, interval = trial.sinr(measure_the_gain=channels is not None)  # on the user's channels it is not the network's
     return LinkResult(

@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from cfmimo.design.plan import capped
 from cfmimo.link.air import Air
 from cfmimo.link.measures import Fit, FitBySample
 from cfmimo.link.receiver import Receiver
@@ -97,20 +96,14 @@ class Trial:
         return self._energy / self._sent
 
     def sinr(self, measure_the_gain: bool) -> tuple[Array, Array]:
-        """(K,) and its interval (K, 2). Where the fronthaul caps the rates, it is the SINR of the capped rate."""
+        """(K,) and its interval (K, 2)."""
         if self._by_sample:
             sinr, interval = self._by_sample.sinr(measure_the_gain)
         else:
             fit = Fit(*map(np.concatenate, zip(*self._fits, strict=True)))
             known = None if measure_the_gain or self._by_block else self._mean_gain()
             sinr, interval = fit.sinr_by_block(np.concatenate(self._gains)) if self._by_block else fit.sinr(known)
-        return self._capped(sinr, interval)
-
-    def _capped(self, sinr: Array, interval: Array) -> tuple[Array, Array]:
-        if self.model.conditions.is_ideal:
-            return sinr, interval
-        share = ratio(capped(np.log1p(sinr), self.model), np.log1p(sinr))
-        return np.expm1(share * np.log1p(sinr)), np.expm1(share[:, None] * np.log1p(interval))
+        return sinr, interval
 
     def _mean_gain(self) -> Array:
         """(K,) of each UE's symbols in the output. It is 1 unless the station was designed for another network."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from cfmimo.bounds import BY_LINK
 from cfmimo.design.method import Method
-from cfmimo.design.plan import Plan, carried_shares
+from cfmimo.design.plan import Plan, capped, carried_shares
 from cfmimo.design.tuning import BUDGET_SLACK
 from cfmimo.model import Model
 from cfmimo.payload import prelog
@@ -21,6 +21,7 @@ from cfmimo.support.names import GIVEN, JOINT, OPTIMIZED
 from cfmimo.support.setting import in_use
 
 TOO_SMALL = "The standard error is then too small, and the SE may be too high."
+_HELD = 0.9  # a UE that keeps less of its rate than this is held by the fronthaul's cap
 _FEW_BITS = "Give it more bits, or 0 bits to take it out of every cluster."
 
 
@@ -61,12 +62,21 @@ def caveats(method: Method, plan: Plan, model: Model, nats: Array) -> Iterator[s
 
 
 def about_the_cap(model: Model, nats: Array) -> Iterator[str]:
-    """Name the APs whose cables hold their UEs far below what the others' would."""
+    """Name the APs whose cables hold their UEs far below what the others' would, or say that they hold most UEs."""
     shares, serves = carried_shares(nats, model), model.serving.any(axis=1)
     if len(tight := np.flatnonzero(shares < shares[serves].max(initial=0) / 3)):
         yield (
             f"the fronthaul of {describe('AP', tight, model.net.ap_labels)} carries as little as {shares.min():.2g} of "
             f"the bits that its UEs could get, and holds them to that share. {_FEW_BITS}"
+        )
+    if model.conditions.capacity is None:
+        return
+    kept = capped(nats, model)
+    if (held := kept < _HELD * nats).sum() > np.count_nonzero(nats) / 2:
+        yield (
+            f"the fronthaul's cap sets the rates of {held.sum() / np.count_nonzero(nats):.0%} of the UEs: it carries "
+            f"{kept.sum() / nats.sum():.0%} of the bits that the UEs could get, so a better scheme gains little. Use "
+            "smaller clusters, so that each AP serves fewer UEs, or give the fronthaul more bits."
         )
 
 
