@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from scipy import special
+from scipy import special, stats
 
 import cfmimo as cf
 from cfmimo.reports.gains import gain
@@ -56,7 +56,28 @@ def test_the_interval_covers_the_true_share_also_when_every_ue_is_covered(setups
 def test_the_interval_at_100_percent_counts_only_what_is_independent():
     apart = 10 + rates(np.random.default_rng(0), 50, 20, 0)
     assert 0.99 < interval("coverage", apart, 0 * apart).low <= 0.025 ** (1 / 1000)
-    assert interval("coverage", np.ones((50, 20)), 0 * apart).low == pytest.approx(0.025 ** (1 / 50))
+    by_setup = apart[:, :1] + 1e-9 * apart
+    assert interval("coverage", by_setup, 0 * apart).low == pytest.approx(0.025 ** (1 / 50), abs=0.005)
+
+
+def test_ties_at_a_modems_cap_do_not_widen_the_interval():
+    capped, with_a_miss = np.ones((20, 20)), np.minimum(3 + rates(np.random.default_rng(0), 20, 20, 0), 5)
+    with_a_miss[0, 0] = -1
+    best, other = (interval("coverage", each, 0 * each) for each in (capped, with_a_miss))
+    assert other.low < best.low == pytest.approx(0.025 ** (1 / 400))
+
+
+def test_the_error_of_one_setup_is_not_called_a_confidence_interval():
+    study = {"setups": 1, "realizations": 32, "deployment": {"aps": 6, "ues": 3}, "methods": ["mmse"]}
+    text = cf.table(cf.run(study, workers=1))
+    assert "confidence" not in text and "nothing of other drops" in text
+
+
+def test_the_interval_of_the_worst_ue_is_willinks():
+    each = np.array([0.5, 0.6, 0.65, 0.7, 1.9]) + 5
+    a, t = stats.kstat(each, 3) / (6 * np.sqrt(5) * each.std(ddof=1) ** 3), stats.t.ppf([0.975, 0.025], 4)
+    ends = each.mean() - (np.cbrt(1 + 6 * a * (t - a)) - 1) / (2 * a) * stats.sem(each)
+    np.testing.assert_allclose(interval("min", each[:, None], np.zeros((5, 1)))[2:], ends)
 
 
 @pytest.mark.parametrize(

@@ -58,9 +58,11 @@ def interval(statistic: str, values: Array, stderr: Array) -> Interval:
     each = in_a_setup(statistic, values)
     mean, error = float(each.mean()), float(each.std(ddof=1) / np.sqrt(len(each)))
     t = student(len(each)) * np.array([1, -1])
-    if statistic == "min" and error:
+    if statistic == "min" and error and len(each) > 2:
         # The worst UEs' rates are skewed, which Willink's (2005) interval allows for: a = skewness / (6 √setups).
-        a = np.mean((each - mean) ** 3) / (6 * error**3 * len(each) ** 2)
+        n = len(each)
+        third_moment = n * np.sum((each - mean) ** 3) / ((n - 1) * (n - 2))
+        a = third_moment / (6 * error**3 * n**2)
         t = (np.cbrt(1 + 6 * a * (t - a)) - 1) / (2 * a) if abs(a) > 1e-6 else t
     low, high = (mean - t * error).tolist()
     return Interval(mean, error, max(low, _least(each)), high)
@@ -95,14 +97,14 @@ def _coverage(margins: Array) -> Interval:
     """Clopper and Pearson's interval for the effective number of UEs, which keeps a width at 0 and at 1.
 
     Where few UEs or none miss the target, they cannot tell whether misses come singly or by whole setups. The UEs with
-    the lowest rates then stand in for them, and if their rates are all equal, only the setups count as independent.
+    the lowest rates then stand in for them. UEs whose rates tie with all the higher ones, as at a modem's cap, do not.
     """
     value, pooled = float(in_a_setup(COVERAGE, margins).mean()), np.sort(margins[~np.isnan(margins)])
     few = min(_FEWEST_IN_A_TAIL, (len(pooled) + 1) // 2)
     level = np.clip(0, pooled[few - 1], pooled[-few])
     tail = margins <= level if value > 0.5 else margins >= level
+    tail = tail & (margins != level) if tail.sum() == len(pooled) else tail
     n = min(_effective_number(margins >= 0, margins), _effective_number(tail, margins), len(pooled))
-    n = len(margins) if tail.sum() == len(pooled) else n
     low = special.betaincinv(n * value, n * (1 - value) + 1, _TAIL) if value > 0 else 0.0
     high = special.betaincinv(n * value + 1, n * (1 - value), 1 - _TAIL) if value < 1 else 1.0
     return Interval(value, float(high - low) / (2 * _Z), float(low), float(high))

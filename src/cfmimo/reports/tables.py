@@ -49,8 +49,9 @@ def table(
 def table_of(results: Iterable[tuple[str | None, xr.Dataset]], metrics: Sequence[Metric], against: str | None) -> Table:
     """A row for each method and sweep point of each named result. The first row has the units."""
     curves: list[Name] = []
-    cells = []
+    cells, setups = [], []
     for source, result in results:
+        setups.append(with_all_axes(result).sizes["setup"])
         columns = []
         for metric in metrics:
             show = with_its_ends if metric.metric == COVERAGE else rounded
@@ -67,8 +68,10 @@ def table_of(results: Iterable[tuple[str | None, xr.Dataset]], metrics: Sequence
         units += [f"[{metric.unit}]", *[""] * paired]
     quantities = " and ".join(dict.fromkeys(metric.quantity for metric in metrics))
     title = ", ".join([capital(quantities), *in_common(curves)])
-    remarks = ["± spans a 95% confidence interval."] * any("±" in cell for row in cells for cell in row)
-    remarks += ["Brackets hold a 95% confidence interval."] * any(" to " in cell for row in cells for cell in row)
+    spanned = "a 95% confidence interval" if max(setups) > 1 else "only the sampling error"
+    remarks = [f"± spans {spanned}."] * any("±" in cell for row in cells for cell in row)
+    remarks += [f"Brackets hold {spanned}."] * any(" to " in cell for row in cells for cell in row)
+    remarks += ["The error of a result with one setup says nothing of other drops."] * (bool(remarks) and 1 in setups)
     remarks += ["A gain is over the baseline on the same drops."] * paired
     return Table(title, headings, [units, *rows], remarks)
 
