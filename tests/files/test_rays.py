@@ -232,3 +232,22 @@ def test_a_recording_of_phones(axes, tmp_path):
     net = cf.load(tmp_path / "h.npy", quantity="channel-over-noise", axes=axes, streams=2, pilot_length=6, quiet=True)
     assert (net.ue_antennas, net.streams) == (2, 2)
     np.testing.assert_allclose(net.channels, h)
+
+
+def test_the_antennas_of_an_array_that_is_not_synthetic_give_their_devices_position():
+    centres = np.arange(9.0).reshape(3, 3) * 10
+    antennas = (centres[:, None] + np.linspace(-0.1, 0.1, A.shape[3])[:, None]).reshape(-1, 3)
+    paths = SimpleNamespace(cir=lambda normalize_delays, out_type: (A, TAU), sources=antennas.T)
+    np.testing.assert_allclose(cf.from_sionna(paths).ap_xy_m, centres[:, :2], atol=1e-12)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_the_power_that_a_converted_scenario_sent_is_taken_out(tmp_path):
+    original = next(RAYS.glob("*/params.json")).parent
+    folder, parameters = shutil.copytree(original, tmp_path / "s"), json.loads((original / "params.json").read_text())
+    parameters["rt_params"]["tx_power_dbw"] = -30.0
+    (folder / "params.json").write_text(json.dumps(parameters))
+    np.testing.assert_allclose(cf.from_deepmimo(folder).gain, 1000 * cf.from_deepmimo(original).gain)
+    part = {"power": [[-80.0]], "phase": [[0.0]], "delay": [[0.0]], "tx_pos": [0, 0, 0], "rx_pos": [[1, 1, 1]]}
+    gains = [cf.from_deepmimo(part | {"rt_params": {"tx_power_dbw": dbw}}, noise_dbm=-80).gain for dbw in (0, 10)]
+    np.testing.assert_allclose(np.ravel(gains), [1, 0.1])

@@ -104,12 +104,25 @@ def _of_folder(folder: Path, antennas: tuple[int, int]) -> Trace:
         return read
 
     names = (re.fullmatch(r"power(_t(\d+)_tx(\d+)_r(\d+)\.(?:npz|npy|mat))", path.name) for path in folder.iterdir())
-    pairs = {((int(m[2]), int(m[3])), int(m[4])): reader(m[1]) for m in names if m}
+    pairs = {
+        ((int(m[2]), int(m[3])), int(m[4])): _over_the_sent_power(reader(m[1]), parameters.get("rt_params"))
+        for m in names
+        if m
+    }
     if not pairs and (snapshots := sorted(path.parent for path in folder.glob("*/power_t*"))):
         raise ValueError(f"this scenario is dynamic. Give the folder of one snapshot, such as {snapshots[0]}.")
     shifts = (reader(path.name.removeprefix("doppler"))("doppler") for path in folder.glob("doppler_t*"))
     moving = (motion({"doppler": each}) for each in shifts)
     return replace(_trace(dict(sorted(pairs.items())), parameters, antennas), motion=next(filter(None, moving), ""))
+
+
+def _over_the_sent_power(read: Callable[[str], Array], tracing: Any) -> Callable[[str], Array]:
+    """With each path's gain for its "power". A scenario that was converted from MATLAB holds the received power in dBW,
+    and records what was sent among the parameters of its `tracing`."""
+    sent_dbw = checks.numeric("tx_power_dbw", (tracing or {}).get("tx_power_dbw") or 0)
+    if sent_dbw.size != 1:
+        raise ValueError(f"tx_power_dbw in rt_params must be one number, but it has {sent_dbw.size}.")
+    return lambda name: np.asarray(read(name), float) - sent_dbw.item() if name == "power" else read(name)
 
 
 def _parts(dataset: Any) -> list[Any]:
@@ -134,7 +147,7 @@ def _of_dataset(dataset: Any, antennas: tuple[int, int]) -> Trace:
                 f"this DeepMIMO dataset has station {pair[0][1]} of set {pair[0][0]} twice, as one of several scenes "
                 "does. Give one scene, as in dataset[0]."
             )
-        pairs[pair] = part.__getitem__
+        pairs[pair] = _over_the_sent_power(part.__getitem__, part.get("rt_params"))
         held = getattr(part, "__dict__", {}).get("_data", part) | getattr(part, "__dict__", {})  # nothing is computed
         parameters, moving = {"rt_params": part.get("rt_params")}, moving or motion(held)
         unused += chosen_arrays(held, antennas)

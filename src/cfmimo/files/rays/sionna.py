@@ -102,8 +102,12 @@ def sionna_trace(a: Any, tau: Any, side: str | None, flag: str, ends: list[Any] 
     elif timeless:
         of_band += (_NO_CARRIER,)
     places = dict(zip(("ue_xy_m", "ap_xy_m")[:: 1 if side == "tx" else -1], ends or (), strict=False))
-    sizes = {"ap_xy_m": (a.shape[0], 3), "ue_xy_m": (a.shape[1], 3)}
-    settings = {key: value for key, value in places.items() if np.shape(value) == sizes[key]}
+    devices = {"ap_xy_m": a.shape[0], "ue_xy_m": a.shape[1]}
+    settings: dict[str, Any] = {  # without a synthetic array, each device has a point for each of its antennas
+        key: points.reshape(devices[key], -1, 3).mean(axis=1)
+        for key, points in places.items()
+        if np.shape(points)[1:] == (3,) and len(points) % devices[key] == 0
+    }
     settings |= {"ue_antennas": ue_antennas} if ue_antennas > 1 else {}
     return Trace(found, delays, settings, warnings, of_band, "change over its time steps" * changes)
 
