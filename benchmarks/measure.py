@@ -9,11 +9,15 @@ from typing import Any
 
 # On Linux, ru_maxrss would start from the size of the process that forked this one.
 _PEAK = """
-import pathlib, resource, sys
+import pathlib, sys
 status = pathlib.Path("/proc/self/status")
 if status.exists():
     print(int(status.read_text().split("VmHWM:")[1].split()[0]) * 1024)
+elif sys.platform == "win32":
+    import psutil
+    print(psutil.Process().memory_info().peak_wset)
 else:
+    import resource
     print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
 """
 NOISE = 0.2  # by which a ratio of two times can move between runs on a shared machine

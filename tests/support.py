@@ -1,6 +1,7 @@
 """Networks and helpers that the tests share."""
 
 import json
+import sys
 from pathlib import Path
 
 import h5py
@@ -24,6 +25,7 @@ EXPECTED = json.loads((SAMPLES / "expected.json").read_text())
 slow = pytest.mark.slow
 thinned = pytest.mark.thinned
 compiled = pytest.mark.compiled
+posix = pytest.mark.skipif(sys.platform == "win32", reason="Windows has no such signals or limits")
 quiet = pytest.mark.filterwarnings("ignore::UserWarning")
 
 

@@ -2,7 +2,7 @@ import os
 import subprocess
 import sys
 
-from support import compiled, slow
+from support import compiled, posix, slow
 
 pytestmark = [compiled, slow]
 SCRIPT = """
@@ -97,6 +97,7 @@ def test_first_compilations_that_race_each_get_their_own_code_back(tmp_path):
     assert race() == ["6.0 0", "(6+0j) 0", "6.0 0"]
 
 
+@posix
 def test_a_cache_that_cannot_be_written_costs_only_time(tmp_path):
     full = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))"
     run = python(f"{full}\n{SCRIPT}\nprint('done')", NUMBA_CACHE_DIR=str(tmp_path))
@@ -144,5 +145,6 @@ except KeyboardInterrupt:
 """
 
 
+@posix
 def test_ctrl_c_does_not_wait_for_a_compilation(tmp_path):
     assert python(INTERRUPTED, NUMBA_CACHE_DIR=str(tmp_path)).stdout == "interrupted\n"

@@ -1,6 +1,5 @@
 """What `keep` stores is what the drop gives again, in every format, and through a checkpoint."""
 
-import resource
 import subprocess
 import sys
 
@@ -111,6 +110,7 @@ def test_evaluate_writes_the_powers(link, name, command):
 @pytest.mark.parametrize("room", [300, 9000, 60_000])
 @slow
 def test_a_disk_that_fills_up_during_the_write(result, room, tmp_path):
+    resource = pytest.importorskip("resource")
     cf.save_result(result.isel(setup=[0] * 40), tmp_path / "old.nc")
     code = "import cfmimo as cf\ntry: cf.save_result(cf.load_result('old.nc'), 'r.nc')\nexcept OSError as e: print(e)"
     done = subprocess.run(

@@ -2,9 +2,7 @@
 
 import contextlib
 import errno
-import fcntl
 import json
-import resource
 import signal
 import socket
 import sqlite3
@@ -15,7 +13,7 @@ import time
 import psutil
 import pytest
 import xarray as xr
-from support import slow
+from support import posix, slow
 
 import cfmimo as cf
 from cfmimo.studies.study import Study
@@ -82,8 +80,10 @@ def resume(command, expected):
     xr.testing.assert_identical(cf.load_result("r.nc"), expected)
 
 
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
-def test_it_goes_on_after_an_interruption_and_leaves_no_worker(stop, start, command, expected, tmp_path):
+@posix
+@pytest.mark.parametrize("name", ["SIGINT", "SIGKILL"])
+def test_it_goes_on_after_an_interruption_and_leaves_no_worker(name, start, command, expected, tmp_path):
+    stop = getattr(signal, name)
     run = start([*RUN, "--workers", "2"], preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler))
     wait_for(some_work_is_saved(tmp_path))
     wait_for(lambda: helpers(run))
@@ -96,6 +96,7 @@ def test_it_goes_on_after_an_interruption_and_leaves_no_worker(stop, start, comm
 
 
 def test_it_goes_on_after_a_full_disk(start, command, expected):
+    resource = pytest.importorskip("resource")
     run = start(
         [*RUN, "--workers", "1"], preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (70_000, 70_000))
     )
@@ -118,10 +119,10 @@ def test_a_killed_worker_gives_one_message(start, command, expected, tmp_path):
 def test_a_second_run_on_the_same_output_is_refused(start, command, expected, tmp_path):
     run = start([*RUN, "--workers", "1"])
     wait_for(some_work_is_saved(tmp_path))
-    run.send_signal(signal.SIGSTOP)
+    psutil.Process(run.pid).suspend()
     for extra in [], ["--force", "--seed", "5"]:
         assert "another run is writing r.nc" in command(*RUN[3:], *extra, status=2).err
-    run.send_signal(signal.SIGCONT)
+    psutil.Process(run.pid).resume()
     assert run.wait(timeout=120) == 0
     xr.testing.assert_identical(cf.load_result("r.nc"), expected)
 
@@ -207,7 +208,7 @@ def test_a_file_system_without_locks_gets_a_warning(cause, start, expected, monk
     def no_locks(*_):
         raise OSError(cause, "no locks here")
 
-    monkeypatch.setattr(fcntl, "lockf", no_locks)
+    monkeypatch.setattr(pytest.importorskip("fcntl"), "lockf", no_locks)
     for setups in 2, 3:
         with pytest.warns(UserWarning, match="has no locks"):
             result = cf.run("study.toml", "my results?/r.nc", setups=setups)

@@ -75,7 +75,8 @@ def run(arguments: list[str] | None) -> None:
     """Bad input exits with 2, and a failing disk, worker or cluster with 1, each with one message."""
     for stream in sys.stdout, sys.stderr:
         if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="backslashreplace")  # users' labels can be beyond the terminal's encoding
+            # A file or a pipe gets UTF-8, also on Windows. Users' labels can be beyond a terminal's encoding.
+            stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="backslashreplace")
     if "matplotlib" not in sys.modules:
         os.environ["MPLBACKEND"] = "agg"  # figures go to files; a notebook's backend may not be installed here
     with warnings.catch_warnings():

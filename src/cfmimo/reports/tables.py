@@ -16,7 +16,7 @@ from cfmimo.reports.legends import Name, capital, in_common, legend, names_of
 from cfmimo.reports.metrics import Metric, with_all_axes
 from cfmimo.reports.sources import Results, sources
 from cfmimo.support import checks
-from cfmimo.support.display import Table
+from cfmimo.support.display import Table, for_the_output
 
 _EXACT_DIGITS = 4
 
@@ -43,7 +43,7 @@ def table(
     '| Method | Mean [bit/s/Hz] | Gain |'
     """
     write = FORMATS[checks.choice("format", format, FORMATS)]
-    return write(table_of(sources(result, None), Metric.several(metric, options), against))
+    return for_the_output(write(table_of(sources(result, None), Metric.several(metric, options), against)))
 
 
 def table_of(results: Iterable[tuple[str | None, xr.Dataset]], metrics: Sequence[Metric], against: str | None) -> Table:

@@ -44,7 +44,7 @@ class Checkpoint:
     def _open(self, force: bool) -> None:
         with self._errors(), contextlib.ExitStack() as unless_opened:
             address = f"{self.path.absolute().as_uri()}?nolock=1" if not self._locks else str(self.path.absolute())
-            self._db = db = sqlite3.connect(address, 0, isolation_level=None, uri=not self._locks)
+            self._db = db = sqlite3.connect(address, timeout=0, isolation_level=None, uri=not self._locks)
             unless_opened.callback(db.close)
             db.execute("PRAGMA locking_mode = EXCLUSIVE")
             db.execute("BEGIN EXCLUSIVE")

@@ -10,7 +10,7 @@ from cfmimo.support import checks
 from cfmimo.support.names import CLUSTER_PARAMETERS
 from cfmimo.support.schema import plain
 
-_FILES = ("file", "ap_positions", "ue_positions")
+FILE_KEYS = ("file", "ap_positions", "ue_positions")
 
 
 def overridden(study: Mapping[str, Any], changes: Mapping[str, Any], folder: Path) -> dict[str, Any]:
@@ -18,7 +18,7 @@ def overridden(study: Mapping[str, Any], changes: Mapping[str, Any], folder: Pat
     changes = {key: value for key, value in changes.items() if value is not None}
     old, new = study.get("deployment", {}), changes.get("deployment")
     if isinstance(new, Mapping):
-        new = {key: _located(value, folder) if key in _FILES else value for key, value in new.items()}
+        new = {key: _located(value, folder) if key in FILE_KEYS else value for key, value in new.items()}
         if not new.keys() & {"model", "file"}:
             if not isinstance(old, Mapping):
                 old = {}

@@ -3,6 +3,7 @@
 import itertools
 import json
 import math
+import re
 import tomllib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -28,7 +29,7 @@ from cfmimo.studies import presets
 from cfmimo.studies.fingerprint import Unidentifiable, fingerprint, source_fingerprint
 from cfmimo.studies.keep import Keeper
 from cfmimo.studies.methods import Entry, describe_method, named, parse_methods
-from cfmimo.studies.overrides import overridden
+from cfmimo.studies.overrides import FILE_KEYS, overridden
 from cfmimo.studies.setups import Setup
 from cfmimo.studies.sources import Source, digest, make_source
 from cfmimo.support import checks, limits, rules
@@ -234,12 +235,15 @@ def open_study(study: str | Path | Mapping[str, Any], changes: Mapping[str, Any]
                 f"'{study}' is neither a file nor a preset.{hint} The presets are: {', '.join(presets.names())}."
             )
         path = presets.path(str(study))
+    text = ""
     try:
         limits.require_memory("it", 100 * path.stat().st_size, "Is it a study?")
         text, assumed = decode(path.read_bytes(), None)
         description = tomllib.loads(text)
     except ValueError as error:
+        _refuse_backslashes(text, study)
         raise ValueError(f"{study} is not a valid TOML study: {error}") from None
+    _refuse_backslashes(text, study)
     if assumed:
         checks.warn([f"{study} is not UTF-8, so its titles, labels and file names may be garbled. Save it as UTF-8."])
     given, former = {key for key, value in (changes or {}).items() if value is not None}, {}
@@ -249,6 +253,19 @@ def open_study(study: str | Path | Mapping[str, Any], changes: Mapping[str, Any]
             description.pop("realizations", None)
             former = {}
     return Study(overridden(description, changes or {}, path.parent), str(study), path.parent, former)
+
+
+def _refuse_backslashes(text: str, study: str | Path) -> None:
+    """Between double quotes, TOML reads the backslash of a Windows path as an escape, such as a tab or a letter."""
+    keys = "|".join(FILE_KEYS)
+    for key, value in re.findall(rf'(?m)^(?:[^#\n]*[\s{{,.])?({keys})\s*=\s*(\[[^\]]*|"[^"\n]*")', text):
+        for _, name in re.findall(r"""('[^']*')|"([^"\n]*)\"""", value):
+            if "\\" in re.sub(r"\\\\|\\u[0-9a-fA-F]{4}|\\U[0-9a-fA-F]{8}", "", name):
+                forward = re.sub(r"\\+", "/", name)
+                raise ValueError(
+                    f'{study}: TOML takes a backslash in "{name}" for an escape. Write the {key} with forward slashes, '
+                    f'as in "{forward}", which works on Windows too.'
+                )
 
 
 def _refuse_misplaced(description: Mapping[str, Any], place: str) -> None:

@@ -2,6 +2,8 @@
 
 import html
 import math
+import sys
+import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -11,6 +13,7 @@ if TYPE_CHECKING:  # `cfmimo --help` loads this file
 
 Columns = dict[str, tuple[Any, Callable[[float], str]]]  # by heading: the values, or None, and how to write one
 _MOST_ROWS = 12
+_IN_ASCII = {"−": "-", "±": "+/-", "×": "x", "°": " deg", "≤": "<=", "≥": ">=", "∞": "inf"}
 
 
 @dataclass(frozen=True)
@@ -23,10 +26,10 @@ class Table:
     remarks: Sequence[str] = ()
 
     def text(self) -> str:
-        rows = [list(map(printable, row)) for row in (self.headings, *self.rows)]
+        rows = [[for_the_output(printable(cell)) for cell in row] for row in (self.headings, *self.rows)]
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         lines = ["  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip() for row in rows]
-        return "\n  ".join([self.title, *lines, *self.remarks])
+        return for_the_output("\n  ".join([self.title, *lines, *self.remarks]))
 
     def html(self) -> str:
         def line(cells: Sequence[str], tag: str) -> str:
@@ -66,6 +69,20 @@ def table_by_ue(title: str, columns: Columns, remarks: Sequence[str]) -> Table:
 def printable(text: str) -> str:
     """With a space for each line break or control character."""
     return "".join(c if c.isprintable() else " " for c in text)
+
+
+def for_the_output(text: str) -> str:
+    """Text that `print` can write. On Windows, output that goes to a file has no ρ, and gets "rho" for it."""
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+
+    def spelled(character: str) -> str:
+        if character.encode(encoding, "ignore"):
+            return character
+        if (name := unicodedata.name(character, "")).startswith("GREEK"):
+            return name.split()[-1].lower() if "SMALL" in name else name.split()[-1].title()
+        return _IN_ASCII.get(character) or character.encode("ascii", "backslashreplace").decode()
+
+    return text if text.isascii() else "".join(map(spelled, text))
 
 
 def decibels(value: float) -> str:
