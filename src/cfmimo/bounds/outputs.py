@@ -68,12 +68,17 @@ def _own_and_others(gains: Array, streams: int) -> Heard:
 
 def _noise_of_the_antennas(products: Products, draws: Draws) -> Array:
     """Σ_l V_lᴴ Z_l V_l. A UE's streams have the same APs, so their links lie side by side."""
+    from scipy.sparse import csr_array  # slow to load, and only for several streams
+
     support, streams, root = products.combiner.support, products.model.streams.each, products.noise_root
     assert root is not None
     v, aps = products.by_link(draws), np.repeat(np.arange(len(root)), np.diff(support.start))
     white = (root[aps] @ v.transpose(1, 2, 0)).reshape(-1, streams, v.shape[2], len(v))
-    of_the_ue = support.ue[::streams, None] // streams == np.arange(products.model.ues // streams)
-    return np.einsum("esab,etab->stbe", white.conj(), white) @ of_the_ue.astype(white.dtype)
+    by_link = np.einsum("esab,etab->estb", white.conj(), white)
+    ues, links = support.ue[::streams] // streams, np.arange(len(white))
+    to_ues = csr_array((np.ones(len(ues)), (ues, links)), (products.model.ues // streams, len(links)))
+    by_ue = to_ues @ by_link.reshape(len(links), streams**2 * len(v))
+    return by_ue.T.reshape(streams, streams, len(v), -1)
 
 
 def _of_the_uplink(products: Products, draws: Draws, noise: Array, cables: CableNoise, change: Later | None) -> Heard:
