@@ -276,3 +276,12 @@ def test_a_new_gain_keeps_the_correlation_of_the_ues_antennas():
         plain = cf.Network(net.gain, ue_antennas=3, ue_correlation=net.ue_correlation)
         unset = dict.fromkeys(["pilots", "serving", "ue_power_mw"])
         assert plain.replace(gain=net.gain[:, :2], **unset).ue_correlation is None
+
+
+@pytest.mark.parametrize("kind", ["unknown", "paths"])
+def test_streams_that_share_a_phase_have_no_function_of_the_links_powers(kind):
+    net = phones(kind)
+    with pytest.raises(ValueError, match="streams are not independent"):
+        cf.rate_function(net, "gmr", "downlink")
+    for mended in net.replace(streams=1), net.replace(covariance=net.total_covariance, los=None, paths=None):
+        assert cf.rate_function(mended, "gmr", "downlink")(np.ones(mended.by_stream().gain.shape)).all()

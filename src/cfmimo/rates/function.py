@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from array_api_compat import array_namespace, device, is_array_api_obj
 
+from cfmimo.channels.recording import Recording
 from cfmimo.channels.timeline import Samples
 from cfmimo.design.method import Method, make_method
 from cfmimo.design.plan import heuristic_plan, plan_moments
@@ -46,8 +47,9 @@ def rate_function(
 
     It takes (setups, K) on the uplink and (setups, L, K) on the downlink, and gives (setups, K). More axes may stand
     before those. A single network has no axis of setups, and `f(powers, setups=indices)` takes a batch of them.
-    The combiners stay those for full power, and the budgets are not checked. Impairments and a modem count. With
-    several antennas at the UEs, each stream counts as a UE, as in `net.by_stream()`.
+    The combiners stay those for full power, and so do the shares of a limited fronthaul. The budgets are not checked.
+    Impairments and a modem count. With several antennas at the UEs, each stream counts as a UE, as in
+    `net.by_stream()`.
 
     Args:
         nets: with equally many APs and UEs.
@@ -106,15 +108,7 @@ def _downlink_terms(sampler: Sampler, method: Method, model: Model) -> tuple[dic
     imaginary parts of the mean of w_lkᴴ h_li. Then `serving`, and the same over each cable's capacity."""
     net, whole = model.net, sampler.moments(sampler.combiner(method.scheme, model), EVALUATION).value
     if not isinstance(whole, LinkMoments):
-        cause = (
-            "a recording's links are not independent"
-            if method.scheme.local
-            else f"'{name_of(method.scheme)}' is not local"
-        )
-        raise ValueError(
-            f"a function of the powers by link needs each link's own moments, and {cause}. Use a local scheme such as "
-            "'mr' or 'l-mmse', and for a recording net.replace(covariance=net.covariance)."
-        )
+        raise ValueError(f"a function of the powers by link needs each link's own moments, {_why_not(method, model)}.")
     source = whole.unimpaired if isinstance(whole, ImpairedLinks) else whole
     mean = np.zeros((net.aps + 1, net.ues, net.ues + 1), complex)  # the last AP and UE take the padding
     ues = np.arange(net.ues)[:, None, None]
@@ -129,6 +123,18 @@ def _downlink_terms(sampler: Sampler, method: Method, model: Model) -> tuple[dic
             load = ratio(net.serving / factor, capacity[:, None])
     mean = ratio(mean, np.sqrt(norm))
     return {name: ratio(term, norm) for name, term in terms.items()}, [mean.real, mean.imag, 1.0 * net.serving, load]
+
+
+def _why_not(method: Method, model: Model) -> str:
+    """Why the links have no moments of their own, and what to do."""
+    if not method.scheme.local:
+        return f"and '{name_of(method.scheme)}' is not local. Use a local scheme such as 'mr' or 'l-mmse'"
+    if isinstance(model.fading, Recording):
+        return "and a recording's links are not independent. Use net.replace(covariance=net.covariance)"
+    return (
+        "and a UE's streams are not independent where they share the unknown phase of a line of sight or a path. Use "
+        "streams=1, or the Gaussian model net.replace(covariance=net.total_covariance, los=None, paths=None)"
+    )
 
 
 class RateFunction:
