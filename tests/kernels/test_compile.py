@@ -119,6 +119,13 @@ def test_without_the_compiler_the_equations_answer_unless_it_is_demanded():
     assert python(script, NUMBA_DISABLE_JIT="1", CFMIMO_PLAIN="").stdout.startswith("20\nNUMBA_DISABLE_JIT is set")
 
 
+def test_numbas_own_file_can_turn_the_compiler_off(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / ".numba_config.yaml").write_text("disable_jit: 1\n")
+    script = "import cfmimo as cf, cfmimo.fast.engines as engines\nengines.WORTH_COMPILING = 0\n"
+    assert python(script + "print(cf.uplink(cf.deploy(), 'mmse').se.size)", CFMIMO_PLAIN="").stdout == "20\n"
+
+
 def test_without_a_folder_for_the_cache_nothing_claims_to_compile_once():
     nowhere = "from numba.core import caching; caching.CacheImpl._locator_classes = []"
     told = python(f"{nowhere}\n{SCRIPT}").stderr

@@ -9,6 +9,7 @@ import os
 import sys
 from collections import Counter
 from collections.abc import Hashable
+from pathlib import Path
 
 from cfmimo.kernels.location import NotCompiled, any_is_cached, only_from_the_cache
 from cfmimo.sampling.engine import Engine, Job, Work, equations
@@ -30,7 +31,15 @@ def demanded() -> str | None:
     """The engine that the environment asks for."""
     if plain := os.environ.get("CFMIMO_PLAIN"):
         return "compiled" if plain == "0" else "equations"
-    return None if os.environ.get("NUMBA_DISABLE_JIT", "0") in ("", "0") else "equations"
+    return "equations" if _compiler_is_off() else None
+
+
+def _compiler_is_off() -> bool:
+    if "numba" in sys.modules or Path(".numba_config.yaml").exists():
+        import numba  # only it knows what its own file of settings says
+
+        return bool(numba.config.DISABLE_JIT)
+    return os.environ.get("NUMBA_DISABLE_JIT", "0") not in ("", "0")
 
 
 def automatic(job: Job, work: Work) -> None:

@@ -17,7 +17,8 @@ from cfmimo.kernels.location import DIGEST, NotCompiled, may_compile
 
 if numba.config.DISABLE_JIT:
     raise ValueError(
-        "NUMBA_DISABLE_JIT is set, but CFMIMO_PLAIN=0 or a checkpoint asks for compiled code. Set CFMIMO_PLAIN=1."
+        "NUMBA_DISABLE_JIT is set, or disable_jit in .numba_config.yaml, but CFMIMO_PLAIN=0 or a checkpoint asks for "
+        "compiled code. Set CFMIMO_PLAIN=1."
     )
 
 

@@ -3,6 +3,7 @@
 import contextlib
 import io
 import math
+import os
 import shutil
 import tempfile
 import zipfile
@@ -16,7 +17,7 @@ from cfmimo.support import limits
 from cfmimo.support.checks import Array
 
 
-def _numpy_variable(name: str, stream: IO[bytes]) -> Variable:
+def _numpy_variable(name: str, stream: IO[bytes], size: int) -> Variable:
     old = np.lib.format.read_magic(stream) == (1, 0)
     shape, fortran, dtype = (np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0)(
         stream
@@ -24,6 +25,8 @@ def _numpy_variable(name: str, stream: IO[bytes]) -> Variable:
 
     def fetch() -> Array:
         limits.require_memory(f"'{name}'", math.prod(shape) * dtype.itemsize, "Split the file.")
+        if not dtype.hasobject and size < offset + math.prod(shape) * dtype.itemsize:
+            raise EOFError(f"{size:,} bytes are too few for an array of shape {shape}")
         stream.seek(0)
         return np.lib.format.read_array(stream, allow_pickle=False)
 
@@ -42,11 +45,12 @@ def _numpy_variable(name: str, stream: IO[bytes]) -> Variable:
 
 
 def npy_variables(stream: IO[bytes], _: contextlib.ExitStack) -> Iterator[Variable]:
-    yield _numpy_variable("array", stream)
+    yield _numpy_variable("array", stream, os.fstat(stream.fileno()).st_size)
 
 
 def npz_variables(stream: IO[bytes], stack: contextlib.ExitStack) -> Iterator[Variable]:
     archive = stack.enter_context(zipfile.ZipFile(stream))
     for name in archive.namelist():
         if name.endswith(".npy"):
-            yield _numpy_variable(name.removesuffix(".npy"), stack.enter_context(archive.open(name)))
+            member = stack.enter_context(archive.open(name))
+            yield _numpy_variable(name.removesuffix(".npy"), member, archive.getinfo(name).file_size)
