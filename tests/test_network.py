@@ -153,3 +153,22 @@ def test_a_broadcast_array_past_the_limits_is_refused_before_it_is_copied(argume
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 10**7
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: cf.Network([[1.0]], dmrs_bursts=10**400), "past any limit"),
+        (lambda: cf.uplink(cf.Network([[1.0]], dmrs_bursts=10**300, dmrs_length=10**300), "mr", "dmrs"), "fill the"),
+        (lambda: cf.uplink(cf.Network(np.ones((500_000, 1)), cpus=np.arange(500_000)), "cpu-mmse"), "fewer CPUs"),
+        (lambda: cf.simulate_link(cf.deploy(dmrs_length=10**9, uplink_share=0), "mr", bound="dmrs"), "shorter dmrs"),
+    ],
+)
+def test_sizes_that_cannot_be_held_are_refused(call, message):
+    with pytest.raises(ValueError, match=message):
+        call()
+
+
+def test_a_grid_in_a_strip_without_depth_is_one_row():
+    xy = cf.deploy(aps=4, side_m=400, depth_m=1e-300, ap_layout="grid").ap_xy_m
+    np.testing.assert_allclose(xy, [[50, 0], [150, 0], [250, 0], [350, 0]], atol=1e-9)

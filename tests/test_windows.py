@@ -22,7 +22,7 @@ def redirected(*arguments):
 def test_the_command_writes_utf8_to_a_file(tmp_path):
     cf.run(AGEING, tmp_path / "r.nc", workers=1)
     assert "ρ = 0.5" in redirected("table", tmp_path / "r.nc")
-    assert "ρ" in redirected("init", "pilot-reuse", "--out", "-")
+    assert not redirected("init", "pilot-reuse", "--out", "-").isascii()
 
 
 @pytest.mark.parametrize("form", ["text", "markdown"])
@@ -34,7 +34,7 @@ def test_a_table_can_be_printed_to_a_file_in_the_old_code_page(form, monkeypatch
 
 
 def test_an_output_that_is_open_elsewhere_loses_nothing(tmp_path, monkeypatch):
-    cf.run(AGEING, out := tmp_path / "r.csv", workers=1)
+    cf.run(AGEING, out := tmp_path / "r.nc", workers=1)
     before, replace = out.read_bytes(), Path.replace
 
     def unless_open(self, target):
@@ -42,12 +42,12 @@ def test_an_output_that_is_open_elsewhere_loses_nothing(tmp_path, monkeypatch):
             raise PermissionError(13, "Access is denied")
         return replace(self, target)
 
-    with monkeypatch.context() as windows, pytest.raises(OSError, match=r"saved as .*r-2\.csv\. Close that program"):
+    with monkeypatch.context() as windows, pytest.raises(OSError, match=r"saved as .*r-2\.nc\. Close that program"):
         windows.setattr(Path, "replace", unless_open)
         cf.run(AGEING, out, setups=3, workers=1)
     assert out.read_bytes() == before
     cf.run(AGEING, out, setups=3, workers=1)
-    assert cf.load_result(tmp_path / "r-2.csv")["se"].equals(cf.load_result(out)["se"])
+    assert cf.load_result(tmp_path / "r-2.nc")["se"].equals(cf.load_result(out)["se"])
 
 
 @pytest.mark.parametrize(
@@ -59,6 +59,6 @@ def test_a_backslash_in_a_path_gets_advice_that_works(line, tmp_path):
     with pytest.raises(ValueError, match=r'forward slashes, as in "(C:/Users/me/gains|sim/test|sim/new)\.csv"'):
         cf.run(study)
     (tmp_path / "sim").mkdir()
-    (tmp_path / "sim/test.csv").write_text("1,2\n3,4\n")
+    (tmp_path / "sim/test.csv").write_text("1.5,2\n3,4\n")
     study.write_text('methods = ["mr"]\n[deployment]\n# file = "a\\b"\nfile = "sim/test.csv"\nquantity = "gain"\n')
     assert cf.run(study).sizes["ue"] == 2

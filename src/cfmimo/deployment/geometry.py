@@ -15,7 +15,7 @@ def place(layout: str | list[list[float]], count: int, area: Array, rng: np.rand
         return np.array([point[:2] for point in layout])
     if layout == "random":
         return area * rng.random((count, 2))
-    columns = math.ceil(math.sqrt(count * (area[0] / area[1])))
+    columns = max(1, math.ceil(math.sqrt(count * min(float(area[0]) / float(area[1]), count))))
     row, column = np.divmod(np.arange(count), columns)
     in_row = np.minimum(columns, count - row * columns)
     return area * np.column_stack([(column + 0.5) / in_row, (row + 0.5) / (row[-1] + 1)])

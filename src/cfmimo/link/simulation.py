@@ -129,8 +129,9 @@ def simulate_link(
     if samples is None:
         samples = max(1, int(link_share(net, link) * (net.coherence_length - net.pilot_length)))
     samples = checks.whole_number("samples", samples, 1)
-    size = 64 * (samples * (net.aps * net.antennas + net.ues * (1 + 32 * is_impaired(net))) + 2 * blocks * net.ues)
-    limits.require_memory("the link simulation", size, "Use fewer blocks or samples.")
+    sent_at_once = max(samples, (net.dmrs_length or 0) * (bound == "dmrs"))
+    size = 64 * (sent_at_once * (net.aps * net.antennas + net.ues * (1 + 32 * is_impaired(net))) + 2 * blocks * net.ues)
+    limits.require_memory("the link simulation", size, "Use fewer blocks or samples, or a shorter dmrs_length.")
     station = (Receiver if link == "uplink" else Transmitter)._for(case, Sampler(realizations, seed, engine=automatic))
     method, model = station._method, station._actual
     if by_block := link == "uplink" and station.operation == "centralized" and bound != "dmrs":

@@ -14,7 +14,7 @@ from cfmimo.schemes.base import Combiner, Scheme, Training
 from cfmimo.schemes.lsfd import lsfd_weights
 from cfmimo.schemes.mmse import CentralizedCombiner
 from cfmimo.schemes.moments import SampledMoments
-from cfmimo.support import linalg
+from cfmimo.support import limits, linalg
 from cfmimo.support.checks import Array
 from cfmimo.support.linalg import abs2, in_precision
 
@@ -28,7 +28,11 @@ class CpuMmse(Scheme):
                 "scheme 'cpu-mmse' needs to know which APs share a CPU. Give cpus: each AP's CPU in a Network, or how "
                 "many there are in a deployment or with --cpus."
             )
-        return CpuCombiner(model, np.unique(model.net.cpus, return_inverse=True)[1])
+        cpus, cpu = np.unique(model.net.cpus, return_inverse=True)
+        size = 10 * len(cpus) * (model.aps + model.ues**2)
+        mend = "Use fewer CPUs. With one for each AP, it is the scheme 'l-mmse'."
+        limits.require_memory(f"'cpu-mmse' with {len(cpus):,} CPUs and {model.aps:,} APs", size, mend)
+        return CpuCombiner(model, cpu)
 
 
 CPU_MMSE = CpuMmse()

@@ -4,6 +4,7 @@ import contextlib
 import difflib
 import numbers
 import re
+import sys
 import threading
 import warnings
 from collections.abc import Iterable, Iterator
@@ -78,6 +79,8 @@ def choice(argument: str, name: object, known: Iterable[str]) -> str:
 def whole_number(argument: str, value: Any, least: int, most: int | None = None) -> int:
     if isinstance(value, np.ndarray) and value.size == 1:
         value = value.item()
+    if isinstance(value, int) and abs(value) > sys.float_info.max:
+        raise ValueError(f"{argument} has over 300 digits, which is past any limit.")
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or not float(value).is_integer():
         raise ValueError(f"{argument} must be a whole number, not {value!r}.")
     number: int = int(value)  # type: ignore[call-overload]
