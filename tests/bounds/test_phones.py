@@ -120,12 +120,12 @@ def test_genie_against_matrices_drawn_from_the_description(kind, link):
     assert_agree(result, se.mean(axis=0), 1.5 * se.std(axis=0) / np.sqrt(count))
 
 
-@pytest.mark.parametrize("kind", ["correlated", "paths"])
-def test_turning_an_array_changes_no_rate(kind):
-    nets = [phones(kind, turn=turn) for turn in (None, unitary_group.rvs(3, random_state=0))]
+@pytest.mark.parametrize(("kind", "streams"), [("correlated", 2), ("unknown", 1), ("paths", 1)])
+def test_turning_an_array_changes_no_rate(kind, streams):
+    nets = [phones(kind, streams=streams, turn=turn) for turn in (None, unitary_group.rvs(3, random_state=0))]
     one, other = (cf.downlink(net, "gmr") for net in nets)
-    assert_agree(one, other.se, other.stderr)
-    assert bool(one.realizations) == (kind == "paths")
+    np.testing.assert_allclose(one.se, other.se, rtol=1e-9)
+    assert not one.realizations
     one, other = (cf.downlink(net, "mr", "genie") for net in nets)
     assert_agree(one, other.se, other.stderr)
 

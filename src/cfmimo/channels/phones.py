@@ -84,8 +84,15 @@ class Phones(Fading):
         else:
             total = np.tile(identity, (serving.shape[1], 1, 1)) if self.correlation is None else self.correlation
         values, vectors = np.linalg.eigh(total)
-        alike = np.ptp(values, axis=1) <= _EQUAL * values[:, -1]
-        return np.where(alike[:, None, None], identity, _settled(values[:, ::-1], vectors[..., ::-1]))
+        values, vectors = values[:, ::-1], vectors[..., ::-1]
+        spaces = np.cumsum(np.diff(values, prepend=values[:, :1]) < -_EQUAL * values[:, :1], axis=1)
+        beams = _settled(vectors, spaces)
+        if isinstance(self.rest, Paths):
+            # Streams that share their paths' phases feel the phases between their beams. Those stay the eigensolver's,
+            # as in the released results and the reference. Where its direction is arbitrary too, a beam is settled.
+            alone = (spaces[:, :, None] == spaces[:, None]).sum(axis=2) == 1
+            beams = np.where(alone[:, None], vectors, beams)
+        return np.where(spaces[:, -1, None, None] == 0, identity, beams)
 
     def require_apart(self, beams: Array) -> None:
         """Refuse beams (K, M, B) whose scattered parts are not independent."""
@@ -122,8 +129,9 @@ class Phones(Fading):
         return SharedPaths(covariance, SharedPathList(vectors, counts, source))
 
 
-def _settled(values: Array, vectors: Array) -> Array:
+def _settled(vectors: Array, spaces: Array) -> Array:
     """Eigenvectors (K, M, M) that depend on the matrices alone, and not on how they were summed or decomposed.
+    `spaces` (K, M) has the same number for those whose eigenvalues are equal.
 
     An eigenvector's phase is free, and among equal eigenvalues so is its direction. But both matter to the UEs that
     share a pilot with a fixed or recorded channel. So each beam is a column of the projector on what the earlier
@@ -131,7 +139,6 @@ def _settled(values: Array, vectors: Array) -> Array:
     with at least 0.7 of its largest magnitude real and positive.
     """
     beams, ues = np.zeros_like(vectors), np.arange(len(vectors))
-    spaces = np.cumsum(np.diff(values, prepend=values[:, :1]) < -_EQUAL * values[:, :1], axis=1)
     for m in range(vectors.shape[2]):
         same = (spaces == spaces[:, m, None])[:, None]
         projector = (vectors * same) @ linalg.adjoint(vectors) - (beams * same) @ linalg.adjoint(beams)
