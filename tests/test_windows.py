@@ -22,7 +22,7 @@ def redirected(*arguments):
 def test_the_command_writes_utf8_to_a_file(tmp_path):
     cf.run(AGEING, tmp_path / "r.nc", workers=1)
     assert "ρ = 0.5" in redirected("table", tmp_path / "r.nc")
-    assert not redirected("init", "pilot-reuse", "--out", "-").isascii()
+    assert not redirected("init", "synchronization", "--out", "-").isascii()
 
 
 @pytest.mark.parametrize("form", ["text", "markdown"])
@@ -60,5 +60,7 @@ def test_a_backslash_in_a_path_gets_advice_that_works(line, tmp_path):
         cf.run(study)
     (tmp_path / "sim").mkdir()
     (tmp_path / "sim/test.csv").write_text("1.5,2\n3,4\n")
-    study.write_text('methods = ["mr"]\n[deployment]\n# file = "a\\b"\nfile = "sim/test.csv"\nquantity = "gain"\n')
+    study.write_text(
+        'methods = ["mr"]\n[deployment]\n# file = "a\\b"\nfile = "sim/test.csv"\nquantity = "gain-over-noise"\n'
+    )
     assert cf.run(study).sizes["ue"] == 2

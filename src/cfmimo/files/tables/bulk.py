@@ -50,7 +50,7 @@ def read_rest(
     stream = io.BytesIO(data)
     blanks = {spelling for word in NO_LINK for spelling in (word, word.upper())} | {"NaN", "None", *reading.missing}
 
-    def parse(precision: str | None) -> Any:
+    def parse(**precision: str) -> Any:
         stream.seek(cut)
         return pd.read_csv(
             stream,
@@ -62,18 +62,19 @@ def read_rest(
             na_values=blanks,
             keep_default_na=False,
             skipinitialspace=any(cell[:1] == " " for cell in sheet.rows[-1]),
-            float_precision=precision,
+            **precision,
         )
 
     with checks.ignoring(pd.errors.DtypeWarning):  # about mixed types, which are refused below
-        frame = parse(None)
+        frame = parse()
     if frame.shape[1] != width or any(kind.kind not in "iuf" for kind in frame.dtypes.iloc[list(columns)]):
         raise NotPlain
     values, cells = frame.iloc[:, list(columns)].to_numpy(float), [frame[c].tolist() for c in texts]
-    # pandas' fast parser keeps 17 digits and counts leading zeros among them: 0.00000000000000123456 becomes 1.2e-15.
-    if ((values < 1e-3) & (values > -1e-3)).any() and (b",000" if comma else b".000") in data:
+    # Before pandas 3.1, the fast parser keeps 17 digits and counts leading zeros: 0.00000000000000123456 is 1.2e-15.
+    loses_digits = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
+    if loses_digits and ((values < 1e-3) & (values > -1e-3)).any() and (b",000" if comma else b".000") in data:
         with checks.ignoring(pd.errors.DtypeWarning):
-            values = parse("round_trip").iloc[:, list(columns)].to_numpy(float)
+            values = parse(float_precision="round_trip").iloc[:, list(columns)].to_numpy(float)
     unnamed = [
         c
         for c in range(width)
