@@ -1,14 +1,16 @@
 PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
+PLATFORMS ?= $(or $(TMPDIR),/tmp)/cfmimo-platforms
+WINDOWS_TESTS ?= tests/test_windows.py tests/test_formats.py tests/studies tests/cli tests/rates/test_reference.py
 
-.PHONY: figures test test-all lint docs benchmark package
+.PHONY: figures test test-all lint docs benchmark package platforms
 
 figures: $(VENV)/.installed
 	$(BIN)/cfmimo reproduce --out figures
 
 test: $(VENV)/.installed-dev
-	CFMIMO_PLAIN=1 $(BIN)/pytest --numprocesses 2 --dist worksteal -m "not slow"
+	$(BIN)/python -m pytest -n 2 -m "not slow"
 
 test-all: $(VENV)/.installed-dev
 	CFMIMO_PLAIN=0 $(BIN)/pytest --numprocesses 2 --dist worksteal
@@ -27,6 +29,11 @@ benchmark: $(VENV)/.installed-dev
 
 package: $(VENV)/.installed-dev
 	bash .ci/check-package $(BIN)/python
+
+# Windows under Wine, and ARM under QEMU. It needs Debian 12 on x86-64, root and micromamba.
+platforms:
+	bash .ci/platforms/windows.sh . $(PLATFORMS)/windows $(WINDOWS_TESTS)
+	bash .ci/platforms/arm.sh . $(PLATFORMS)/arm all
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
