@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cfmimo import released
-from cfmimo.channels.arguments import CHANNEL_ARGUMENTS, make_fading
+from cfmimo.channels.arguments import CHANNEL_ARGUMENTS, Sound, make_fading
 from cfmimo.channels.changes import changed_arguments
 from cfmimo.channels.fading import Fading
 from cfmimo.channels.phones import Phones
@@ -26,6 +26,7 @@ from cfmimo.support.rules import Rule
 from cfmimo.support.setting import Setting, compact, doubts, in_use, in_words
 
 MAX_SNR = 1e30
+_WITH_AN_AXIS = tuple(name for name, row in SETTINGS.items() if row.axis)
 _vetted = ContextVar("vetted", default=False)
 
 
@@ -288,9 +289,14 @@ class Network(Shown):
         return self._subset(np.arange(self.aps), kept, pilot_length=self.pilot_length)
 
     def _subset(self, aps: Array, ues: Array, **changes: Any) -> Network:
-        some = {name: _entries(SETTINGS[name], value, aps, ues) for name, value in self._settings().items()}
-        with vetted():
-            return self.replace(**self._fading.subset(aps, ues), **some | changes)
+        """What has passed its checks for all APs and UEs has passed them for some."""
+        held, channels = self._settings() | changes, self._fading.subset(aps, ues)
+        held |= {name: _entries(SETTINGS[name], held[name], aps, ues) for name in _WITH_AN_AXIS}
+        if "covariance" in channels:
+            channels["covariance"] = Sound(channels["covariance"])
+        net, uniform = Network.__new__(Network), self.antennas == 1 or self.ap_antennas.min() == self.antennas
+        net._configure(make_fading(channels, None if uniform else held["ap_antennas"])[0], {}, held)
+        return net
 
     def _set(self, **values: Any) -> None:
         for value in values.values():
@@ -333,7 +339,7 @@ def _entries(row: Setting, value: Any, aps: Array, ues: Array) -> Any:
     if not isinstance(value, np.ndarray | tuple):
         return value
     if row.axis == "link":
-        return np.asarray(value)[np.ix_(aps, ues)]
+        return linalg.of_links(np.asarray(value), aps, ues)
     chosen = aps if row.axis == "AP" else ues
     if isinstance(value, tuple):
         return tuple(value[i] for i in chosen)

@@ -8,6 +8,7 @@ from typing import Any
 
 from cfmimo.assignment.clusters import with_clusters
 from cfmimo.assignment.pilots import with_pilots
+from cfmimo.channels.arguments import Sound
 from cfmimo.network import Network, vetted
 from cfmimo.support import checks, names
 from cfmimo.support.network_checks import pilot_sets
@@ -73,7 +74,7 @@ def _with_one_antenna(net: Network) -> Network:
     """With the same covariances at the APs, and a pilot for each set."""
     plain = dict.fromkeys(["los", "los_phase", "paths", "channels", "ue_correlation"])
     sets = net.pilot_length // net.streams
-    return net.replace(covariance=net.total_covariance, ue_antennas=1, streams=1, pilot_length=sets, **plain)
+    return net.replace(covariance=Sound(net.total_covariance), ue_antennas=1, streams=1, pilot_length=sets, **plain)
 
 
 def _seed_of(net: Network) -> int:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -35,6 +35,12 @@ _BY_PHASE: dict[str, Callable[[Array, Array], Fading]] = {
 }
 # A covariance may miss being Hermitian positive semidefinite by this share of its trace: single precision's rounding.
 _ROUNDING = 64 * float(np.finfo(np.float32).eps)
+
+
+class Sound(NamedTuple):
+    """As `covariance`: matrices (L, K, N, N) that cfmimo made or has checked. They are neither checked nor copied."""
+
+    matrices: Array
 
 
 def make_fading(arguments: dict[str, Any], ap_antennas: Any) -> tuple[Fading, Array]:
@@ -213,6 +219,9 @@ def _from_parts(given: dict[str, Any], phase: Any) -> Fading:
 
 
 def _covariance(covariance: Any) -> Array:
+    if isinstance(covariance, Sound):
+        matrices = covariance.matrices
+        return np.ascontiguousarray(matrices.real) if matrices.shape[-1] == 1 else matrices.astype(complex, copy=False)
     covariance = _by_link("covariance", covariance, complex_allowed=True)
     shape = covariance.shape
     if len(shape) != 4 or shape[2] != shape[3] or not covariance.size:
@@ -282,6 +291,8 @@ def _checked_padding(fading: Fading, counts: Array) -> Array:
     if len(counts) != aps:
         raise ValueError(f"ap_antennas has {len(counts)} numbers: give one for each of the {aps} APs.")
     checks.reject("ap_antennas", counts, counts > n, f"the arrays are for {n} antenna(s); pad them to the largest AP")
+    if (counts == n).all():
+        return counts
     power = np.einsum("lkaa->la", fading.total_covariance).real
     for l, a in np.argwhere((power != 0) & ~present_antennas(counts, n))[:1]:
         raise ValueError(f"AP {l} has {counts[l]} antenna(s), but its antenna {a} has a channel. Pad with zeros.")

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from cfmimo.channels.arguments import gains, present_antennas, rician_shares
+from cfmimo.channels.arguments import Sound, gains, present_antennas, rician_shares
 from cfmimo.channels.fading import Fading
 from cfmimo.support import linalg
 from cfmimo.support.checks import Array
@@ -43,6 +43,8 @@ def changed_arguments(
         kept.pop("paths", None)
     if "rician_factor" in given and not given.keys() & {"covariance", "los"} and fading.ue_antennas == 1:
         kept |= _divided(kept, gain * ap_antennas[:, None], given.pop("rician_factor"), white)
+    if kept.get("covariance") is fading.covariance:
+        kept["covariance"] = Sound(fading.covariance)
     return same | kept | {name: value for name, value in changes.items() if name in given or value is None}, []
 
 

@@ -73,7 +73,7 @@ class Fading:
 
     def subset(self, aps: Array, ues: Array) -> dict[str, Any]:
         """The `arguments` for these APs and UEs."""
-        return {"covariance": self.covariance[np.ix_(aps, ues)]}
+        return {"covariance": linalg.of_links(self.covariance, aps, ues)}
 
     def scaled(self, factor: Array) -> dict[str, Any]:
         """The `arguments` with each link's power multiplied by `factor` (L, K)."""

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from cfmimo.assignment.assign import assign
+from cfmimo.channels.arguments import Sound
 from cfmimo.deployment import geometry, propagation, tr38901
 from cfmimo.deployment.scattering import local_scattering, steering
 from cfmimo.deployment.settings import Deployment
@@ -60,14 +61,14 @@ def draw(d: Deployment, seed: np.random.SeedSequence) -> Network:
         covariance = gain[..., None, None] * np.eye(d.antennas)
     los = None
     if kappa is not None:
-        covariance = covariance / (kappa + 1)[..., None, None]
+        covariance /= (kappa + 1)[..., None, None]
         direction = steering(np.angle(offset), np.arctan2(height, ground), d.antennas)
         los = np.sqrt(gain * kappa / (kappa + 1))[..., None] * direction
         if (d.ue_antennas or 1) > 1:  # a horizontal line that points anywhere
             pointing = np.random.default_rng(child(seed, _UE_ARRAYS)).uniform(0, 2 * np.pi, d.ues)
             at_the_ue = steering(np.angle(offset) - pointing, np.arctan2(height, ground), d.ue_antennas or 1)
             los = los[..., None] * at_the_ue[:, :, None]
-    channels = {"covariance": covariance, "los": los, "ue_antennas": d.ue_antennas, "los_phase": d.los_phase}
+    channels = {"covariance": Sound(covariance), "los": los, "ue_antennas": d.ue_antennas, "los_phase": d.los_phase}
     net = d.with_cpus(Network(**channels, **d.arguments(), ap_xy_m=ap_xy, ue_xy_m=ue_xy))
     chosen = {name: getattr(d, name) for name in ("pilot_assignment", "clustering", *names.CLUSTER_PARAMETERS)}
     # The impairments come last, so that they change neither pilots nor clusters.

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import special
 
 from cfmimo.support.checks import Array
+from cfmimo.support.threads import in_parts
 
 _BATCH_ENTRIES = 2**16
 
@@ -15,18 +16,18 @@ def local_scattering(
 ) -> Array:
     """R[..., m, n] = E{exp(jπ (n − m) sin(φ + δ) cos(θ + ε))}, with Gaussian δ and ε. Angles are in radians."""
     series = _series(antennas, azimuth_spread, elevation_spread)
-    phi, theta = azimuth.reshape(-1), elevation.reshape(-1)
-    lags = np.ones((len(phi), antennas), complex)
-    step = max(16, _BATCH_ENTRIES // sum(series.shape[1:]))
-    for first in range(0, len(phi), step):
-        batch = slice(first, first + step)
-        around = _harmonics(phi[batch], series.shape[1])
-        terms = series @ np.ascontiguousarray(_harmonics(theta[batch], series.shape[2]).real)
-        lags.real[batch, 1:] = np.einsum("dsi,si->id", terms[:, ::2], around.real[::2])
-        lags.imag[batch, 1:] = np.einsum("dsi,si->id", terms[:, 1::2], around.imag[1::2])
-    both_ways = np.concatenate([lags[:, :0:-1].conj(), lags], axis=1)
     lag = np.arange(antennas) - np.arange(antennas)[:, None] + antennas - 1
-    return both_ways[:, lag].reshape(*azimuth.shape, antennas, antennas)
+
+    def matrices(phi: Array, theta: Array) -> Array:
+        lags, around = np.ones((len(phi), antennas), complex), _harmonics(phi, series.shape[1])
+        terms = series @ np.ascontiguousarray(_harmonics(theta, series.shape[2]).real)
+        lags.real[:, 1:] = np.einsum("dsi,si->id", terms[:, ::2], around.real[::2])
+        lags.imag[:, 1:] = np.einsum("dsi,si->id", terms[:, 1::2], around.imag[1::2])
+        return np.concatenate([lags[:, :0:-1].conj(), lags], axis=1).take(lag, axis=1)
+
+    step = max(16, _BATCH_ENTRIES // sum(series.shape[1:]))
+    found = in_parts(matrices, azimuth.reshape(-1), elevation.reshape(-1), rows=step)
+    return found.reshape(*azimuth.shape, antennas, antennas)
 
 
 def steering(azimuth: Array, elevation: Array, antennas: int) -> Array:

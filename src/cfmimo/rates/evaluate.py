@@ -31,7 +31,7 @@ from cfmimo.support.checks import Array
 from cfmimo.support.limits import MAX_REALIZATIONS
 from cfmimo.support.rules import Rule
 from cfmimo.support.seeds import Seed
-from cfmimo.support.threads import serial_blas
+from cfmimo.support.threads import at_most, serial_blas
 from cfmimo.variants import is_impaired
 
 _PATIENCE_SECONDS = 2  # before a run to a tolerance shows its progress
@@ -136,7 +136,8 @@ def evaluate_cases(
         now = [i for i in counts if counts[i] == count]
         with _progress(patience) if count > effort.first and not in_a_study else nullcontext() as progress:
             sampler = Sampler(count, effort.seed, effort.threads, progress, engine, quiet=in_a_study or bool(progress))
-            results.update(zip(now, _in_one_run([cases[i] for i in now], sampler, by_ue), strict=True))
+            with at_most(sampler.threads):
+                results.update(zip(now, _in_one_run([cases[i] for i in now], sampler, by_ue), strict=True))
         for i in now:
             if following := effort.after(counts.pop(i), results[i].stderr.max()):
                 counts[i] = following

@@ -35,7 +35,7 @@ from cfmimo.studies.sources import Source, digest, make_source
 from cfmimo.support import checks, limits, rules
 from cfmimo.support.checks import Array
 from cfmimo.support.schema import Count, Positive, Schema, plain
-from cfmimo.support.threads import serial_blas
+from cfmimo.support.threads import at_most, serial_blas
 
 FORMAT_VERSION = 1
 _SWEEPABLE = ("seed", "realizations", "tolerance", "sounding_blocks")
@@ -197,7 +197,7 @@ class Study:
     @vetted()
     def _compute(self, point: int, setup: int, threads: int, engine: Engine) -> Unit:
         run, drawn = self.points[point][0], self.setup(point, setup)
-        with serial_blas():
+        with serial_blas(), at_most(threads):
             effort, true = Effort.of(run.realizations, run.tolerance, drawn.fading_seed, threads), drawn.network()
             cases = [
                 Case(method, drawn.network(entry), drawn.design(entry))

@@ -148,6 +148,12 @@ def few_rows(a: Array) -> tuple[Array, Array]:
     return curves[:, first], size * (kind.ravel() == np.arange(len(first))[:, None])
 
 
+def of_links(values: Array, aps: Array, ues: Array) -> Array:
+    """(L, K, ...) values for these APs and UEs. All APs, if they are all there, are in their order."""
+    some = values.take(ues, axis=1)
+    return some if len(aps) == len(values) else some[aps]
+
+
 def starts(counts: Array) -> Array:
     """Where each of the lists of these lengths starts when they are put end to end, and where the last ends."""
     return np.concatenate([[0], np.cumsum(counts)]).astype(np.int64)

@@ -7,13 +7,19 @@ import importlib
 import math
 import os
 import threading
-from collections.abc import Callable, Iterable, Iterator
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any, TypeVar
 
+import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from cfmimo.support import cgroups
 
+T = TypeVar("T")
+U = TypeVar("U")
+
+_PART_ENTRIES = 2**16
+_allowed = contextvars.ContextVar[int | None]("threads", default=None)
 _lock = threading.Lock()
 _holders = 0
 _before: list[int] = []
@@ -56,6 +62,52 @@ def side_by_side(steps: Callable[[int, int], Iterable[None]], tasks: int, thread
         failures.append(error)
     if failures:
         raise failures[0]
+
+
+@contextlib.contextmanager
+def at_most(threads: int) -> Iterator[None]:
+    """`mapped` and `in_parts` use no more threads than this in here. Elsewhere they use all cores."""
+    token = _allowed.set(threads)
+    try:
+        yield
+    finally:
+        _allowed.reset(token)
+
+
+def mapped(function: Callable[[T], U], items: Sequence[T]) -> list[U]:
+    """The function of each item, on several threads. What it calls in turn stays on its thread."""
+    if len(items) < 2:
+        return [function(item) for item in items]
+    found, threads = dict[int, U](), _allowed.get() or cores()
+
+    def one(task: int, thread: int) -> Iterator[None]:
+        found[task] = function(items[task])
+        yield
+
+    with at_most(1), serial_blas():
+        side_by_side(one, len(items), threads)
+    return [found[task] for task in range(len(items))]
+
+
+def in_parts(function: Callable[..., Any], *arrays: Any, rows: int | None = None) -> Any:
+    """`function(*arrays)`, where it treats the entries along their first axis, such as the APs, one by one.
+
+    Large arrays go a few `rows` at a time, on several threads, so that the temporaries stay in the cache. The parts
+    depend on the size of the first array alone, so the result does not depend on the threads.
+    """
+    count = len(arrays[0])
+    step = rows or max(1, _PART_ENTRIES * count // max(1, arrays[0].size))
+    if step >= count:
+        return function(*arrays)
+    first = function(*(array[:step] for array in arrays))
+    out = np.empty((count, *first.shape[1:]), first.dtype)
+    out[:step] = first
+
+    def fill(start: int) -> None:
+        out[start : start + step] = function(*(array[start : start + step] for array in arrays))
+
+    mapped(fill, range(step, count, step))
+    return out
 
 
 @functools.cache
