@@ -60,10 +60,12 @@ def v5_variables(stream: IO[bytes], _: contextlib.ExitStack) -> Iterator[Variabl
 
 
 def _opaque(name: str, part: IO[bytes]) -> Variable:
-    """An object's own name and class are the first and the third of its fields."""
+    """Before SciPy 1.18, an object's own name and class are the first and the third of its fields."""
 
     with contextlib.suppress(Exception), checks.ignoring(module="scipy|cfmimo.files.containers"):
         fields = io.loadmat(part)[name][0]
+        if "_Class" in fields.dtype.names:
+            return Variable.unread(name, f"a MATLAB {fields['_Class']}")
         return Variable.unread(fields[0].decode(), f"a MATLAB {fields[2].decode()}")
     return Variable.unread(name, "a MATLAB object")
 
