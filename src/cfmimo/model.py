@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cfmimo.channels.clusters import Batch, batches
 from cfmimo.channels.conditions import Conditions
 from cfmimo.channels.estimation import Estimation
 from cfmimo.channels.fading import Fading
@@ -92,7 +93,7 @@ class Model:
 
     def with_power(self, power: Array, level: Array | float = 1.0) -> "Model":
         """With other data powers and the same pilot powers."""
-        same = power is self.power and np.array_equal(level, self.level)
+        same = power is self.power and (level is self.level or np.array_equal(level, self.level))
         return self if same else replace(self, power=np.array(power), level=level)
 
     def with_independent_links(self) -> "Model":
@@ -134,7 +135,8 @@ class Model:
 
     def kept_power(self, power: Array | None = None) -> Array:
         """(K,) p_k r_k, the power that arrives through the channel that the pilots saw."""
-        return (self.power if power is None else power) * self.conditions.r
+        power = self.power if power is None else power
+        return power * self.conditions.r if self.conditions.timeline.ages else power
 
     def noise(self, power: Array | None = None, level: Array | float | None = None) -> Noise:
         """Q, the covariance of the thermal and quantization noise at each AP, when the UEs send `power`."""
@@ -152,14 +154,17 @@ class Model:
         return linalg.packed(self.fading.total_covariance, doubled=True)
 
     @cached_property
+    def cluster_batches(self) -> list[Batch]:
+        """The `sharing_clusters` in batches."""
+        return list(batches(self.links, self.estimation.group_table, self.estimation.group_of, self.antennas**2))
+
+    @cached_property
     def sharing_clusters(self) -> list[tuple[Array | slice, Array, Array, Array | None]]:
         """For each set of UEs with the same cluster and the same group of correlated estimates: the APs, the group,
         the set, and the selector of the set in the group."""
-        groups, found, group_of = self.estimation.groups, [], np.zeros(self.ues, int)
-        for number, group in enumerate(groups):
-            group_of[group] = number
+        groups, found, group_of = self.estimation.groups, [], self.estimation.group_of
         for aps, ues in self.links.distinct_clusters:
-            for number in np.unique(group_of[ues]):
+            for number in sorted(set(group_of[ues].tolist())):
                 group, members = groups[number], ues[group_of[ues] == number]
                 select = linalg.selector(len(group), np.searchsorted(group, members))
                 found.append((slice(None) if len(aps) == self.aps else aps, group, members, select))

@@ -285,3 +285,10 @@ def test_streams_that_share_a_phase_have_no_function_of_the_links_powers(kind):
         cf.rate_function(net, "gmr", "downlink")
     for mended in net.replace(streams=1), net.replace(covariance=net.total_covariance, los=None, paths=None):
         assert cf.rate_function(mended, "gmr", "downlink")(np.ones(mended.by_stream().gain.shape)).all()
+
+
+def test_the_beams_of_a_line_of_sight_with_an_unknown_phase_do_not_depend_on_the_order_of_the_aps():
+    phone = {"ue_antennas": 2, "streams": 2, "rician_factor": 10, "los_phase": "unknown", "pilot_length": 2}
+    net = cf.deploy(aps=9, ues=30, **phone)
+    backwards = net.replace(covariance=net.covariance[::-1], los=net.los[::-1])
+    np.testing.assert_allclose(backwards.by_stream().paths[::-1], net.by_stream().paths, rtol=1e-6)

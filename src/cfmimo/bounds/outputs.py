@@ -16,6 +16,7 @@ from cfmimo.sampling.sampler import Sampler, Transmission
 from cfmimo.schemes.impaired import CableNoise
 from cfmimo.support import small
 from cfmimo.support.checks import Array
+from cfmimo.support.hypercubes import CHUNK
 
 Heard = tuple[Array, Array]
 
@@ -92,19 +93,21 @@ def _of_the_downlink(
     products: Products, draws: Draws, cables: CableNoise, changes: Sequence[Later | None]
 ) -> list[Heard]:
     streams, antennas, spare = products.model.streams
-    gains, channels = ([list[Array]() for _ in changes] for _ in range(2))
+    shape = len(draws.chunks.group) * CHUNK, products.model.ues // streams, antennas, products.model.ues
+    gains, channels = [np.empty(shape, complex) for _ in changes], [list[Array]() for _ in changes]
     for number, source in enumerate((None, *spare())):
         beams = draws if source is None else draws.spare(source, number)
         for i, change in enumerate(changes):
             at = _at(beams, change)
             g = products.inner(at)
-            gains[i].append(g.conj().swapaxes(1, 2).reshape(len(g), -1, streams, g.shape[1]))
+            outs = gains[i][:, :, number * streams : (number + 1) * streams]
+            np.conjugate(g.swapaxes(1, 2).reshape(len(g), -1, streams, g.shape[1])[:, :, : outs.shape[2]], out=outs)
             if cables.radiated is not None:  # as more streams, of which none is the UE's own
                 h = (at.plain_channels() * np.sqrt(cables.radiated)[:, None]).conj().swapaxes(1, 2)
                 channels[i].append(h.reshape(len(g), -1, streams, cables.radiated.size))
     heard = []
-    for parts, noises in zip(gains, channels, strict=True):
-        gain, rest = _own_and_others(np.ascontiguousarray(np.concatenate(parts, axis=2)[:, :, :antennas]), streams)
+    for at_the_antennas, noises in zip(gains, channels, strict=True):
+        gain, rest = _own_and_others(at_the_antennas, streams)
         if noises:
             h = np.concatenate(noises, axis=2)[:, :, :antennas]
             rest = rest + np.moveaxis(h @ h.conj().swapaxes(2, 3), (2, 3), (0, 1))

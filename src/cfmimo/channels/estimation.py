@@ -20,6 +20,10 @@ from cfmimo.channels.noise import Noise
 from cfmimo.support import linalg
 from cfmimo.support.checks import Array
 from cfmimo.support.linalg import adjoint, multiply
+from cfmimo.support.threads import in_parts
+
+_WEAK_PILOT = 1e3  # the trace of Ψ, over the noise, up to which R − B Bᴴ loses at most three digits
+_FEW_PILOTS = 32  # up to which one matrix product sums over each pilot's UEs sooner than a loop does
 
 
 class Estimation:
@@ -46,12 +50,16 @@ class Estimation:
         self.slot = self.used.searchsorted(sent)
         self.energy: Array = np.ones(len(pilots)) if perfect else energy
         self.noisy, (aps, n) = not perfect, present.shape
-        self.noise = np.broadcast_to(noise.matrix(n) * self.noisy, (aps, n, n))
+        self.noise = np.full((aps, n, n), noise.matrix(n) * self.noisy)
+        self._fading_root: list[Array] = []  # filled when first read, and shared by the beams that have the same R
 
     def at(self, aps: Array, fading: Fading) -> "Estimation":
         """That of these APs alone, which have this fading."""
         pilots, energy, noise = self._sent
-        return Estimation(fading, pilots, energy, self.kind, self.present[aps], noise.at(aps))
+        other = Estimation(fading, pilots, energy, self.kind, self.present[aps], noise.at(aps))
+        if fading.covariance is self.fading.covariance:
+            other._fading_root = self._fading_root
+        return other
 
     @cached_property
     def with_independent_links(self) -> "Estimation":
@@ -62,10 +70,12 @@ class Estimation:
         """(L, N) the roots of Q', which is diagonal."""
         return np.sqrt(np.einsum("laa->la", self.noise))
 
-    @cached_property
+    @property
     def fading_root(self) -> Array:
         """(L, K, N, N) a root of R, with which the Gaussian part of the channels is drawn."""
-        return linalg.eigen_roots(self.fading.covariance, 0.0)[0]
+        if not self._fading_root:
+            self._fading_root.append(in_parts(lambda r: linalg.eigen_root(r, 0.0), self.fading.covariance))
+        return self._fading_root[0]
 
     @cached_property
     def path_matrix(self) -> sparse.csr_array:
@@ -77,26 +87,35 @@ class Estimation:
         return sparse.csr_array((paths.ravel().astype(complex), places), shape=size)
 
     @cached_property
+    def on_pilot(self) -> Array:
+        """(T, K) bool, whether UE k has the pilot t."""
+        return self.slot == np.arange(len(self.used))[:, None]
+
+    @cached_property
     def sharers(self) -> list[Array]:
         """For each pilot in use, its UEs."""
-        return [np.flatnonzero(self.slot == t) for t in range(len(self.used))]
+        return [row.nonzero()[0] for row in self.on_pilot]
 
     @cached_property
     def psi(self) -> Array:
         """(L, T, N, N) Ψ, the covariance of y − ȳ."""
         if not self.noisy:
             return self.fading.uncertain
-        heard = self.energy[:, None, None] * self.fading.uncertain
-        psi = np.empty((len(heard), len(self.used), *heard.shape[2:]), heard.dtype)
-        for t, ues in enumerate(self.sharers):
-            psi[:, t] = np.einsum("lkab->lab", heard.take(ues, axis=1)) + self.noise
-        return psi
+        r = self.fading.uncertain
+        if len(self.used) <= _FEW_PILOTS:
+            return linalg.weighted_sums(r, self.on_pilot * self.energy) + self.noise[:, None]
+        heard = [linalg.weighted_sum(r.take(ues, axis=1), self.energy[ues]) for ues in self.sharers]
+        return np.stack(heard, axis=1) + self.noise[:, None]
 
     @cached_property
     def _roots(self) -> tuple[Array, Array]:
         """Without noise, Ψ's eigenvalues are at least the size of R's rounding, so that whitening can be undone."""
-        floor = 1.0 if self.noisy else np.maximum(1e-15 * linalg.trace(self.psi), 1e-280)
-        return linalg.eigen_roots(self.psi, floor)
+
+        def root_of(psi: Array) -> Array:
+            return linalg.eigen_root(psi, 1.0 if self.noisy else np.maximum(1e-15 * linalg.trace(psi), 1e-280))
+
+        root = in_parts(root_of, self.psi, entries=2**14)
+        return root, linalg.inverse_of_root(root)
 
     @property
     def psi_root(self) -> Array:
@@ -113,8 +132,12 @@ class Estimation:
         """(L, K, N, N) B = √q R F⁻ᴴ."""
         if not self.noisy:
             return self.psi_root
-        white = adjoint(self.whitener)[:, self.slot]
-        return multiply(np.sqrt(self.energy)[:, None, None] * self.fading.uncertain, white)
+        root = np.sqrt(self.energy)[:, None, None]
+
+        def at(r: Array, white: Array) -> Array:
+            return multiply(r, white.take(self.slot, axis=1) * root)
+
+        return in_parts(at, self.fading.uncertain, adjoint(self.whitener))
 
     @property
     def _heard(self) -> Array:
@@ -162,21 +185,31 @@ class Estimation:
 
         R − B Bᴴ loses its digits where one UE dominates an AP, and R Ψ⁻¹ Ψ_k loses them where two strong UEs have
         singular covariances. This sum of two semidefinite terms (Joseph's form) keeps them in both cases.
+        Where a pilot is weak, the plain difference is as good, and much quicker.
         """
-        covariance = self.fading.uncertain
-        identity, error = np.eye(covariance.shape[-1]), np.zeros_like(covariance)
-        for t, ues in enumerate(self.sharers if self.noisy else ()):
-            r, q = covariance[:, ues], self.energy[ues, None, None]
-            others = linalg.sum_of_others(q * r) + self.noise[:, None]
-            if len(identity) == 1:
-                error[:, ues] = r * (others / self.psi[:, t, None])
-            else:
-                a = self.table[:, ues] @ self.whitener[:, t, None]
-                rest = identity - np.sqrt(q) * a
-                c = rest @ r @ adjoint(rest) + a @ others @ adjoint(a)
-                error[:, ues] = (c + adjoint(c)) / 2
+        r = self.fading.uncertain
+        if self.noisy:  # each pilot costs some calls, so more pilots take more APs at a time
+            parts = r, self.table, self.whitener, self.psi, self.noise
+            error = in_parts(self._error_at, *parts, entries=2**14 * len(self.used))
+        else:
+            error = np.zeros_like(r)
         error.flags.writeable = False
         return error
+
+    def _error_at(self, covariance: Array, table: Array, whitener: Array, psi: Array, noise: Array) -> Array:
+        identity = np.eye(covariance.shape[-1])
+        error = np.empty_like(covariance) if len(identity) == 1 else covariance - table @ adjoint(table)
+        for t, ues in enumerate(self.sharers):
+            q = self.energy[ues, None, None]
+            if len(identity) == 1:
+                r = covariance.take(ues, axis=1)
+                error[:, ues] = r * ((linalg.sum_of_others(q * r) + noise[:, None]) / psi[:, t, None])
+            elif len(aps := np.flatnonzero(linalg.trace(psi[:, t]) > _WEAK_PILOT)):
+                r, b = covariance[aps[:, None], ues], table[aps[:, None], ues]
+                a = (b.reshape(len(r), -1, len(identity)) @ whitener[aps, t]).reshape(r.shape)
+                rest, others = identity - np.sqrt(q) * a, linalg.sum_of_others(q * r) + noise[aps, None]
+                error[aps[:, None], ues] = rest @ r @ adjoint(rest) + a @ others @ adjoint(a)
+        return error if len(identity) == 1 else (error + adjoint(error)) * 0.5
 
     @cached_property
     def estimate_error(self) -> Array:
@@ -191,18 +224,28 @@ class Estimation:
         return error
 
     @cached_property
-    def same_pilot(self) -> Array:
-        return self.slot[:, None] == self.slot
-
-    @cached_property
     def sharer_table(self) -> Array:
         """(K, most UEs on a pilot). Row k is P_k, padded with −1."""
-        return linalg.padded(self.same_pilot)
+        return self._by_pilot[self.slot]
+
+    @cached_property
+    def _by_pilot(self) -> Array:
+        return linalg.padded(self.on_pilot) if len(self.used) > 1 else np.arange(len(self.slot))[None]
 
     @cached_property
     def groups(self) -> list[Array]:
         """The sets of UEs whose estimates are correlated: each pilot's or, with fixed lines of sight, all together."""
         return [np.arange(len(self.slot))] if self.fading.couples_pilots else self.sharers
+
+    @property
+    def group_table(self) -> Array:
+        """A row for each of the `groups`, padded with −1."""
+        return self.groups[0][None] if self.fading.couples_pilots else self._by_pilot
+
+    @property
+    def group_of(self) -> Array:
+        """(K,) each UE's place among the `groups`."""
+        return np.zeros_like(self.slot) if self.fading.couples_pilots else self.slot
 
     @cached_property
     def peers(self) -> Array:

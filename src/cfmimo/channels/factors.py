@@ -3,8 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from cfmimo.support.checks import Array
+from cfmimo.support.linalg import adjoint, as_reals, padded
+from cfmimo.support.threads import in_parts
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,29 +56,32 @@ class Factors:
     def summed_means(self, weights: Array, aps: Array | slice = slice(None), ues: Array | slice = slice(None)) -> Array:
         """(k, i) Σ_l conj(weights_lk) E{g_lki}, over these APs and among these UEs."""
         slot, mean = self.slot[ues], self.mean[aps][:, ues]
-        weight = self.weight[aps][:, ues] * weights[..., None, None]
+        weight = self.weight[aps][:, ues]
         if weight.shape[2] == 1:
-            total = _contract(weight[:, :, 0], mean) * (slot[:, None] == slot)
+            total = _contract(weights, weight[:, :, 0], mean) * (slot[:, None] == slot)
         else:
             total = np.zeros((len(slot), len(slot)), complex)
             for t in np.unique(slot):
-                total[:, slot == t] = _contract(weight[:, :, t], mean[:, slot == t])
+                total[:, slot == t] = _contract(weights, weight[:, :, t], mean[:, slot == t])
         if self.constant is not None and self.los is not None:
-            total = total + _contract(self.constant[aps][:, ues] * weights[..., None], self.los[aps][:, ues])
+            total = total + _contract(weights, self.constant[aps][:, ues], self.los[aps][:, ues])
         if self.coherent is not None:
             total = total + self._by_ue(self.coherent[aps][:, ues] * weights.conj()[..., None], ues)
         return total
 
     def summed_variances(self, squares: Array) -> Array:
         """(K, K) Σ_l squares_lk var(g_lki)."""
-        squares = squares[..., None]
-        total = _contract(self.outer * squares, self.variance).real
-        return total if self.steady is None else total - self._by_ue(self.steady * squares, slice(None))
+        total = _contract(squares, *_for_real_parts(self.outer, self.variance))
+        return total if self.steady is None else total - self._by_ue(self.steady * squares[..., None], slice(None))
 
     def spread(self, power: Array) -> Array:
         """(L, K) Σ_i power[k, i] var(g_lki), for `power` (K, K)."""
-        heard = np.moveaxis(np.tensordot(power, self.variance, (1, 1)), 0, 1)
-        total = np.einsum("lkm,lkm->lk", self.outer.conj(), heard).real
+        outer, variance = _for_real_parts(self.outer, self.variance)
+        if variance.shape[2] == 1:
+            total = outer[..., 0] * (variance[..., 0] @ power.T)
+        else:
+            power = np.ascontiguousarray(power)
+            total = in_parts(lambda own, others: np.einsum("lkm,lkm->lk", own, power @ others), outer, variance)
         if self.steady is not None and self.sources is not None:
             total = total - np.einsum("lkw,kw->lk", self.steady, np.take_along_axis(power, self.sources, axis=1))
         return np.maximum(total, 0)
@@ -89,8 +95,21 @@ class Factors:
         return total[:, :-1][:, ues]
 
 
-def _contract(left: Array, right: Array) -> Array:
-    """Σ_l ⟨left_lk, right_li⟩."""
+def _for_real_parts(left: Array, right: Array) -> tuple[Array, Array]:
+    """Two real arrays whose ⟨left, right⟩ is the real part of these two's."""
+    both = np.iscomplexobj(left) and np.iscomplexobj(right)
+    return (as_reals(left), as_reals(right)) if both else (left.real, right.real)
+
+
+def _contract(weights: Array, left: Array, right: Array) -> Array:
+    """(k, i) Σ_l ⟨weights_lk left_lk, right_li⟩. With small clusters, most of the weights are 0, and are left out."""
     if left.shape[2] == 1:
-        return left[..., 0].conj().T @ right[..., 0]
-    return np.tensordot(left.conj(), right, ((0, 2), (0, 2)))
+        return adjoint(weights * left[..., 0]) @ right[..., 0]
+    if weights.shape != left.shape[:2] or 3 * np.count_nonzero(weights, axis=1).max() > weights.shape[1]:
+        return np.tensordot((left * weights[..., None]).conj(), right, ((0, 2), (0, 2)))
+    ues = padded(weights != 0)
+    links = np.arange(len(ues))[:, None], ues
+    served = (left[links] * (weights[links] * (ues >= 0))[..., None]).conj()
+    terms = in_parts(lambda others, own: own @ others.swapaxes(1, 2), right, served).reshape(ues.size, -1)
+    by_ue = np.ones(ues.size), np.maximum(ues.ravel(), 0), np.arange(ues.size + 1)
+    return sparse.csc_array(by_ue, shape=(left.shape[1], ues.size)) @ terms

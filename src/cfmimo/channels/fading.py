@@ -116,7 +116,7 @@ class Fading:
     def factors(self, v: LinearMap, estimation: Pilots) -> Factors:
         """For v = W u: E{v_lkᴴ h_li} = tr(Wᴴ B_li) on a shared pilot, and var(v_lkᴴ h_li) = tr(W Wᴴ R'_li)."""
         aps, ues, span = v.table.shape[:3]
-        outer = linalg.multiply(v.table, linalg.adjoint(v.table))
+        outer = linalg.gram(v.table)
         outer = outer[:, :, 0] if span == 1 else outer.sum(axis=2)
         mean, flat_outer, variance = (a.reshape(aps, ues, -1) for a in (estimation.table, outer, self.total_covariance))
         weight = v.table.reshape(aps, ues, span, -1)

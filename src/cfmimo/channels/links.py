@@ -48,11 +48,15 @@ class Links:
         """(APs, UEs) for each distinct cluster that is not empty."""
         if self.is_complete:
             return [(np.arange(self.serving.shape[0]), np.arange(self.serving.shape[1]))]
-        members: dict[bytes, list[int]] = {}
-        for k, cluster in enumerate(np.ascontiguousarray(self.serving.T)):
-            if cluster.any():
-                members.setdefault(cluster.tobytes(), []).append(k)
-        return [(np.flatnonzero(self.serving[:, ues[0]]), np.array(ues)) for ues in members.values()]
+        number, sizes = self.cluster_number, self.serving.sum(axis=0).tolist()
+        members = np.split(np.argsort(number, kind="stable"), np.cumsum(np.bincount(number))[:-1])
+        return [(self.clusters[ues[0], : sizes[ues[0]]].copy(), ues) for ues in members if sizes[ues[0]]]
+
+    @cached_property
+    def cluster_number(self) -> Array:
+        """(K,) the same number for UEs with the same cluster, from 0 in the order in which the clusters appear."""
+        rows, known = self.clusters.view(f"V{self.clusters.strides[0]}")[:, 0].tolist(), dict[bytes, int]()
+        return np.array([known.setdefault(row, len(known)) for row in rows])
 
     @cached_property
     def neighbours(self) -> Array:

@@ -17,7 +17,7 @@ class Noise(NamedTuple):
     @classmethod
     def of(cls, epsilon: Array, covariance: Array, power: Array, level: Array | float = 1.0) -> "Noise":
         """Q_l = λ_l I + ε_l diag(Σ_i p_i R'_li + λ_l I)."""
-        if not epsilon.any():
+        if not np.count_nonzero(epsilon):
             return cls(level)
         heard = power @ np.einsum("lkaa->lka", covariance).real
         return cls(level, epsilon[:, None] * (heard + np.asarray(level)[..., None]))
@@ -36,7 +36,7 @@ class Noise(NamedTuple):
     def matrix(self, n: int) -> Array:
         """(L, N, N), or (N, N) if it is the same at all APs."""
         diagonal = np.asarray(self.level)[..., None] + (0 if self.quantization is None else self.quantization)
-        return diagonal[..., None] * np.eye(n)
+        return diagonal[..., None] if n == 1 else diagonal[..., None] * np.eye(n)
 
     def at(self, aps: Array) -> "Noise":
         level = self.level[aps] if isinstance(self.level, np.ndarray) else self.level

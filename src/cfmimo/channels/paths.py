@@ -38,6 +38,20 @@ class PathList:
         counts = self.counts.ravel()[links]
         return np.repeat(self.start[links] - linalg.starts(counts)[:-1], counts) + np.arange(counts.sum())
 
+    def by_link(self, values_per_path: int) -> Iterator[tuple[Array, Array, Array]]:
+        """In batches: the links' APs and UEs, and their paths (links, P, N)."""
+        for links, places, real in batches(self.counts.ravel(), values_per_path):
+            yield *np.divmod(links, self.counts.shape[1]), self.vectors[places] * real[..., None]
+
+    def power(self) -> Array:
+        """(L, K, N, N) Σ_p a_p a_pᴴ. It is real for N = 1."""
+        n = self.vectors.shape[1]
+        total = np.zeros((*self.counts.shape, n, n), complex if n > 1 else float)
+        for l, k, a in self.by_link(n):
+            power = a.swapaxes(1, 2) @ a.conj()
+            total[l, k] = (power + adjoint(power)) / 2 if n > 1 else power.real
+        return total
+
     def padded(self) -> Array:
         """(L, K, P, N), with zeros where a link has fewer paths."""
         out = np.zeros((*self.counts.shape, max(1, self.counts.max()), self.vectors.shape[1]), complex)
@@ -86,18 +100,11 @@ class Paths(Fading):
     def identity(self) -> list[Any]:
         return [self.paths.counts, self.paths.vectors]
 
-    def _by_link(self, values_per_path: int) -> Iterator[tuple[Array, Array, Array]]:
-        """In batches: the links' APs and UEs, and their paths (links, P, N)."""
-        for links, places, real in batches(self.paths.counts.ravel(), values_per_path):
-            yield *np.divmod(links, self.paths.counts.shape[1]), self.paths.vectors[places] * real[..., None]
-
     @cached_property
     def total_covariance(self) -> Array:
         """R' = R + Σ_p a_p a_pᴴ."""
-        total = self.covariance.copy()
-        for l, k, a in self._by_link(total.shape[-1]):
-            power = a.swapaxes(1, 2) @ a.conj()
-            total[l, k] += (power + adjoint(power)) / 2 if np.iscomplexobj(total) else power.real
+        total = self.paths.power()
+        total += self.covariance
         return total
 
     def factors(self, v: LinearMap, estimation: Pilots) -> Factors:
@@ -106,7 +113,7 @@ class Paths(Fading):
         on_pilot = linalg.multiply(v.table[:, :, 0], estimation.whitener[:, estimation.slot])
         steady = np.zeros((len(on_pilot), len(sharers) + 1, sharers.shape[1]))  # the last UE takes the padding
         place = (sharers == np.arange(len(sharers))[:, None]).argmax(axis=1)
-        for l, i, a in self._by_link(sharers.shape[1] * n):
+        for l, i, a in self.paths.by_link(sharers.shape[1] * n):
             w = on_pilot[l[:, None], sharers[i]].reshape(len(l), -1, n)
             through = (w @ a.swapaxes(1, 2)).reshape(len(l), -1, n, a.shape[1])
             gains = np.einsum("ekap,epa->ekp", through, a.conj())
@@ -145,7 +152,7 @@ class Paths(Fading):
     def draw(self, rng: np.random.Generator, blocks: int) -> tuple[Array, None]:
         shape = (blocks, *self.covariance.shape[:3])
         h = super().draw(rng, blocks)[0] if self.scatters else np.zeros(shape, complex)
-        for l, k, a in self._by_link(blocks):
+        for l, k, a in self.paths.by_link(blocks):
             turns = np.exp(1j * rng.uniform(-np.pi, np.pi, (len(a), blocks, a.shape[1])))
             h[:, l, k] += (turns @ a).swapaxes(0, 1)
         return h, None

@@ -58,15 +58,20 @@ class Phones(Fading):
     def identity(self) -> list[Any]:
         return [self.ue_antennas, self.correlation, *(self.rest.identity() if self.rest else ())]
 
-    def _of_the_rest(self) -> Array:
-        """(L, K, N, M, N, M) its second moments."""
+    def _of_the_rest(self, kept: str) -> Array:
+        """(L, K, ·, ·) its E{H_am conj(H_bp)}, summed over a = b if `kept` is "mp", and over m = p if it is "ab"."""
         assert self.rest
         aps, ues = self.covariance.shape[:2]
         sides = self.rest.covariance.shape[-1] // self.ue_antennas, self.ue_antennas
-        return self.rest.total_covariance.reshape(aps, ues, *sides, *sides)
+        if isinstance(self.rest, Paths):  # which spares the second moments of all N M antennas
+            order, paths = (0, 2, 1) if kept == "ab" else (0, 1, 2), self.rest.paths
+            rows = paths.vectors.reshape(-1, *sides).transpose(order)
+            return PathList(rows.reshape(-1, rows.shape[2]), paths.counts * rows.shape[1]).power()
+        moments = self.rest.total_covariance.reshape(aps, ues, *sides, *sides)
+        return np.einsum("lkambm->lkab" if kept == "ab" else "lkamap->lkmp", moments)
 
     def _at_the_aps(self) -> Array:
-        total = np.einsum("lkambm->lkab", self._of_the_rest()) / self.ue_antennas
+        total = self._of_the_rest("ab") / self.ue_antennas
         return total if total.shape[-1] > 1 else total.real.copy()
 
     @cached_property
@@ -80,7 +85,7 @@ class Phones(Fading):
         stronger than another, they are the antennas."""
         identity = np.eye(self.ue_antennas)
         if self.rest:  # the scattered part adds a multiple of I
-            total = np.einsum("lk,lkamap->kpm", serving, self._of_the_rest())
+            total = np.einsum("lk,lkmp->kpm", serving, self._of_the_rest("mp"))
         else:
             total = np.tile(identity, (serving.shape[1], 1, 1)) if self.correlation is None else self.correlation
         values, vectors = np.linalg.eigh(total)
@@ -89,9 +94,11 @@ class Phones(Fading):
         beams = _settled(vectors, spaces)
         if isinstance(self.rest, Paths):
             # Streams that share their paths' phases feel the phases between their beams. Those stay the eigensolver's,
-            # as in the released results and the reference. Where its direction is arbitrary too, a beam is settled.
+            # as in the released results and the reference.
+            # It is given a rounded matrix, since a line of sight has equal entries, whose last digit would set a sign.
+            solved = np.linalg.eigh(linalg.ratio(total, values[:, :1, None]).round(9))[1][..., ::-1]
             alone = (spaces[:, :, None] == spaces[:, None]).sum(axis=2) == 1
-            beams = np.where(alone[:, None], vectors, beams)
+            beams = beams * np.exp(1j * np.angle((beams.conj() * solved).sum(axis=1)) * alone)[:, None]
         return np.where(spaces[:, -1, None, None] == 0, identity, beams)
 
     def require_apart(self, beams: Array) -> None:
@@ -114,7 +121,9 @@ class Phones(Fading):
         theta = np.eye(self.ue_antennas) if self.correlation is None else self.correlation
         shares = np.einsum("kmb,kmb->kb", beams.conj(), theta @ beams).real
         limits.check_network_size(len(self.covariance), shares.size, self.covariance.shape[-1])
-        covariance = self.covariance.repeat(count, axis=1) * (shares * (shares > _NONE)).reshape(-1, 1, 1)
+        covariance = self.covariance if count == 1 else self.covariance.repeat(count, axis=1)
+        if np.abs(shares - 1).max() > _NONE:
+            covariance = covariance * (shares * (shares > _NONE)).reshape(-1, 1, 1)
         if isinstance(rest, FixedLos):
             return FixedLos(covariance, _project(rest.known_los, beams))
         if not isinstance(rest, Paths):

@@ -26,7 +26,7 @@ def local_scattering(
         return np.concatenate([lags[:, :0:-1].conj(), lags], axis=1).take(lag, axis=1)
 
     step = max(16, _BATCH_ENTRIES // sum(series.shape[1:]))
-    found = in_parts(matrices, azimuth.reshape(-1), elevation.reshape(-1), rows=step)
+    found = in_parts(matrices, azimuth.reshape(-1), elevation.reshape(-1), entries=step)
     return found.reshape(*azimuth.shape, antennas, antennas)
 
 
@@ -37,7 +37,8 @@ def steering(azimuth: Array, elevation: Array, antennas: int) -> Array:
 
 def _harmonics(angle: Array, count: int) -> Array:
     """exp(j s angle) for s = 0 … count − 1."""
-    powers, step = np.ones((count, len(angle)), complex), np.exp(1j * angle)
+    powers, step = np.empty((count, len(angle)), complex), np.exp(1j * angle)
+    powers[0] = 1
     for s in range(1, count):
         np.multiply(powers[s - 1], step, out=powers[s])
     return powers

@@ -7,6 +7,7 @@ from cfmimo.fast.draws import LaneDraws
 from cfmimo.kernels.lanes import flat
 from cfmimo.support import linalg
 from cfmimo.support.checks import Array
+from cfmimo.support.threads import in_parts
 
 
 class KernelInput:
@@ -28,8 +29,10 @@ class KernelInput:
 
     def flat(self, dtype: np.dtype, left: Array | None, root: Array) -> tuple[Array, Array]:
         """The table and the offset of left[l] ĥ_lk root[k]."""
-        table = self.table * root[:, None, None]
-        table = table if left is None else linalg.multiply(left[:, None], table)
+        if left is None:
+            table = self.table * root[:, None, None]
+        else:
+            table = in_parts(lambda own, x: linalg.multiply(x[:, None], own * root[:, None, None]), self.table, left)
         if self.offset is None:
             return flat(table, dtype), np.zeros(0, dtype)
         offset = self.offset * root[:, None]

@@ -17,6 +17,7 @@ from cfmimo.schemes.sparse import SparseCombiner
 from cfmimo.schemes.statistical import LinearCombiner
 from cfmimo.support.checks import Array
 from cfmimo.support.linalg import packed
+from cfmimo.support.threads import in_parts
 
 
 class LaneProducts(Products):
@@ -146,7 +147,7 @@ class LaneProducts(Products):
         """C as the real (L, N², K) that the kernels contract with v vᴴ. Nothing, where true channels are drawn."""
         if self.request.true_channels:
             return np.zeros(0)
-        return flat(np.moveaxis(packed(self.model.estimation.error, doubled=True), 1, -1), float)
+        return flat(in_parts(lambda c: np.moveaxis(packed(c, doubled=True), 1, -1), self.model.estimation.error), float)
 
     @cached_property
     def _pattern(self) -> tuple[inner_products.Pattern, KernelInput]:

@@ -51,9 +51,12 @@ def pack(values: Array, out: Array) -> None:
 
 def unpack(lanes: Array) -> Array:
     """The lane array (chunks, ..., 8) as plain values (8 × chunks, ...)."""
-    planes = lanes.view(np.float64)
-    values = planes[..., :WIDTH] + 1j * planes[..., WIDTH:] if np.iscomplexobj(lanes) else planes
-    return np.moveaxis(values, -1, 1).reshape(-1, *lanes.shape[1:-1])
+    planes = np.moveaxis(lanes.view(np.float64), -1, 1)
+    if not np.iscomplexobj(lanes):
+        return planes.reshape(-1, *lanes.shape[1:-1])
+    values = np.moveaxis(np.empty(lanes.shape, complex), -1, 1)  # a copy along the lanes is the fastest
+    values.real, values.imag = planes[:, :WIDTH], planes[:, WIDTH:]
+    return values.reshape(-1, *lanes.shape[1:-1])
 
 
 def flat(values: Any, dtype: DTypeLike = np.int64) -> Array:

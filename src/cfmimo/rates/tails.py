@@ -13,6 +13,7 @@ from cfmimo.support import linalg
 from cfmimo.support.checks import Array
 from cfmimo.support.linalg import abs2, adjoint, ratio
 from cfmimo.support.seeds import complex_normal
+from cfmimo.support.threads import mapped
 
 _WINDOW = 8  # antennas of a UE's strongest APs. With more that matter, its tail is light.
 _DRAWS = 16  # of the other UEs
@@ -26,7 +27,8 @@ def realizations_needed(model: Model, local: bool, realizations: int) -> Array:
     if fading.distinct_draws <= realizations:  # then the draws have all the fades of a recording
         return needed
     whitener, power = model.noise().power(model.aged_error, model.power, -0.5), model.kept_power()
-    snr = power * np.einsum("lab,lkba->lk", whitener @ whitener, model.fading.total_covariance).real
+    total, inverse = fading.total_covariance, (whitener @ whitener).swapaxes(1, 2)
+    snr = power * (total.reshape(model.aps, model.ues, -1) @ inverse.reshape(model.aps, -1, 1))[..., 0].real
     served = snr * model.serving
     window = np.argsort(-served, axis=0)[: 1 if local else max(1, _WINDOW // model.antennas)].T
     inside = np.take_along_axis(served.T, window, axis=1).sum(axis=1)
@@ -35,7 +37,8 @@ def realizations_needed(model: Model, local: bool, realizations: int) -> Array:
     # bears more, as its other APs and its LSFD add errors that have no tail. So do paths, which fade less deeply.
     bearing = 5 if local or not fading.gaussian_given_phases else 1
     most = (100 + realizations / 3) * bearing
-    for k in np.flatnonzero(inside > (most + 2 * outside if local else most * (outside + 1))).tolist():
+
+    def weigh(k: int) -> None:
         aps = window[k][model.serving[window[k], k]]
         # What the rest of the cluster hears of another UE need not be nulled in the window.
         elsewhere = 0 if local else np.maximum(model.serving[:, k] @ snr - snr[aps].sum(axis=0), 0)
@@ -45,6 +48,9 @@ def realizations_needed(model: Model, local: bool, realizations: int) -> Array:
         mean, skewness = _mean_and_skewness(spread / floor, means / floor)
         if skewness**2 > most and not (local and mean * outside[k] > 1):  # there, other APs would hide it
             needed[k] = 3 * (skewness**2 / bearing - 100)
+
+    suspects = np.flatnonzero(inside > (most + 2 * outside if local else most * (outside + 1))).tolist()
+    mapped(weigh, suspects, worth_threads=model.ues * model.antennas > 500)
     return np.minimum(needed, fading.distinct_draws)
 
 

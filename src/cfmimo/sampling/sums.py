@@ -46,7 +46,8 @@ class Sums(ABC):
         """From all groups, or from all but one."""
         count = self.layout.realizations - (0 if group is None else self.layout.sizes[group])
         left_out = [0 if group is None else sums[group] for sums in self.sums]
-        return self.from_means(*((total - out) / count for total, out in zip(self._totals, left_out, strict=True)))
+        means = [total - out for total, out in zip(self._totals, left_out, strict=True)]
+        return self.from_means(*(np.divide(each, count, out=each) for each in means))
 
     def shifted(self, value: Any, plus: Any, minus: Any) -> Any:
         return value + plus - minus

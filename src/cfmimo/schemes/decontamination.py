@@ -11,15 +11,16 @@ must also cancel on its own. With T_l, AP l's term of T:
     a = (c² Σ_l T_l S_l + P⁻¹)⁻¹ e_k        v_lk = Σ_i (S_l a)_i F_li
 """
 
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from cfmimo.channels.clusters import Batch
 from cfmimo.channels.linear import LinearMap
 from cfmimo.model import Model
 from cfmimo.support import limits, linalg
 from cfmimo.support.checks import Array
+from cfmimo.support.threads import in_parts, mapped
 
 _BATCH_ENTRIES = 2**21
 Mixing = Iterator[tuple[slice, Array, Array]]  # for some APs and a group: (..., i, k) the weight of F_li in v_lk
@@ -31,17 +32,37 @@ def cancel_with_matrix(model: Model, x: Array, power: Array, floor: Array | floa
     Where ĥ = B u, T is the Gram matrix of the X^(-1/2) B_li over the cluster. So v is a ridge solution, which keeps its
     digits at any SNR and divides by no power.
     """
-    n, root, estimate = model.antennas, np.sqrt(power), model.estimation.mmse
+    root, estimate = np.sqrt(power), model.estimation.mmse
     if estimate.plain is None:
         return cancel_contamination(model, estimate.left(linalg.power(x, -1.0, floor)), power)
-    whitener = linalg.power(x, -0.5, floor)[:, None]
-    white = np.moveaxis(linalg.multiply(whitener, estimate.plain) * root[:, None, None], 1, -1)
-    solution = np.zeros(model.fading.covariance.shape, white.dtype)
-    for aps, group, members, select in model.sharing_clusters:
-        columns = white[aps][..., group].reshape(-1, len(group))
-        solved = np.moveaxis(linalg.ridge(columns, select).reshape(-1, n, n, len(members)), -1, 1)
-        solution[aps if isinstance(aps, slice) else aps[:, None], members] = solved
-    return replace(estimate, table=(linalg.multiply(whitener, solution) * root[:, None, None])[:, :, None])
+
+    def solve(batch: Batch, white: Array) -> Array:
+        return linalg.ridge(_columns(batch, estimate.table[:, :, 0], root, white), batch.select)
+
+    return _by_cluster(model, solve, root, linalg.power(x, -0.5, floor))
+
+
+def _columns(batch: Batch, table: Array, factors: Array, left: Array) -> Array:
+    """(S, A N², n) the matrices factors_i left_l table_li, as a column for each peer i of each system."""
+    columns = batch.gathered(table, factors).transpose(0, 1, 3, 4, 2)
+    systems, aps, n, _, peers = columns.shape
+    return linalg.multiply(left, columns.reshape(systems, aps, n, n * peers)).reshape(systems, -1, peers)
+
+
+def _by_cluster(model: Model, solve: Callable[[Batch, Array], Array], root: Array, whitener: Array) -> LinearMap:
+    """v_lk = √p_k whitener_l × what `solve` gives from a batch and its whiteners: (S, A N², m), a column for each
+    member k."""
+    estimate, n = model.estimation.mmse, model.antennas
+    table = np.zeros(estimate.table.shape, np.result_type(estimate.table, whitener))
+
+    def fill(batch: Batch) -> None:
+        white = batch.at_the_aps(whitener)
+        solved = solve(batch, white) * root[batch.members][:, None]
+        v = linalg.multiply(white, solved.reshape(len(solved), white.shape[1], n, -1))
+        batch.scatter(v.reshape(*v.shape[:3], n, -1).transpose(0, 1, 4, 2, 3), table[:, :, 0])
+
+    mapped(fill, model.cluster_batches)
+    return LinearMap(table, estimate.slots)
 
 
 def cancel_contamination(model: Model, features: LinearMap, power: Array) -> LinearMap:
@@ -62,24 +83,29 @@ def cancel_at_each_ap_with_matrix(
 ) -> LinearMap:
     """For F_li = X_l⁻¹ ĥ_li, with c² = `trust`. Where ĥ = B u, P^(1/2) T_l P^(1/2) is G_lᴴ G_l, whose rank is at most
     N². Then G_l S_l is a ridge solution, and S_l is never formed."""
-    n, root, estimate = model.antennas, np.sqrt(power), model.estimation.mmse
+    root, estimate = np.sqrt(power), model.estimation.mmse
     if estimate.plain is None:
         return cancel_at_each_ap(model, estimate.left(linalg.power(x, -1.0, floor)), power, trust, delta)
-    whitener, delta = linalg.power(x, -0.5, floor)[:, None], delta[:, None, None]
-    g = (
-        (linalg.multiply(whitener, estimate.plain) * root[:, None, None])
-        .reshape(model.aps, model.ues, -1)
-        .swapaxes(1, 2)
-    )
-    scale, gs = np.sqrt(np.maximum((1 - trust + delta) / (1 + delta), 1e-100)), np.zeros_like(g)
-    for group in model.estimation.groups:
-        gs[..., group] = linalg.ridge(g[..., group] * scale) / (scale * (1 + delta))
-    solution = np.zeros(model.fading.covariance.shape, g.dtype)
-    for aps, group, members, select in model.sharing_clusters:
-        left, right = (part[aps][..., group].reshape(-1, len(group)) for part in (g, gs))
-        solved = (right @ _solve(trust * linalg.adjoint(left) @ right, select)).reshape(-1, n, n, len(members))
-        solution[aps if isinstance(aps, slice) else aps[:, None], members] = np.moveaxis(solved, -1, 1)
-    return replace(estimate, table=(linalg.multiply(whitener, solution) * root[:, None, None])[:, :, None])
+    whitener, table, delta = linalg.power(x, -0.5, floor), estimate.plain, delta[:, None, None]
+    scale = np.sqrt(np.maximum((1 - trust + delta) / (1 + delta), 1e-100))
+
+    def alone(b: Array, white: Array, scale: Array, delta: Array) -> Array:
+        """(APs, K, N, N) the columns of G_l S_l."""
+        g = (linalg.multiply(white[:, None], b) * root[:, None, None]).reshape(len(b), model.ues, -1)
+        for group in model.estimation.groups:
+            g[:, group] = linalg.ridge(g[:, group].swapaxes(1, 2) * scale).swapaxes(1, 2) / (scale * (1 + delta))
+        return g.reshape(b.shape)
+
+    gs = in_parts(alone, table, whitener, scale, delta, entries=2**14 * len(model.estimation.groups))
+
+    def solve(batch: Batch, white: Array) -> Array:
+        left, right = (
+            _columns(batch, table, root, white),
+            _columns(batch, gs, np.ones(model.ues), np.eye(model.antennas)),
+        )
+        return right @ _solve(trust * linalg.adjoint(left) @ right, batch.select)
+
+    return _by_cluster(model, solve, root, whitener)
 
 
 def cancel_at_each_ap(model: Model, features: LinearMap, power: Array, trust: float, delta: Array) -> LinearMap:

@@ -12,7 +12,7 @@ from cfmimo.channels.links import Links
 from cfmimo.support.checks import Array
 from cfmimo.support.linalg import abs2, packed, ratio, trace
 
-_BATCH_ENTRIES = 2**21
+_BATCH_ENTRIES = 2**16
 
 
 @dataclass(frozen=True)
@@ -126,11 +126,15 @@ class LinkMoments:
 
     def combine(self, weights: Array | None = None) -> Moments:
         """The moments of the combiners weights_lk v_lk."""
-        weights = np.ones(self.norm.shape) if weights is None else weights
-        mean, variance = self._summed_means(weights), self._summed_variances(abs2(weights))
+        if weights is None:
+            weights = squares = self.links.serving.astype(float)
+        else:
+            squares = abs2(weights := self.links.serving * weights)
+        mean, variance = self._summed_means(weights), self._summed_variances(squares)
         coherent = abs2(mean)
         np.fill_diagonal(coherent, 0)
-        return Moments(mean.diagonal().copy(), np.maximum(variance, 0) + coherent, self.norm * abs2(weights))
+        coherent += np.maximum(variance, 0, out=variance)
+        return Moments(mean.diagonal().copy(), coherent, self.norm * squares)
 
     def batches(self) -> Iterator[tuple[slice, Array, Array, Array]]:
         """The UEs, a few at a time: as a slice and as a column, and their clusters and peers."""

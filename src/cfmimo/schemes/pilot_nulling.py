@@ -101,7 +101,8 @@ class NullingCombiner(Combiner):
         """(L, K) 1 for a strong UE, and else 1 / E{‖y_t‖²}, which is 1 / tr Ψ_t in Rayleigh fading."""
         model, own = self.assumed, self.assumed.estimation
         noise = (np.einsum("laa->la", own.noise) * own.present).sum(axis=1, keepdims=True)
-        heard = (model.net.gain * own.energy * model.net.ap_antennas[:, None]) @ own.same_pilot
+        heard = (model.net.gain * own.energy * model.net.ap_antennas[:, None]) @ own.on_pilot.T
+        heard = heard[:, own.slot]
         return np.where(self.strong, 1, ratio(1.0, noise + heard))
 
     @cached_property

@@ -3,12 +3,14 @@
 import numpy as np
 
 from cfmimo.support.checks import Array
+from cfmimo.support.threads import in_parts
 
+_TAME = 1e3  # the entries of a Gram matrix G below which I + G needs no scaling
 NOISELESS = 1e40  # beside columns that are this much larger, the I of a ridge solution is lost in the rounding
 
 
 def adjoint(a: Array) -> Array:
-    return (a.conj() if np.iscomplexobj(a) else a).swapaxes(-1, -2)
+    return (a.conj() if a.dtype.kind == "c" else a).swapaxes(-1, -2)
 
 
 def multiply(a: Array, b: Array) -> Array:
@@ -21,7 +23,7 @@ def abs2(a: Array) -> Array:
 
 
 def trace(a: Array) -> Array:
-    return np.einsum("...aa->...", a).real
+    return a[..., 0, 0].real if a.shape[-1] == 1 else np.einsum("...aa->...", a).real
 
 
 def power(a: Array, exponent: float, floor: Array | float) -> Array:
@@ -33,17 +35,28 @@ def power(a: Array, exponent: float, floor: Array | float) -> Array:
     return (vectors * np.maximum(values, floor)[..., None, :] ** exponent) @ adjoint(vectors)
 
 
-def eigen_roots(a: Array, floor: Array | float) -> tuple[Array, Array]:
-    """F = U Λ^(1/2), so that a = F Fᴴ, and F⁻¹ (0 where Λ is). A strong direction of `a` is then one column of F."""
-    floor = np.asarray(floor)[..., None]
-    values, vectors = (a.real[..., 0], np.ones(a.shape)) if a.shape[-1] == 1 else np.linalg.eigh(a)
-    roots = np.sqrt(np.maximum(values, floor))[..., None, :]
-    vectors *= np.where(vectors[..., :1, :].real < 0, -1, 1)  # so that like matrices get like roots
-    return vectors * roots, adjoint(vectors * ratio(1.0, roots))
+def eigen_root(a: Array, floor: Array | float) -> Array:
+    """F = U Λ^(1/2), so that a = F Fᴴ. A strong direction of `a` is then one column of F."""
+    floor = np.asarray(floor)[..., None, None]
+    if a.shape[-1] == 1:
+        return np.sqrt(np.maximum(a.real, floor))
+    identity = np.eye(a.shape[-1], dtype=a.dtype)
+    if np.array_equal(a, a[..., :1, :1] * identity):  # uncorrelated antennas
+        return np.sqrt(np.maximum(a[..., :1, :1].real, floor)) * identity
+    values, vectors = np.linalg.eigh(a)
+    signs = np.where(vectors[..., :1, :].real < 0, -1, 1)  # so that like matrices get like roots
+    return vectors * (signs * np.sqrt(np.maximum(values[..., None, :], floor)))
+
+
+def inverse_of_root(root: Array) -> Array:
+    """F⁻¹ = Λ⁻¹ Fᴴ, for an `eigen_root` whose floor is above 0."""
+    return 1 / root if root.shape[-1] == 1 else adjoint(root / abs2(root).sum(axis=-2, keepdims=True))
 
 
 def ratio(top: Array | float, bottom: Array) -> Array:
     """top / bottom, and 0 where the bottom is 0."""
+    if np.count_nonzero(bottom) == np.size(bottom):
+        return np.asarray(top / bottom)
     shape = np.broadcast(top, bottom).shape
     return np.divide(top, bottom, out=np.zeros(shape, np.result_type(top, bottom)), where=bottom != 0)
 
@@ -63,6 +76,19 @@ def regularized_inverse(gram: Array) -> Array | None:
     return inverse * scale if trusted else None
 
 
+def _regularized_solve(gram: Array, right: Array) -> Array | None:
+    """(I + gram)⁻¹ right, where the diagonal of `gram` alone shows that `regularized_inverse` would trust its result.
+    It then changes `gram`. For a few columns that is about three times as fast."""
+    diagonal = np.einsum("...aa->...a", gram)
+    if not (most := diagonal.real.max(initial=0)) < np.finfo(gram.dtype).eps ** -0.55:
+        return None
+    diagonal += 1
+    if most < _TAME:
+        return np.linalg.solve(gram, right)
+    root = diagonal.real[..., None] ** -0.5
+    return root * np.linalg.solve(root * gram * root.swapaxes(-1, -2), root * right)
+
+
 def ridge(h: Array, select: Array | None = None) -> Array:
     """(I + H Hᴴ)⁻¹ H = H (I + HᴴH)⁻¹ for a stack of matrices H (..., rows, columns), times `select` if given.
 
@@ -74,8 +100,12 @@ def ridge(h: Array, select: Array | None = None) -> Array:
         return a if select is None else a @ select.astype(a.dtype)
 
     wide, other = h.shape[-2] < h.shape[-1], adjoint(h)
-    tall, size = other if wide else h, min(h.shape[-2:])
-    if (inverse := regularized_inverse(h @ other if wide else other @ h)) is not None:
+    tall, size, short = other if wide else h, min(h.shape[-2:]), h @ other if wide else other @ h
+    if size > 1 and (select is not None or not wide):
+        right = selected(h) if wide else np.eye(size) if select is None else select
+        if (solved := _regularized_solve(short, right.astype(h.dtype, copy=False))) is not None:
+            return solved if wide else h @ solved
+    if (inverse := regularized_inverse(short)) is not None:
         return multiply(inverse, selected(h)) if wide else multiply(h, selected(inverse))
     identity = np.broadcast_to(np.eye(size), (*h.shape[:-2], size, size))
     q, r = np.linalg.qr(np.concatenate([tall, identity], axis=-2))
@@ -111,7 +141,35 @@ def outer(vectors: Array) -> Array:
 def weighted_sum(matrices: Array, weights: Array) -> Array:
     """(L, N, N) Σ_i weights_i matrices[l, i], for `weights` (K,) or (L, K)."""
     aps, ues, n, _ = matrices.shape
+    if n == weights.ndim == 1:
+        return (matrices[..., 0, 0] @ weights)[:, None, None]
     return (weights[..., None, :] @ matrices.reshape(aps, ues, n * n)).reshape(aps, n, n)
+
+
+def weighted_sums(matrices: Array, weights: Array) -> Array:
+    """(L, T, N, N) Σ_i weights[t, i] matrices[l, i], for real `weights` (T, K)."""
+    aps, ues, n, _ = matrices.shape
+    if n == 1:
+        return (matrices[..., 0, 0] @ weights.T)[..., None, None]
+    return (weights @ as_reals(matrices.reshape(aps, ues, -1))).view(matrices.dtype).reshape(aps, -1, n, n)
+
+
+def as_reals(a: Array) -> Array:
+    """With the real and the imaginary parts side by side on the last axis, so that Re(aᴴ b) is a real dot product."""
+    return np.ascontiguousarray(a).view(a.real.dtype)
+
+
+def gram(a: Array) -> Array:
+    """a aᴴ for a stack of matrices (L, ..., N, N), of which many may be 0."""
+    if a.shape[-1] == 1:
+        return abs2(a)
+
+    def of(some: Array) -> Array:
+        used, out = (as_reals(some) != 0).reshape(*some.shape[:-2], -1).any(axis=-1), np.zeros(some.shape, some.dtype)
+        out[used] = (chosen := some[used]) @ adjoint(chosen)
+        return out
+
+    return in_parts(of, a)
 
 
 def packed(a: Array, doubled: bool = False) -> Array:
@@ -123,8 +181,11 @@ def packed(a: Array, doubled: bool = False) -> Array:
 
 def sum_of_others(terms: Array) -> Array:
     """Along axis 1, the sum of all terms but each. It subtracts nothing, so a dominant term costs no digits."""
-    if terms.shape[1] <= 48 and terms.size == len(terms) * terms.shape[1]:  # few numbers: a product is the faster
-        return (terms.reshape(len(terms), -1) @ (1 - np.eye(terms.shape[1]))).reshape(terms.shape)
+    if (count := terms.shape[1]) <= 64:  # few terms: a product is the faster
+        if terms.size == len(terms) * count:
+            return (terms.reshape(-1, count) @ (1 - np.eye(count))).reshape(terms.shape)
+        sums = (1 - np.eye(count)) @ as_reals(terms.reshape(len(terms), count, -1))
+        return sums.view(terms.dtype).reshape(terms.shape)
     others = np.zeros_like(terms)
     others[:, 1:] += np.cumsum(terms[:, :-1], axis=1)
     others[:, :-1] += np.cumsum(terms[:, :0:-1], axis=1)[:, ::-1]
@@ -161,7 +222,8 @@ def starts(counts: Array) -> Array:
 
 def padded(mask: Array) -> Array:
     """For each row of `mask`, the indices of its true entries, padded with −1."""
-    counts = mask.sum(axis=1)
+    rows, columns = np.divmod(np.flatnonzero(mask), mask.shape[1])
+    counts = np.bincount(rows, minlength=len(mask))
     out = np.full((len(mask), max(1, counts.max())), -1)
-    out[np.arange(out.shape[1]) < counts[:, None]] = np.nonzero(mask)[1]
+    out[np.arange(out.shape[1]) < counts[:, None]] = columns
     return out

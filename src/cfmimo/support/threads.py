@@ -19,6 +19,7 @@ T = TypeVar("T")
 U = TypeVar("U")
 
 _PART_ENTRIES = 2**16
+_FEWEST_FOR_THREADS = 8  # parts of about a millisecond each. With fewer, the threads only wait for one another.
 _allowed = contextvars.ContextVar[int | None]("threads", default=None)
 _lock = threading.Lock()
 _holders = 0
@@ -74,9 +75,9 @@ def at_most(threads: int) -> Iterator[None]:
         _allowed.reset(token)
 
 
-def mapped(function: Callable[[T], U], items: Sequence[T]) -> list[U]:
-    """The function of each item, on several threads. What it calls in turn stays on its thread."""
-    if len(items) < 2:
+def mapped(function: Callable[[T], U], items: Sequence[T], worth_threads: bool = True) -> list[U]:
+    """The function of each item, on several threads if there are enough. What it calls in turn stays on its thread."""
+    if not worth_threads or len(items) < _FEWEST_FOR_THREADS:
         return [function(item) for item in items]
     found, threads = dict[int, U](), _allowed.get() or cores()
 
@@ -89,25 +90,26 @@ def mapped(function: Callable[[T], U], items: Sequence[T]) -> list[U]:
     return [found[task] for task in range(len(items))]
 
 
-def in_parts(function: Callable[..., Any], *arrays: Any, rows: int | None = None) -> Any:
-    """`function(*arrays)`, where it treats the entries along their first axis, such as the APs, one by one.
+def in_parts(function: Callable[..., Any], *arrays: Any, entries: int | None = None) -> Any:
+    """`function(*arrays)`, where it treats the rows along their first axis, such as the APs, one by one.
 
-    Large arrays go a few `rows` at a time, on several threads, so that the temporaries stay in the cache. The parts
-    depend on the size of the first array alone, so the result does not depend on the threads.
+    A large job goes in parts with about so many `entries` of the first array, on several threads, so that the
+    temporaries stay in the cache. The parts do not depend on the threads, and so the result does not.
     """
     count = len(arrays[0])
-    step = rows or max(1, _PART_ENTRIES * count // max(1, arrays[0].size))
+    step = max(1, (entries or _PART_ENTRIES) * count // max(1, arrays[0].size))
     if step >= count:
         return function(*arrays)
-    first = function(*(array[:step] for array in arrays))
-    out = np.empty((count, *first.shape[1:]), first.dtype)
-    out[:step] = first
+    whole: dict[None, Any] = {}
 
     def fill(start: int) -> None:
-        out[start : start + step] = function(*(array[start : start + step] for array in arrays))
+        part = function(*(array[start : start + step] for array in arrays))
+        if not whole:  # of two threads that come here at once, the first one's stays
+            whole.setdefault(None, np.empty((count, *part.shape[1:]), part.dtype))
+        whole[None][start : start + step] = part
 
-    mapped(fill, range(step, count, step))
-    return out
+    mapped(fill, range(0, count, step))
+    return whole[None]
 
 
 @functools.cache
