@@ -166,20 +166,24 @@ class Network(Shown):
         if not _vetted.get():
             checks.warn(filter(None, [implausibility(self, as_typed=gain is not None), *doubts(SETTINGS, vars(self))]))
 
-    def _configure(self, fading: Fading, given: dict[str, Any], kept: dict[str, Any]) -> None:
-        """Hold the settings that are `given`, each after its own check, and those that are `kept` as checked."""
+    def _configure(
+        self, fading: Fading, given: dict[str, Any], kept: dict[str, Any], gain: Array | None = None
+    ) -> None:
+        """Hold the settings that are `given`, each after its own check, and those that are `kept` as checked. The
+        `gain` is that of the fading, if it is known."""
         aps, ues, antennas = fading.covariance.shape[:3]
         if callable(allocation := given.get("fronthaul_bits")):
             given = given | {"fronthaul_bits": None}
         held = kept | {name: SETTINGS[name].held(value, aps, ues) for name, value in given.items()}
         left_out = tuple(name for name in ("pilot_power_mw", "pilot_length") if held[name] is None)
         make_consistent(held, fading)
-        total = fading.total_covariance
-        gain = total[..., 0, 0] if antennas == 1 else linalg.trace(total) / held["ap_antennas"][:, None]
+        if gain is None:
+            total = fading.total_covariance
+            gain = total[..., 0, 0] if antennas == 1 else linalg.trace(total) / held["ap_antennas"][:, None]
         most = max(1.0, *(held[name].max() for name in ("ue_power_mw", "pilot_power_mw", "ap_power_mw")))
-        checks.reject(
-            "gain", gain, gain > MAX_SNR / most, "that is an SNR above 300 dB; check the units of gains and powers"
-        )
+        if gain.max() > MAX_SNR / most:
+            rule = "that is an SNR above 300 dB; check the units of gains and powers"
+            checks.reject("gain", gain, gain > MAX_SNR / most, rule)
         sizes = {"aps": aps, "ues": ues, "antennas": antennas}
         self._set(**held, **sizes, gain=gain, covariance=fading.covariance, _fading=fading, _defaults=left_out)
         if callable(allocation):
@@ -254,7 +258,7 @@ class Network(Shown):
             checks.warn(notes)
         net, settings = Network.__new__(Network), self._settings()
         if fading.covariance.shape[:2] == self.gain.shape:
-            net._configure(fading, given, settings)
+            net._configure(fading, given, settings, self.gain if fading is self._fading else None)
         else:
             net._configure(fading, settings | given, {})
         if (channel or "ue_power_mw" in changes) and not _vetted.get() and not implausibility(self, "gain" in channel):
@@ -265,7 +269,8 @@ class Network(Shown):
 
     def _settings(self) -> dict[str, Any]:
         """With None for those that were left out, so that they follow again."""
-        return {name: None if name in self._defaults else getattr(self, name) for name in SETTINGS}
+        held = vars(self)
+        return {name: held[name] for name in SETTINGS} | dict.fromkeys(self._defaults)
 
     def ideal(self) -> Network:
         """The same network with no motion, phase errors or limits on bits. As `design`, it gives the textbook's
@@ -284,14 +289,16 @@ class Network(Shown):
         block keeps its `pilot_length`; `assign` chooses anew."""
         mask = np.asarray(ues).dtype == bool and np.shape(ues) == (self.ues,)
         kept = np.flatnonzero(ues) if mask else checked.indices("ues", ues, self.ues, "a UE")
-        if not len(kept) or len(np.unique(kept)) < len(kept):
+        if not len(kept) or len(set(kept.tolist())) < len(kept):
             raise ValueError(f"ues is {kept.tolist()!s:.60}: name at least one UE, and each only once.")
         return self._subset(np.arange(self.aps), kept, pilot_length=self.pilot_length)
 
     def _subset(self, aps: Array, ues: Array, **changes: Any) -> Network:
         """What has passed its checks for all APs and UEs has passed them for some."""
         held, channels = self._settings() | changes, self._fading.subset(aps, ues)
-        held |= {name: _entries(SETTINGS[name], held[name], aps, ues) for name in _WITH_AN_AXIS}
+        held |= {
+            name: _entries(SETTINGS[name], held[name], aps, ues) for name in _WITH_AN_AXIS if held[name] is not None
+        }
         if "covariance" in channels:
             channels["covariance"] = Sound(channels["covariance"])
         net, uniform = Network.__new__(Network), self.antennas == 1 or self.ap_antennas.min() == self.antennas
@@ -301,7 +308,7 @@ class Network(Shown):
     def _set(self, **values: Any) -> None:
         for value in values.values():
             if isinstance(value, np.ndarray):
-                value.flags.writeable = False
+                value.setflags(write=False)
         self.__dict__.update(values)
 
     def __setattr__(self, name: str, value: Any) -> None:
@@ -336,7 +343,7 @@ class Network(Shown):
 
 def _entries(row: Setting, value: Any, aps: Array, ues: Array) -> Any:
     """What a setting is for these APs and UEs."""
-    if not isinstance(value, np.ndarray | tuple):
+    if not isinstance(value, (np.ndarray, tuple)):
         return value
     if row.axis == "link":
         return linalg.of_links(np.asarray(value), aps, ues)

@@ -78,8 +78,10 @@ def _links(net: Network) -> Links:
 @remembered
 def _estimation(net: Network, central: bool) -> Estimation:
     """The APs' channel estimation. The pilots pass the ADCs and, if `central`, the fronthaul."""
-    present = present_antennas(net.ap_antennas * net.gain.any(axis=1), net.antennas)
-    energy = net.pilot_length * net.pilot_power_mw * net.gain.any(axis=0)  # or least squares would estimate nobody
+    counts, energy = net.ap_antennas, net.pilot_length * net.pilot_power_mw
+    if not net.gain.min():  # an AP or a UE without any gain is left out, or least squares would estimate nobody
+        counts, energy = counts * net.gain.any(axis=1), energy * net.gain.any(axis=0)
+    present = present_antennas(counts, net.antennas)
     epsilon = np.zeros(net.aps) if net.adc_bits is None else adc_noise(net.adc_bits)
     epsilon = in_a_row(epsilon, _at_the_antennas(net)) if central else epsilon
     noise = Noise.of(epsilon, net.total_covariance, net.pilot_power_mw)

@@ -6,9 +6,9 @@ from cfmimo.support.checks import Array
 from cfmimo.support.memo import remembered
 
 
-@remembered
 def is_impaired(net: Network) -> bool:
-    return any(row.is_on(getattr(net, name)) for name, row in IMPAIRMENTS.items())
+    held = vars(net)
+    return any(row.is_on(held[name]) for name, row in IMPAIRMENTS.items() if held[name] is not row.default)
 
 
 def has_limited_fronthaul(net: Network) -> bool:

@@ -38,8 +38,13 @@ def serve_all(gain: Array, pilots: Array) -> Array:
 
 
 def serve_strongest(gain: Array, pilots: Array, size: int) -> Array:
-    serving, size = np.zeros(gain.shape, bool), checks.whole_number("cluster_size", size, 1)
-    np.put_along_axis(serving, np.argsort(-gain, axis=0, kind="stable")[:size], True, axis=0)
+    """Among equal gains, the first APs serve."""
+    size = min(checks.whole_number("cluster_size", size, 1), len(gain))
+    least = gain.max(axis=0) if size == 1 else np.partition(gain, -size, axis=0)[-size]
+    serving = gain >= least
+    if np.count_nonzero(serving) > size * gain.shape[1]:
+        above, tied = gain > least, gain == least
+        serving = above | (tied & (tied.cumsum(axis=0) <= size - above.sum(axis=0)))
     return serving & (gain > 0)
 
 

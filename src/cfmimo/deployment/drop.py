@@ -22,17 +22,16 @@ ASSIGNMENT, _STANDARD, _OWN_PATH_LOSS, _UE_ARRAYS = 3, 4, 5, 6
 @vetted()
 def draw(d: Deployment, seed: np.random.SeedSequence) -> Network:
     """Each part has its own random numbers, so changing one setting leaves the others' draws as they were."""
-    for_ues, for_shadowing = (np.random.default_rng(child(seed, part)) for part in (1, 2))
-    ap_xy = _placed(d, "ap", child(seed, 0), np.random.default_rng(child(seed, 0)))
-    ue_xy = _placed(d, "ue", child(seed, 1), for_ues)
+    (ap_xy, _), (ue_xy, for_ues) = _placed(d, "ap", child(seed, 0)), _placed(d, "ue", child(seed, 1))
     height = d.ap_height_m - d.ue_height_m
     scenario = tr38901.SCENARIOS.get(d.path_loss)
+    for_shadowing = np.random.default_rng(child(seed, 2))
     if d.keep_apart_m:
         geometry.keep_apart(ue_xy, ap_xy, d.keep_apart_m, d.area, d.wrapped, for_ues)
     offset = geometry.offsets(ap_xy, ue_xy, d.wrapped)
     ground = np.abs(offset)
-    if d.path_loss != "three-slope" and not (distance := np.hypot(ground, height)).all():
-        l, k = np.argwhere(distance == 0)[0]
+    if d.path_loss != "three-slope" and not height and not ground.all():
+        l, k = np.argwhere(ground == 0)[0]
         raise ValueError(
             f"AP {l} and UE {k} are at the same point, where the path loss has no value. Give them different heights."
         )
@@ -43,8 +42,8 @@ def draw(d: Deployment, seed: np.random.SeedSequence) -> Network:
     if scenario:
         gain_db, kappa = _standard(d, scenario, ground, field, np.random.default_rng(child(seed, _STANDARD)))
     else:
-        shadow = (d.shadowing_db or 0) * field(d.decorrelation_m or 0)
-        gain_db, kappa = _gain_db(d, ground, height, shadow, child(seed, _OWN_PATH_LOSS)), None
+        shadow = d.shadowing_db * field(d.decorrelation_m or 0) if d.shadowing_db else 0.0
+        gain_db, kappa = _gain_db(d, ground, height, shadow, seed), None
     if d.rician_factor is not None:
         kappa = d.rician_factor * 10 ** (-d.rician_decay_db_per_m * np.hypot(ground, height) / 10)
     gain_db = gain_db - propagation.noise_dbm(d.bandwidth_mhz, d.noise_figure_db)
@@ -75,22 +74,23 @@ def draw(d: Deployment, seed: np.random.SeedSequence) -> Network:
     return d.impaired(assign(net, **chosen, seed=child(seed, ASSIGNMENT)), seed)
 
 
-def _placed(d: Deployment, kind: str, seed: np.random.SeedSequence, rng: np.random.Generator) -> Array:
-    """A user's function gets a generator of its own, from the same `seed`."""
+def _placed(d: Deployment, kind: str, seed: np.random.SeedSequence) -> tuple[Array, np.random.Generator]:
+    """The positions, and the generator that drew them. A user's function gets one of its own, from the same `seed`."""
     layout, count = getattr(d, f"{kind}_positions") or getattr(d, f"{kind}_layout"), getattr(d, f"{kind}s")
+    rng = np.random.default_rng(seed)
     if callable(layout):
-        return geometry.place_by(layout, kind, count, d.wrapped, seed)
-    return geometry.place(layout, count, d.area, rng)
+        return geometry.place_by(layout, kind, count, d.wrapped, seed), rng
+    return geometry.place(layout, count, d.area, rng), rng
 
 
-def _gain_db(d: Deployment, ground: Array, height: float, shadow: Array, seed: np.random.SeedSequence) -> Array:
+def _gain_db(d: Deployment, ground: Array, height: float, shadow: Array | float, drop: np.random.SeedSequence) -> Array:
     if d.path_loss == "three-slope":
         near, far = d.near_breakpoint_m, d.far_breakpoint_m
         mean = propagation.three_slope(ground, near, far, d.carrier_mhz, d.ap_height_m, d.ue_height_m)
         return mean + shadow * (ground > far)
     distance = np.hypot(ground, height)
     if callable(d.path_loss):
-        with rules.result_of("path loss", d.path_loss, distance, seed) as returned:
+        with rules.result_of("path loss", d.path_loss, distance, child(drop, _OWN_PATH_LOSS)) as returned:
             values = np.asarray(returned)
             blocked = np.isneginf(values) if values.dtype.kind == "f" else False  # no link
             gain_db = checks.numeric("gain_db", np.where(blocked, 0, values))

@@ -59,10 +59,11 @@ def compact_groups(xy: Array, count: int) -> Array:
 
 def offsets(origins: Array, targets: Array, wrapped: Array | None) -> Array:
     """The vector x + jy from each origin to each target. In an area that is `wrapped`, from the nearest copy."""
-    vectors = targets - origins[:, None]
-    if wrapped is not None:
-        vectors -= wrapped * np.round(vectors / wrapped)
-    return vectors[..., 0] + 1j * vectors[..., 1]
+    vectors = np.empty((len(origins), len(targets)), complex)
+    for axis, part in enumerate((vectors.real, vectors.imag)):
+        along = targets[:, axis] - origins[:, axis, None]
+        part[...] = along if wrapped is None else along - wrapped[axis] * np.round(along / wrapped[axis])
+    return vectors
 
 
 def keep_apart(

@@ -105,6 +105,7 @@ class NetworkSettings(
 
 _OFFERED = settings.ROWS | rows_of(Assignment)
 ROWS = {name: _OFFERED[name] for name in NetworkSettings.__annotations__}
+_UNIMPAIRED = [key for key in ROWS if key in SETTINGS and key not in IMPAIRMENTS]
 _Fields: Any = schema_of(ROWS)
 
 
@@ -127,7 +128,7 @@ class Stated(_Fields):
 
     def arguments(self) -> dict[str, Any]:
         """The settings that `Network` takes as they are stated, other than the impairments."""
-        given = {key: value for key, value in self if key in SETTINGS and key not in IMPAIRMENTS and value is not None}
+        given = {key: value for key in _UNIMPAIRED if (value := getattr(self, key)) is not None}
         return {key: value for key, value in given.items() if key != "cpus" or not isinstance(value, int)}
 
     def with_cpus(self, net: Network) -> Network:
@@ -156,7 +157,8 @@ class Stated(_Fields):
             given["fronthaul_bits"] = self.fronthaul_mbps / (getattr(self, "bandwidth_mhz", None) or BANDWIDTH_MHZ)
         if callable(self.fronthaul_bits):
             given["fronthaul_bits"] = None
-        return self.with_own_bits(net.replace(**others | given), drop)
+        changes = {key: value for key, value in (others | given).items() if not _is_held(net, key, value)}
+        return self.with_own_bits(net.replace(**changes) if changes else net, drop)
 
     def _motion(self, ues: int, drop: np.random.SeedSequence) -> dict[str, Any]:
         """`doppler` and `ageing`, of which one is None."""
@@ -187,3 +189,8 @@ class Stated(_Fields):
         if 0 < (self.fronthaul_mbps or 0) < np.inf and getattr(self, "bandwidth_mhz", None) is None:
             said["fronthaul_mbps"] = f"assumes a bandwidth of {BANDWIDTH_MHZ:g} MHz"
         return said
+
+
+def _is_held(net: Network, key: str, value: Any) -> bool:
+    """Whether an impairment is at its default, both in the network and in this value."""
+    return key in IMPAIRMENTS and SETTINGS[key].is_default(value) and SETTINGS[key].is_default(getattr(net, key))

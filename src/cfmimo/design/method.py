@@ -46,7 +46,8 @@ class Method:
     @property
     def unusual_operation(self) -> list[str]:
         """A word for labels, unless the operation is the default."""
-        return [f"operation={self.operation}"] * (self.operation != replace(self, asked_operation=None).operation)
+        is_usual = self.asked_operation is None or self.operation == replace(self, asked_operation=None).operation
+        return [] if is_usual else [f"operation={self.operation}"]
 
     def on(self, net: Network, seed: np.random.SeedSequence) -> "Method":
         """With the powers that the user's function gives for this network. They must keep the budgets."""

@@ -17,7 +17,7 @@ from cfmimo.model import Model
 from cfmimo.network import Network
 from cfmimo.payload import prelog
 from cfmimo.rates.case import Case
-from cfmimo.rates.modem import through_the_modem
+from cfmimo.rates.modem import Modem
 from cfmimo.rates.notes import about_the_cap, about_the_tails, caveats, notes
 from cfmimo.rates.result import Result, settings_of
 from cfmimo.sampling.effort import Effort
@@ -34,6 +34,7 @@ from cfmimo.support.seeds import Seed
 from cfmimo.support.threads import at_most, serial_blas
 from cfmimo.variants import is_impaired
 
+_LINKS_FOR_THREADS = 20_000
 _PATIENCE_SECONDS = 2  # before a run to a tolerance shows its progress
 
 
@@ -193,33 +194,32 @@ def result_of(
     downlink, factor = method.link == "downlink", prelog(method.link, net)
     link_power = radiated(sampler, plan, model, EVALUATION).value if downlink else None
     share, streams = method.decoder.share(model, method.link), model.streams.each
+    modem = Modem(method, model, plan.power if link_power is None else link_power.sum(axis=0))
 
     def summed(values: Array) -> Array:
         """Over each UE's streams."""
-        return values.reshape(*values.shape[:-1], -1, streams).sum(axis=-1)
+        return values if streams == 1 else values.reshape(*values.shape[:-1], -1, streams).sum(axis=-1)
 
     def carried(each: Array) -> Array:
         """From the mean nats of a UE's streams to those that reach it in each of the link's samples."""
         return capped((share * each).repeat(streams), model)[::streams]
 
-    def delivered(each: Array) -> Array:
-        return carried(modem(each))
+    def se_of(each: Array) -> Array:
+        return factor * streams * carried(modem.delivered(each))
 
-    live = model.is_heard & ((plan.power if link_power is None else link_power.sum(axis=0)) > 0)
-
-    def modem(each: Array) -> Array:
-        together = streams > 1 and not method.decoder.of_the_moments
-        return through_the_modem(each.reshape(-1, streams), net, live.reshape(-1, streams), together)
-
-    replicates = Replicates.of(nats)
-    mean = replicates.unbiased if method.decoder.of_the_moments or method.decoder.of_a_mean else replicates.value
-    uncapped = (share * modem(mean)).repeat(streams)
+    if nats.sizes is None:
+        mean, stderr = nats.value, np.zeros(given.ues)
+    else:
+        replicates = Replicates.of(nats, is_large=net.gain.size >= _LINKS_FOR_THREADS)
+        mean = replicates.unbiased if method.decoder.of_the_moments or method.decoder.of_a_mean else replicates.value
+        stderr = replicates.map(se_of).standard_error
+    uncapped = (share * modem.delivered(mean)).repeat(streams)
     tails = () if nats.sizes is None else about_the_tails(method, plan, model, sampler.realizations, by_ue)
     result = Result(
-        se=factor * streams * delivered(mean),
-        stderr=factor * streams * replicates.map(delivered).standard_error,
+        se=se_of(mean),
+        stderr=stderr,
         sinr=np.expm1(carried(summed(mean) / streams)),
-        ue_power_mw=None if downlink else summed(plan.power),
+        ue_power_mw=None if downlink else summed(plan.power).copy(),
         ap_power_mw=None if link_power is None else link_power.sum(axis=1),
         link_power_mw=None if link_power is None else summed(link_power),
         link=method.link,

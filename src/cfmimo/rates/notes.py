@@ -63,14 +63,14 @@ def caveats(method: Method, plan: Plan, model: Model, nats: Array) -> Iterator[s
 
 def about_the_cap(model: Model, nats: Array) -> Iterator[str]:
     """Name the APs whose cables hold their UEs far below what the others' would, or say that they hold most UEs."""
+    if model.conditions.capacity is None:
+        return
     shares, serves = carried_shares(nats, model), model.serving.any(axis=1)
     if len(tight := np.flatnonzero(shares < shares[serves].max(initial=0) / 3)):
         yield (
             f"the fronthaul of {describe('AP', tight, model.net.ap_labels)} carries as little as {shares.min():.2g} of "
             f"the bits that its UEs could get, and holds them to that share. {_FEW_BITS}"
         )
-    if model.conditions.capacity is None:
-        return
     kept = capped(nats, model)
     if (held := kept < _HELD * nats).sum() > np.count_nonzero(nats) / 2:
         yield (
@@ -122,11 +122,11 @@ def _impaired(method: Method, plan: Plan, model: Model) -> Iterator[str]:
 
 def _without_lsfd(method: Method, plan: Plan, model: Model) -> Iterator[str]:
     """The built-in local schemes that gain from LSFD have it by default, so a user's would be compared unfairly."""
-    own = isinstance(plan.combiner, UserCombiner) and plan.combiner.local and method.asked_lsfd is None
+    if not (isinstance(plan.combiner, UserCombiner) and plan.combiner.local and method.asked_lsfd is None):
+        return
     by_link = method.power == "per-ap" or np.ndim(method.given_mw) == 2  # type: ignore[arg-type]
     if (
-        own
-        and method.lsfd == "none"
+        method.lsfd == "none"
         and not method.decoder.uses_estimates
         and not by_link
         and model.serving.sum(axis=0).max() > 1
@@ -139,8 +139,7 @@ def _without_lsfd(method: Method, plan: Plan, model: Model) -> Iterator[str]:
 
 def _silent_ues(method: Method, plan: Plan, model: Model) -> Iterator[str]:
     design = plan.combiner.assumed
-    needed = model.net.gain, design.net.gain, model.serving, model.power, design.net.pilot_power_mw
-    if all(np.count_nonzero(values) == values.size for values in needed):
+    if all(np.count_nonzero(values) == values.size for values in (model.is_heard, design.is_heard, model.power)):
         return
     outcome = "SE 0, and left out of the power control" if method.power in OPTIMIZED else "SE 0"
     told = np.zeros(model.ues, bool)

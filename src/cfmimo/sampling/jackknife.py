@@ -8,6 +8,7 @@ from scipy import special
 
 from cfmimo.support.checks import Array
 from cfmimo.support.linalg import ratio
+from cfmimo.support.threads import mapped
 
 T = TypeVar("T")
 U = TypeVar("U")
@@ -22,7 +23,8 @@ class Estimate(Generic[T]):
     """
 
     def __init__(self, compute: Callable[[int | None], T], sizes: Array | None = None) -> None:
-        self._compute, self.sizes, self._value = compute, sizes, list[T]()
+        self._compute, self.sizes = compute, sizes
+        self._value: list[T] = []
 
     @property
     def value(self) -> T:
@@ -58,9 +60,12 @@ class Replicates(NamedTuple):
     sizes: Array
 
     @classmethod
-    def of(cls, estimate: Estimate[Array]) -> "Replicates":
-        sizes, value = np.ones(0) if estimate.sizes is None else estimate.sizes, estimate.value
-        return cls(value, np.array([estimate.without(g) for g in range(len(sizes))]).reshape(-1, *value.shape), sizes)
+    def of(cls, estimate: Estimate[Array], is_large: bool = False) -> "Replicates":
+        """Those of a large network are worth several threads."""
+        value = estimate.value
+        if estimate.sizes is None:
+            return cls(value, value[None][:0], np.empty(0))
+        return cls(value, np.array(mapped(estimate.without, range(len(estimate.sizes)), is_large)), estimate.sizes)
 
     def map(self, function: Callable[[Array], Array]) -> "Replicates":
         value = function(self.value)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import inspect
 import textwrap
 from collections.abc import Mapping
@@ -33,10 +34,20 @@ def deploy(model: str = "letter", *, seed: Seed = 0, **settings: Unpack[Deployme
     >>> cf.deploy("book", aps=25, ues=12, pilot_length=3, seed=1).covariance.shape
     (25, 12, 4, 4)
     """
-    checked = Deployment.parse(with_positions({"model": model, **settings}, Path()), "deployment")
+    is_plain = all(type(value) in (bool, int, float, str) for value in (model, *settings.values()))
+    is_plain &= settings.keys().isdisjoint(POSITIONS)  # a file may have changed
+    checked, doubts = (_checked_once if is_plain else _checked)(model=model, **settings)
     net = draw(checked, seed_sequence(seed))
-    checks.warn(doubts_about_settings(checked) + doubts_about_drop(checked, net))
+    checks.warn(doubts + doubts_about_drop(checked, net))
     return net
+
+
+def _checked(**settings: Any) -> tuple[Deployment, list[str]]:
+    checked = Deployment.parse(with_positions(settings, Path()), "deployment")
+    return checked, doubts_about_settings(checked)
+
+
+_checked_once: Any = functools.lru_cache(typed=True)(_checked)  # a loop over seeds repeats its settings
 
 
 def _described() -> str:

@@ -77,6 +77,8 @@ def choice(argument: str, name: object, known: Iterable[str]) -> str:
 
 
 def whole_number(argument: str, value: Any, least: int, most: int | None = None) -> int:
+    if type(value) is int and least <= value <= (most or sys.maxsize):
+        return value
     if isinstance(value, np.ndarray) and value.size == 1:
         value = value.item()
     if isinstance(value, int) and abs(value) > sys.float_info.max:
@@ -93,7 +95,7 @@ def whole_number(argument: str, value: Any, least: int, most: int | None = None)
 
 def numeric(argument: str, value: Any, complex_allowed: bool = False) -> Array:
     """`value` as a new array of finite doubles."""
-    if np.ma.is_masked(value):
+    if hasattr(value, "_mask") and np.ma.is_masked(value):
         raise ValueError(f"{argument} has masked entries. Fill them first, with 0 where there is no link.")
     try:
         array = np.asarray(value)
@@ -124,7 +126,7 @@ def unread(argument: str, values: Any, axes: str) -> Any:
 
 def reject(argument: str, array: Array, wrong: Array, rule: str) -> None:
     """Raise for the first entry of `array` that `wrong` marks."""
-    if wrong.any():
+    if np.count_nonzero(wrong):
         place = np.unravel_index(np.argmax(wrong), wrong.shape)
         index = f"[{', '.join(map(str, place))}]" if place else ""
         value = array[place]
@@ -134,6 +136,8 @@ def reject(argument: str, array: Array, wrong: Array, rule: str) -> None:
 
 def one_each(argument: str, value: Any, count: int, owner: str) -> Array:
     """A non-negative scalar or vector, as a vector with one entry for each of `count` UEs or APs."""
+    if type(value) is float and 0 <= value < np.inf:
+        return np.full(count, value)
     array = numeric(argument, value)
     if array.shape not in ((), (count,)):
         raise ValueError(f"{argument} has shape {array.shape}: give one number, or one for each {owner}, ({count},).")

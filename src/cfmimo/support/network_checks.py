@@ -88,6 +88,9 @@ def positions(name: str, value: Any, along: Along) -> Array:
 
 def indices(argument: str, given: Any, count: int, one: str) -> Array:
     """`given` as indices of `count` APs or UEs, of which `one` is "an AP" or "a UE"."""
+    is_plain = type(given) is np.ndarray and given.dtype == int and given.size
+    if is_plain and given.min() >= 0 and given.max() < count:
+        return given.reshape(-1)
     values = checks.numeric(argument, given).reshape(-1)
     wrong = (values < 0) | (values >= count) | (values % 1 != 0)
     checks.reject(argument, values, wrong, f"{one} is a whole number from 0 to {count - 1}")

@@ -100,7 +100,9 @@ class Setting:
         """An argument as a network of this size holds it. None stands for the default."""
         assert self.check
         value = self.default if value is None else value
-        return None if value is None else self.check(self.name, value, Along(self.axis or "", self.shape(aps, ues)))
+        if value is None or (value is self.default and not self.axis):
+            return value
+        return self.check(self.name, value, Along(self.axis or "", self.shape(aps, ues)))
 
     def is_default(self, value: Any) -> bool:
         return value is None or (not isinstance(value, np.ndarray) and value == self.default)
