@@ -6,6 +6,7 @@ import pytest
 from support import normal, random_network
 
 import cfmimo as cf
+from cfmimo.support import limits
 
 GAIN = np.array([[1.0, 0.1], [0.2, 3.0], [0.5, 0.5]])
 
@@ -172,3 +173,26 @@ def test_sizes_that_cannot_be_held_are_refused(call, message):
 def test_a_grid_in_a_strip_without_depth_is_one_row():
     xy = cf.deploy(aps=4, side_m=400, depth_m=1e-300, ap_layout="grid").ap_xy_m
     np.testing.assert_allclose(xy, [[50, 0], [150, 0], [250, 0], [350, 0]], atol=1e-9)
+
+
+def test_building_and_evaluating_are_each_refused_for_their_own_need(monkeypatch):
+    monkeypatch.setattr(limits, "machine_memory", lambda: 2**29)
+    net = cf.Network(np.ones((400, 5000)))
+    with pytest.raises(ValueError, match=r"a method on a network of 400 APs .* give their activity"):
+        cf.uplink(net, "gmr")
+    assert cf.uplink(net.with_ues(range(50)), "gmr").se.all()
+    with pytest.raises(ValueError, match="sampling this method for 1,500 UEs"):
+        cf.uplink(cf.Network(np.ones((2, 1500))), "mr", "csi")
+    with pytest.raises(ValueError, match="Give decorrelation_m = 0"):
+        cf.deploy("book", aps=2, ues=5000)
+    assert cf.deploy("book", aps=2, ues=5000, decorrelation_m=0).ues == 5000
+
+
+def test_a_network_of_phones_is_refused_at_once_and_in_the_users_numbers(monkeypatch):
+    monkeypatch.setattr(limits, "machine_memory", lambda: 2**30)
+    monkeypatch.setattr(np.random, "default_rng", None)  # nothing may be drawn
+    words = r"1,024 APs with 4 antenna\(s\) and 2,000 UEs with 2 antennas"
+    with pytest.raises(ValueError, match=words):
+        cf.deploy("umi", aps=1024, ues=2000, ue_antennas=2, los_phase="unknown")
+    with pytest.raises(ValueError, match=words):
+        cf.Network(los=np.broadcast_to(1.0, (1024, 2000, 4, 2)), los_phase="fixed", ue_antennas=2)

@@ -8,11 +8,12 @@ from impaired_twin import impaired
 from support import MODELS, fading_network, quiet, random_network, rate, slow, thinned
 
 import cfmimo as cf
-from cfmimo.design import fairness, max_min
+from cfmimo.design import max_min
 from cfmimo.operation import model_of
 from cfmimo.sampling.draws import Draws
 from cfmimo.sampling.layout import Layout, key_of
 from cfmimo.sampling.sampler import TUNING, Sampler
+from cfmimo.support import waiting
 
 pytestmark = quiet
 JOINT, LINKS = "joint-max-min", ["uplink", "downlink"]
@@ -120,7 +121,8 @@ def test_nothing_of_a_step_stays_with_the_sampler(monkeypatch):
 
 def test_a_long_iteration_shows_progress_and_one_that_is_cut_short_warns(monkeypatch, capsys):
     stop = max_min.Stop
-    monkeypatch.setattr(fairness, "_PATIENCE_SECONDS", -1)
+    monkeypatch.setattr(waiting, "PATIENCE_SECONDS", -1)
+    monkeypatch.setenv("TTY_COMPATIBLE", "1")
     monkeypatch.setattr(max_min, "Stop", lambda gap, _, *more: stop(gap, 2, *more))
     result = cf.downlink(random_network(5), "mmse", power=JOINT, realizations=16)
     assert "did not converge: this is its best feasible point" in " ".join(result.notes)

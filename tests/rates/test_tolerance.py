@@ -10,6 +10,7 @@ import cfmimo as cf
 from cfmimo.design.method import make_method
 from cfmimo.rates import evaluate
 from cfmimo.sampling.effort import Effort
+from cfmimo.support import waiting
 
 SMALL = {"aps": 8, "ues": 3}
 
@@ -67,12 +68,25 @@ def test_a_tolerance_must_be_positive_and_finite(tolerance):
 def test_only_a_long_run_shows_progress(capsys, monkeypatch):
     cf.uplink(random_network(0), "mmse", realizations=8)  # so that no kernel is left to compile
     capsys.readouterr()
-    monkeypatch.setattr(evaluate, "_PATIENCE_SECONDS", 1e6)
+    monkeypatch.setenv("TTY_COMPATIBLE", "1")
+    monkeypatch.setattr(waiting, "PATIENCE_SECONDS", 1e6)
     cf.uplink(random_network(0), "mmse", tolerance=0.005)
     assert not capsys.readouterr().err
-    monkeypatch.setattr(evaluate, "_PATIENCE_SECONDS", 0)
+    monkeypatch.setattr(waiting, "PATIENCE_SECONDS", 0)
     drawn = cf.uplink(random_network(0), "mmse", tolerance=0.005).realizations
     assert f"{drawn}/{drawn}" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("place", ["terminal", "notebook"])
+def test_a_long_plain_call_shows_its_progress(place, capsys, monkeypatch):
+    monkeypatch.setattr(waiting, "PATIENCE_SECONDS", 0)
+    monkeypatch.setenv("TTY_COMPATIBLE", str(int(place == "terminal")))
+    monkeypatch.setattr("rich.console._is_jupyter", lambda: place == "notebook")
+    cf.downlink(random_network(0), "mmse", realizations=64)
+    shown = capsys.readouterr().err
+    assert "realizations" in shown and "\r" in shown
+    cf.run({"setups": 2, "deployment": SMALL, "methods": ["mmse"], "realizations": 8}, workers=1)
+    assert "realizations" not in capsys.readouterr().err
 
 
 def test_in_a_study(tmp_path):

@@ -120,7 +120,10 @@ class Phones(Fading):
             return Recording(Blocks.of(projected if rest.memory is None else projected[:]))
         theta = np.eye(self.ue_antennas) if self.correlation is None else self.correlation
         shares = np.einsum("kmb,kmb->kb", beams.conj(), theta @ beams).real
-        limits.check_network_size(len(self.covariance), shares.size, self.covariance.shape[-1])
+        aps, ues, n, _ = self.covariance.shape
+        limits.require_memory(
+            f"{count} stream(s) for each of {ues:,} UEs", limits.network_memory(aps, shares.size, n), limits.FEWER
+        )
         covariance = self.covariance if count == 1 else self.covariance.repeat(count, axis=1)
         if np.abs(shares - 1).max() > _NONE:
             covariance = covariance * (shares * (shares > _NONE)).reshape(-1, 1, 1)

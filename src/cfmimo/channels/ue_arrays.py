@@ -6,7 +6,7 @@ import numpy as np
 
 from cfmimo.channels.paths import PathList
 from cfmimo.channels.recording import Blocks
-from cfmimo.support import checks, linalg
+from cfmimo.support import checks, limits, linalg
 from cfmimo.support.checks import Array
 
 AXES = {"los": "(L, K, N, M)", "paths": "(L, K, P, N, M)", "channels": "(blocks, L, K, N, M)"}
@@ -26,6 +26,8 @@ def flattened(name: str, values: Any, antennas: int) -> Any:
             f"{name} has shape {values.shape}, but with ue_antennas = {antennas} it must be {AXES[name]}, whose last "
             f"axis is the UE's {antennas} antenna(s). {remedy}"
         )
+    aps, ues = values.shape[1:3] if name == "channels" else values.shape[:2]
+    limits.check_network_size(aps, ues, values.shape[-2], antennas)
     return np.reshape(values, (*values.shape[:-2], -1))
 
 

@@ -95,7 +95,13 @@ class Deployment(_Fields):
         for key in "ap_positions", "ue_positions":
             if points := getattr(self, key):
                 check_span(key, np.array([point[:2] for point in points]), self.wrapped)
-        limits.check_network_size(self.aps, self.ues, self.antennas)
+        in_sight, by_link = standard or rician, (200 if standard else 60) * self.aps * self.ues
+        limits.check_network_size(
+            self.aps, self.ues, self.antennas, (self.ue_antennas or 1) if in_sight else 1, by_link
+        )
+        if (standard or self.shadowing_db) and self.decorrelation_m != 0:
+            what = f"shadowing that is correlated between {self.ues:,} UEs"
+            limits.require_memory(what, 48 * self.ues**2, "Give decorrelation_m = 0, or use fewer UEs.")
         return self
 
 

@@ -1,9 +1,7 @@
 """The plans of `max-min` and `joint-max-min`: which problem a method poses, on the tuning draws."""
 
-import contextlib
 import itertools
-import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -28,13 +26,14 @@ from cfmimo.schemes.moments import LinkMoments, Moments
 from cfmimo.schemes.weights import Weights
 from cfmimo.support.checks import Array
 from cfmimo.support.names import BY_LINK, JOINT, OPTIMIZED
+from cfmimo.support.waiting import report, unreported
 
 Choice = tuple[Combiner, Weights]
 Family = Callable[[Array, Array], tuple[Choice, Moments]]
 MAX_ALTERNATIONS = 200
 _MAX_REDESIGNS = 8
 _SAMPLED_GAP = 5e-3  # each step is a pass over the draws, whose own error is larger
-_USUAL_STEPS, _PATIENCE_SECONDS = 16, 2
+_USUAL_STEPS = 16
 
 
 def optimal_statistical_combiners(method: Method, model: Model) -> Callable[[Array, Array], Combiner] | None:
@@ -116,13 +115,14 @@ def joint_plan(sampler: Sampler, method: Method, model: Model) -> Plan:
     """The scheme is designed anew in each step of the joint iteration."""
     proof = method.scheme._is_optimal(model)
     stop = max_min.Stop(0.9 * _SAMPLED_GAP, 100, 100 if proof else 6, proof)
-    with _steps(sampler) as step:
+    steps = itertools.count()
 
-        def family(power: Array, noise: Array) -> tuple[Choice, Moments]:
-            step()
+    def family(power: Array, noise: Array) -> tuple[Choice, Moments]:
+        report(f"steps of {JOINT}", done := next(steps), max(_USUAL_STEPS, done + 1))
+        with unreported():
             return _designed_for(sampler, method, model.with_power(power / noise.min(), noise / noise.min()))
 
-        found = _levelled(method, model, family, None, stop)
+    found = _levelled(method, model, family, None, stop)
     converged = found.upper_bound <= found.value * (1 + _SAMPLED_GAP) or (found.stalled and not proof)
     optimum = Optimum(
         JOINT, found.value, found.upper_bound if proof else None, converged, f"powers and {_vectors(method)}"
@@ -144,26 +144,6 @@ def _designed_for(sampler: Sampler, method: Method, model: Model) -> tuple[Choic
     for each in combiner, independent:
         sampler.forget(each, TUNING)
     return (combiner, weights), moments
-
-
-@contextlib.contextmanager
-def _steps(sampler: Sampler) -> Iterator[Callable[[], None]]:
-    """A function to call at each step. It shows a progress bar once they take long."""
-    with contextlib.ExitStack() as stack:
-        start, counts, bars = time.monotonic(), itertools.count(), list[Callable[[int, int], None]]()
-
-        def step() -> None:
-            done = next(counts)
-            if not (bars or sampler.quiet) and time.monotonic() > start + _PATIENCE_SECONDS:
-                from cfmimo.support.progress import progress_bar  # Rich is slow to load
-
-                bars.append(stack.enter_context(progress_bar(f"steps of {JOINT}")))
-            for show in bars:
-                show(done, max(_USUAL_STEPS, done + 1))
-
-        yield step
-        for show in bars:
-            show(total := next(counts), total)
 
 
 def _vectors(method: Method) -> str:

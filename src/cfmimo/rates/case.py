@@ -14,6 +14,7 @@ from cfmimo.operation import model_of
 from cfmimo.sampling.sampler import Sampler
 from cfmimo.schemes.base import name_of
 from cfmimo.settings import ROWS
+from cfmimo.support import limits
 from cfmimo.support.checks import Array
 from cfmimo.variants import has_limited_fronthaul, is_impaired, out_of_the_clusters, with_bits_of
 
@@ -53,6 +54,7 @@ class Case(NamedTuple):
 
     def models(self) -> Models:
         method, net, design = self
+        limits.check_evaluation(net.aps, net.ues, net.antennas, net.ue_antennas, net.streams)
         beams = beams_of(net, design)
         if not (is_impaired(net) or is_impaired(design)):
             return Models(model_of(net, beams=beams), model_of(design, beams=beams))

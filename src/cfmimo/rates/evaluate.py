@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import time
 from collections.abc import Sequence
-from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 
 import numpy as np
@@ -23,10 +21,9 @@ from cfmimo.rates.result import Result, settings_of
 from cfmimo.sampling.effort import Effort
 from cfmimo.sampling.engine import Engine
 from cfmimo.sampling.jackknife import Estimate, Replicates
-from cfmimo.sampling.passes import Progress
 from cfmimo.sampling.sampler import EVALUATION, Sampler
 from cfmimo.schemes.base import Scheme, name_of
-from cfmimo.support import checks
+from cfmimo.support import checks, waiting
 from cfmimo.support.checks import Array
 from cfmimo.support.limits import MAX_REALIZATIONS
 from cfmimo.support.rules import Rule
@@ -35,7 +32,6 @@ from cfmimo.support.threads import at_most, serial_blas
 from cfmimo.variants import is_impaired
 
 _LINKS_FOR_THREADS = 20_000
-_PATIENCE_SECONDS = 2  # before a run to a tolerance shows its progress
 
 
 def uplink(
@@ -123,32 +119,26 @@ def downlink(
 
 
 def evaluate(net: Network, methods: Sequence[Method], effort: Effort, design: Network | None = None) -> list[Result]:
-    return evaluate_cases([Case.of(method, net, design) for method in methods], effort)
+    with waiting.shown():
+        return evaluate_cases([Case.of(method, net, design) for method in methods], effort)
 
 
 def evaluate_cases(
-    cases: Sequence[Case], effort: Effort, in_a_study: bool = False, by_ue: bool = True, engine: Engine = automatic
+    cases: Sequence[Case], effort: Effort, by_ue: bool = True, engine: Engine = automatic
 ) -> list[Result]:
-    """Each gives what it would give alone. A study shows its own progress, and may not need each UE's own error."""
+    """Each gives what it would give alone. A study may not need each UE's own error."""
     results: dict[int, Result] = {}
-    counts, patience = dict.fromkeys(range(len(cases)), effort.first), time.monotonic() + _PATIENCE_SECONDS
+    counts = dict.fromkeys(range(len(cases)), effort.first)
     while counts:
         count = min(counts.values())
         now = [i for i in counts if counts[i] == count]
-        with _progress(patience) if count > effort.first and not in_a_study else nullcontext() as progress:
-            sampler = Sampler(count, effort.seed, effort.threads, progress, engine, quiet=in_a_study or bool(progress))
-            with at_most(sampler.threads):
-                results.update(zip(now, _in_one_run([cases[i] for i in now], sampler, by_ue), strict=True))
+        sampler = Sampler(count, effort.seed, effort.threads, engine)
+        with at_most(sampler.threads):
+            results.update(zip(now, _in_one_run([cases[i] for i in now], sampler, by_ue), strict=True))
         for i in now:
             if following := effort.after(counts.pop(i), results[i].stderr.max()):
                 counts[i] = following
     return [_with_its_shortfall(results[i], effort) for i in range(len(cases))]
-
-
-def _progress(not_before: float) -> AbstractContextManager[Progress]:
-    from cfmimo.support.progress import progress_bar  # Rich is slow to load
-
-    return progress_bar("realizations", not_before)
 
 
 def _with_its_shortfall(result: Result, effort: Effort) -> Result:

@@ -9,7 +9,6 @@ from cfmimo.sampling import work
 from cfmimo.sampling.engine import Engine
 from cfmimo.sampling.jackknife import Estimate
 from cfmimo.sampling.layout import Layout
-from cfmimo.sampling.passes import Progress
 from cfmimo.sampling.products import Request
 from cfmimo.sampling.sums import Sums
 from cfmimo.schemes.base import Combiner
@@ -19,11 +18,9 @@ Kind = Callable[[Request, Layout], Sums]
 
 
 class MonteCarlo:
-    def __init__(
-        self, realizations: int, seed: np.random.SeedSequence, threads: int, progress: Progress | None, engine: Engine
-    ) -> None:
+    def __init__(self, realizations: int, seed: np.random.SeedSequence, threads: int, engine: Engine) -> None:
         self._realizations, self._seed, self._threads = realizations, seed, threads
-        self._progress, self._engine = progress, engine
+        self._engine = engine
         self._waiting: dict[Sums, int] = {}  # each with its set of draws
 
     def fit(self, combiner: Combiner) -> None:
@@ -63,7 +60,7 @@ class MonteCarlo:
         draws = sums.model.estimation, draw_set
         together = [other for other, its in self._waiting.items() if (other.model.estimation, its) == draws]
         self._engine(
-            lambda tools: tools.passes(together).run(self._seed, draw_set, self._threads, self._progress),
+            lambda tools: tools.passes(together).run(self._seed, draw_set, self._threads),
             lambda: list(map(work.of_sums, together)),
         )
         self._waiting = {other: its for other, its in self._waiting.items() if other not in together}

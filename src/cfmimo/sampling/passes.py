@@ -1,6 +1,6 @@
 """One pass over the draws, which fills several sums, on several threads."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -13,8 +13,8 @@ from cfmimo.sampling.sums import Sums
 from cfmimo.support import limits
 from cfmimo.support.hypercubes import CHUNK
 from cfmimo.support.threads import side_by_side
+from cfmimo.support.waiting import report
 
-Progress = Callable[[int, int], None]  # it is told the realizations that a pass has drawn, and their total
 _MEMORY_BYTES = 4 * 10**8  # for all threads together, or 1/64 of a larger machine's memory
 _BLOCK_ENTRIES = 2**17  # of a block's estimates: they stay in the cache, and NumPy's calls cost little beside them
 
@@ -50,18 +50,20 @@ class Pass:
     def thread_memory(self) -> int:
         return 100 * CHUNK * self.block * (self.entries + self.model.ues**2)
 
-    def run(self, seed: np.random.SeedSequence, draw_set: int, threads: int, progress: Progress | None) -> None:
+    def run(self, seed: np.random.SeedSequence, draw_set: int, threads: int) -> None:
+        what = f"sampling this method for {self.model.ues:,} UEs"
+        limits.require_memory(what, self.thread_memory(), limits.FEWER)
         affordable = max(_MEMORY_BYTES, limits.machine_memory() // 64) // self.thread_memory()
         threads = max(1, min(threads, affordable))
         try:
-            self._run(seed, draw_set, threads, progress)
+            self._run(seed, draw_set, threads)
         except Exception:
             if threads == 1 or not any(products.combiner.is_foreign for _, products in self.work):
                 raise
             # A user's scheme may need a state that only the caller's thread has, as under `torch.no_grad()`.
-            self._run(seed, draw_set, 1, progress)
+            self._run(seed, draw_set, 1)
 
-    def _run(self, seed: np.random.SeedSequence, draw_set: int, threads: int, progress: Progress | None) -> None:
+    def _run(self, seed: np.random.SeedSequence, draw_set: int, threads: int) -> None:
         layout, tasks, outside = self.layout, self.tasks(), self.draws(Chunks.one_cube(1, key_of(seed, draw_set, 0)), 0)
         done, key = [0] * len(tasks), key_of(seed, draw_set, layout.realizations)
         for sums, products in self.work:
@@ -71,12 +73,9 @@ class Pass:
         def add_task(task: int, thread: int) -> Iterator[None]:
             for chunks in layout.blocks(tasks[task], self.block, key):
                 self.add(self.draws(chunks, thread))
-                if progress:
-                    done[task] += int(chunks.weight.sum())
-                    if not thread:
-                        progress(sum(done), layout.realizations)
+                done[task] += int(chunks.weight.sum())
+                report("realizations", sum(done), layout.realizations)
                 yield
 
         side_by_side(add_task, len(tasks), threads)
-        if progress:
-            progress(layout.realizations, layout.realizations)
+        report("realizations", layout.realizations, layout.realizations)

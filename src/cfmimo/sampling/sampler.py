@@ -7,7 +7,6 @@ from cfmimo.model import Model
 from cfmimo.sampling.engine import Engine, equations
 from cfmimo.sampling.jackknife import Estimate, exact
 from cfmimo.sampling.monte_carlo import Kind, MonteCarlo
-from cfmimo.sampling.passes import Progress
 from cfmimo.sampling.products import Request
 from cfmimo.sampling.sums import ApartSums, ClusterSums, LinkSums
 from cfmimo.sampling.training import Training
@@ -44,21 +43,19 @@ class Transmission(NamedTuple):
 
 class Sampler:
     """Each request returns an `Estimate`. When one is first read, a pass over the draws fills all that wait by then.
-    That saves time and changes no result. If it is `quiet`, a long design shows no progress of its own."""
+    That saves time and changes no result."""
 
     def __init__(
         self,
         realizations: int,
         seed: Seed,
         thread_count: int | None = None,
-        progress: Progress | None = None,
         engine: Engine = equations,
-        quiet: bool = False,
     ) -> None:
         self.realizations = checks.whole_number("realizations", realizations, 2, limits.MAX_REALIZATIONS)
-        self.seed, self.quiet = seed_sequence(seed), quiet
+        self.seed = seed_sequence(seed)
         self.threads = threads.cores() if thread_count is None else checks.whole_number("threads", thread_count, 1)
-        self._monte_carlo = MonteCarlo(self.realizations, self.seed, self.threads, progress, engine)
+        self._monte_carlo = MonteCarlo(self.realizations, self.seed, self.threads, engine)
         self._known: dict[tuple[Any, ...], Any] = {}
 
     def combiner(self, scheme: Scheme, model: Model) -> Combiner:

@@ -17,6 +17,7 @@ from cfmimo.schemes.base import Combiner, Mean
 from cfmimo.support.checks import Array
 from cfmimo.support.hypercubes import CHUNK
 from cfmimo.support.threads import side_by_side
+from cfmimo.support.waiting import report
 
 FEWEST, MOST = 1024, 8192  # fewer would cost rate, and more gain none
 PARTS = 4  # each is a hypercube, so that the fit does not depend on the threads
@@ -49,7 +50,7 @@ class Training:
         sums = StatisticSums(
             Request(combiner), Layout(combiner.actual, self.count // (4 if weights > 8 else 16)), statistic
         )
-        self.passes([sums]).run(self._seed, _STREAM, self._threads, None)
+        self.passes([sums]).run(self._seed, _STREAM, self._threads)
         return sums.without(None)
 
     def each_ap(self, model: Model, linear: LinearMap, aps: Array) -> Iterator[tuple[int, Mean]]:
@@ -69,6 +70,7 @@ class Training:
             return np.sum(each(lambda part: self.total(statistic, drawn[part], place, part)), axis=0) / self.count
 
         for batch, first in enumerate(range(0, len(aps), step)):
+            report("APs fitted", first, len(aps))
             kept = np.sort(aps[first : first + step])
             some = model.with_independent_links().estimation if len(kept) == model.aps else model.estimation_at(kept)
             drawn = each(functools.partial(draw, some, linear.of_aps(kept), batch))

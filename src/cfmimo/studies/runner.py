@@ -16,7 +16,6 @@ import xarray as xr
 
 from cfmimo.files.exports import check_size
 from cfmimo.files.results import check_target, make_dataset, save_result
-from cfmimo.sampling.passes import Progress
 from cfmimo.studies.batches import Batch, choose_engine
 from cfmimo.studies.checkpoint import Checkpoint
 from cfmimo.studies.cluster import connect, on_cluster
@@ -25,6 +24,7 @@ from cfmimo.studies.study import Study, Unit, open_study
 from cfmimo.studies.workers import do_without, on_this_machine
 from cfmimo.support import checks, limits, threads
 from cfmimo.support.checks import Array
+from cfmimo.support.waiting import Progress
 
 _OTHER_ENGINE = (
     "The environment asks for another engine than those had, so all agree with a fresh run only to rounding."
@@ -130,7 +130,9 @@ def _batches(study: Study, done: Array, cores: int, client: Any) -> Generator[Ba
     def work() -> Iterator[tuple[int, int]]:
         return ((p, s) for s in range(study.setups) for p in range(len(study.points)) if not done[p, s])
 
-    affordable = (limits.machine_memory() - 4 * study.result_memory) // (study.unit_memory + 2**28)
+    affordable = (limits.machine_memory() - 4 * study.result_memory) // (
+        4 * study.unit_memory + 2**28
+    )  # with room for its draws
     left = int((~done).sum())
     if client is None:
         batches = on_this_machine(study, work(), left, cores, max(1, min(cores, left - 1, affordable)))

@@ -106,7 +106,7 @@ class Study:
         every = itertools.chain([settings for _, settings in self.points], *own)
         sizes = set(map(self.source.size, every))
         self.ues = max(ues for _, ues, _ in sizes)
-        self.unit_memory = max(limits.network_memory(*size) for size in sizes)
+        self.unit_memory = max(limits.network_memory(*size) + limits.evaluation_memory(*size) for size in sizes)
         self.result_memory = 16 * len(self.methods) * len(self.points) * self.setups * self.ues
         self.keeper = self._keeper(max(aps for aps, _, _ in sizes), place)
         self.result_memory += (
@@ -205,7 +205,7 @@ class Study:
             ]
             # With several setups, the errors that are reported come from the spread between them.
             by_ue = self.setups == 1 or bool(run.tolerance)
-            results = evaluate_cases(cases, effort, in_a_study=True, by_ue=by_ue, engine=engine)
+            results = evaluate_cases(cases, effort, by_ue=by_ue, engine=engine)
         values = np.array([[result.se for result in results], [result.stderr for result in results]])
         notes = list(self.source.doubts(self.points[point][1], true))
         for label, result in zip(self.labels, results, strict=True):  # most notes hold for every method

@@ -20,6 +20,8 @@ MAX_SETUPS = 10_000_000
 MAX_SWEEP_POINTS = 100_000
 MAX_FILE_BYTES = 8 * 2**30
 MAX_FILE_VALUES = 10**9
+FEWER = "Use fewer APs, UEs or antennas."
+_SMALL = 2**27  # bytes that every machine has
 
 
 @functools.cache
@@ -30,7 +32,7 @@ def machine_memory() -> int:
 
 
 def require_memory(what: str, size: float, mend: str) -> None:
-    if size > 2**27 and size > machine_memory():
+    if size > _SMALL and size > machine_memory():
         raise ValueError(
             f"{what} needs about {size / 2**30:,.1f} GiB of memory, and this machine has "
             f"{machine_memory() / 2**30:.1f} GiB. {mend}"
@@ -38,16 +40,33 @@ def require_memory(what: str, size: float, mend: str) -> None:
 
 
 def network_memory(aps: int, ues: int, antennas: int) -> int:
-    """An estimate of the peak bytes that evaluating a network of this size takes."""
-    return 16 * aps * ues * antennas * (12 * antennas + 16) + 1000 * ues**2
+    """About the peak bytes that building a network of this size takes."""
+    return 32 * aps * ues * antennas**2
 
 
-def check_network_size(aps: int, ues: int, antennas: int) -> None:
+def evaluation_memory(aps: int, ues: int, antennas: int) -> int:
+    """About the peak bytes of a method's tables and moments. What a sampled method needs for its draws comes on top."""
+    return aps * ues * (70 * antennas**2 + 30) + 40 * ues**2
+
+
+def check_network_size(aps: int, ues: int, antennas: int, ue_antennas: int = 1, beside: float = 0) -> None:
+    """`ue_antennas` counts where each has a line of sight, paths or a recording of its own. `beside` are more bytes."""
     for name, count, most in ("APs", aps, MAX_APS), ("UEs", ues, MAX_UES), ("antennas", antennas, MAX_ANTENNAS):
         if count > most:
             raise ValueError(f"the network has {count:,} {name}, past the limit of {most:,}.")
-    what = f"a network of {aps:,} APs with {antennas} antenna(s) and {ues:,} UEs"
-    require_memory(what, network_memory(aps, ues, antennas), "Use fewer APs, UEs or antennas.")
+    if (size := network_memory(aps, ues, antennas * ue_antennas) + beside) > _SMALL:
+        require_memory(_in_words(aps, ues, antennas, ue_antennas), size, FEWER)
+
+
+def check_evaluation(aps: int, ues: int, antennas: int, ue_antennas: int, streams: int) -> None:
+    if (size := evaluation_memory(aps, ues * streams, antennas)) > _SMALL:
+        mend = f"{FEWER} If the UEs do not all send at once, give their activity or ues_at_once."
+        require_memory(f"a method on {_in_words(aps, ues, antennas, ue_antennas)}", size, mend)
+
+
+def _in_words(aps: int, ues: int, antennas: int, ue_antennas: int) -> str:
+    at_the_ues = f" with {ue_antennas} antennas" * (ue_antennas > 1)
+    return f"a network of {aps:,} APs with {antennas} antenna(s) and {ues:,} UEs{at_the_ues}"
 
 
 def check_paths(count: int, antennas: int) -> None:

@@ -14,6 +14,7 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from cfmimo.support import cgroups
+from cfmimo.support.waiting import report, unreported
 
 T = TypeVar("T")
 U = TypeVar("U")
@@ -82,7 +83,9 @@ def mapped(function: Callable[[T], U], items: Sequence[T], worth_threads: bool =
     found, threads = dict[int, U](), _allowed.get() or cores()
 
     def one(task: int, thread: int) -> Iterator[None]:
-        found[task] = function(items[task])
+        with unreported():
+            found[task] = function(items[task])
+        report("parts of a step", len(found), len(items))
         yield
 
     with at_most(1), serial_blas():
