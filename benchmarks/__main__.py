@@ -9,7 +9,21 @@ import numba
 import numpy as np
 from threadpoolctl import threadpool_info
 
-from benchmarks import errors, fading, first_call, link, measure, power, rates, scaling, sparse, studies, team, variants
+from benchmarks import (
+    errors,
+    fading,
+    first_call,
+    link,
+    measure,
+    power,
+    rates,
+    scaling,
+    set_up,
+    sparse,
+    studies,
+    team,
+    variants,
+)
 from cfmimo.kernels.lanes import HAS_AVX512
 from cfmimo.support.threads import cores
 
@@ -17,6 +31,7 @@ SECTIONS = {
     function.__name__.replace("_", "-"): function
     for function in (
         first_call.first_call,
+        set_up.set_up,
         rates.mmse,
         rates.clusters,
         errors.errors,
@@ -32,6 +47,7 @@ SECTIONS = {
         scaling.aps,
         scaling.memory,
         scaling.large,
+        scaling.medium_impaired,
         scaling.large_impaired,
         studies.reproduce,
         studies.runner,

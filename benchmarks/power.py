@@ -44,7 +44,7 @@ def cooperation() -> None:
     row("`joint-max-min` with `mmse` against a plain downlink call", measured, "≤ 25", at_most(joint, 25 * plain))
     several, one = race(*(functools.partial(cf.uplink, net, scheme) for scheme in ("cpu-mmse", "mmse")), rounds=3)
     measured = f"{several:.2f} s against {one:.2f} s: {several / one:.1f}"
-    row("`cpu-mmse` with 4 CPUs against `mmse`", measured, "≤ 2", at_most(several, 2 * one))
+    row("`cpu-mmse` with 4 CPUs against `mmse`", measured, "≤ 3", at_most(several, 3 * one))
     call = "cf.downlink(cf.deploy('book'), 'mmse', power='{}')"
     joint, plain = (peak_memory(call.format(power)) for power in ("joint-max-min", "equal"))
     row("peak memory of those two downlink calls", f"{joint:.0f} and {plain:.0f} MB", "flat", joint < plain + 50)

@@ -60,6 +60,26 @@ def large() -> None:
         row(f"`{scheme}` under `{bound}`", measured, "< 2,000 MB", peak < 2000)
 
 
+def medium_impaired() -> None:
+    """This size is too large for dense combiners to be cheap, and too small for the two stages to pay."""
+    heading("Impaired `sparse-mmse` on 400 APs and 160 UEs: the time over the ideal network's (128 realizations)")
+    net = cf.deploy("book", aps=400, ues=160, side_m=2000)
+    changes = (
+        {},
+        {"doppler": np.linspace(1e-4, 3e-3, 160)},
+        {"adc_bits": 4, "fronthaul_bits": 25},
+        {"phase_drift_deg": 1},
+    )
+
+    def run(bound: str, impairments: dict) -> None:
+        cf.uplink(net.replace(**impairments), "sparse-mmse", bound, realizations=128)
+
+    for bound in "csi", "uatf":
+        ideal, *times = race(*(functools.partial(run, bound, each) for each in changes), rounds=3)
+        measured = f"{', '.join(f'{time / ideal:.1f}' for time in times)} times {ideal:.2f} s"
+        row(f"under `{bound}` with motion, bits, drift", measured, "≤ 8, a guard", at_most(max(times), 8 * ideal))
+
+
 def large_impaired() -> None:
     heading("Impairments at ten times the book's size: time and memory over the ideal network's (128 realizations)")
     changes = "", "doppler=np.linspace(1e-4, 3e-3, 400)", "adc_bits=4, fronthaul_bits=25", "phase_drift_deg=1"
