@@ -23,8 +23,8 @@ from cfmimo.link.trial import Trial
 from cfmimo.network import Network, fading_of
 from cfmimo.payload import link_share
 from cfmimo.rates.case import Case
-from cfmimo.rates.evaluate import result_of
 from cfmimo.rates.result import Result
+from cfmimo.rates.run import result_of
 from cfmimo.sampling.sampler import Sampler
 from cfmimo.schemes.base import Scheme
 from cfmimo.support import checks, limits
