@@ -7,7 +7,6 @@ import numpy as np
 
 from cfmimo.channels.links import Links
 from cfmimo.support.checks import Array
-from cfmimo.support.linalg import padded
 
 _BATCH_ENTRIES = 2**15
 
@@ -34,12 +33,14 @@ class Batch(NamedTuple):
         """(S, n, m) 1 where a peer is that member. None if all peers are members."""
         if self.aps is None:
             return None
-        peers = np.where(self.groups < 0, -2, self.groups)[self.group]
+        peers = np.where(self.groups < 0, -2, self.groups).take(self.group, axis=0)
         return (peers[:, :, None] == self.members[:, None]).astype(float)
 
     def at_the_aps(self, matrices: Array) -> Array:
         """(S or 1, A, N, N) from (L, N, N), and 0 for the padding."""
-        return matrices[None] if self.aps is None else matrices[self.aps] * (self.aps >= 0)[..., None, None]
+        return (
+            matrices[None] if self.aps is None else np.concatenate([matrices, 0 * matrices[:1]]).take(self.aps, axis=0)
+        )
 
     def gathered(self, table: Array, factors: Array) -> Array:
         """(S, A, n, N, N) factors[i] table[l, i] for the APs l and the peers i. It is 0 for the peers' padding."""
@@ -48,7 +49,10 @@ class Batch(NamedTuple):
             links = self.aps[:, :, None] * ues + self.groups[self.group, None]
             return table.reshape(-1, n, n).take(links, axis=0, mode="wrap") * scale[self.group, None]
         by_group = table.take(self.groups, axis=1) * scale
-        return by_group.swapaxes(0, 1) if self.aps is None else by_group[self.aps, self.group[:, None]]
+        if self.aps is None:
+            return by_group.swapaxes(0, 1)
+        rows = self.aps * len(self.groups) + self.group[:, None]
+        return by_group.reshape(-1, *by_group.shape[2:]).take(rows, axis=0)
 
     def scatter(self, values: Array, into: Array) -> None:
         """Write `values` (S, A, m, N, N) to into[l, k], for the APs l and the members k."""
@@ -58,7 +62,8 @@ class Batch(NamedTuple):
         else:
             links = self.aps[:, :, None] * into.shape[1] + self.members[:, None]
             real = (self.aps >= 0)[:, :, None] & real[:, None]
-            into.reshape(-1, *into.shape[2:])[links[real]] = values[real]
+            links, values = (links, values) if real.all() else (links[real], values[real])
+            into.reshape(-1, *into.shape[2:])[links] = values
 
 
 def batches(links: Links, groups: Array, group: Array, entries: int) -> Iterator[Batch]:
@@ -70,15 +75,14 @@ def batches(links: Links, groups: Array, group: Array, entries: int) -> Iterator
             some = some if step >= len(groups) else some[:, : (some >= 0).sum(axis=1).max()]
             yield Batch(None, some, np.arange(len(some)), some)
         return
-    system = links.cluster_number * len(groups) + group
-    if len(set(system.tolist())) == len(system):
-        aps, members = links.clusters, np.arange(len(group))[:, None]
-    else:
-        members = padded(system == np.unique(system)[:, None])
-        aps, group = links.clusters[members[:, 0]], group[members[:, 0]]
-    if aps.size * groups.shape[1] * entries <= _BATCH_ENTRIES:
-        yield Batch(aps, groups, group, members)
+    if links.clusters.size * groups.shape[1] * entries <= 2 * _BATCH_ENTRIES:  # too small to look for equal systems
+        yield Batch(links.clusters, groups, group, np.arange(len(group))[:, None])
         return
+    system = links.cluster_number * len(groups) + group
+    order, counts = np.argsort(system, kind="stable"), np.unique(system, return_counts=True)[1]
+    members = np.full((len(counts), counts.max()), -1)
+    members[np.arange(counts.max()) < counts[:, None]] = order
+    aps, group = links.clusters[members[:, 0]], group[members[:, 0]]
     sizes = np.column_stack([(aps >= 0).sum(axis=1), (groups >= 0).sum(axis=1)[group], (members >= 0).sum(axis=1)])
     order, first = np.lexsort((sizes[:, 0], sizes[:, 1] // 4, sizes[:, 2])), 0
     order = order[sizes[order, 0] > 0]

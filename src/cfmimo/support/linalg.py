@@ -99,7 +99,8 @@ def ridge(h: Array, select: Array | None = None) -> Array:
     def selected(a: Array) -> Array:
         return a if select is None else a @ select.astype(a.dtype)
 
-    wide, other = h.shape[-2] < h.shape[-1], adjoint(h)
+    # For a matrix times its own transpose, NumPy takes a routine that is slow on small ones. A copy avoids that.
+    wide, other = h.shape[-2] < h.shape[-1], adjoint(h.copy() if h.dtype.kind == "f" and h.shape[-2] < 64 else h)
     tall, size, short = other if wide else h, min(h.shape[-2:]), h @ other if wide else other @ h
     if size > 1 and (select is not None or not wide):
         right = selected(h) if wide else np.eye(size) if select is None else select
@@ -211,7 +212,10 @@ def few_rows(a: Array) -> tuple[Array, Array]:
 
 def of_links(values: Array, aps: Array, ues: Array) -> Array:
     """(L, K, ...) values for these APs and UEs. All APs, if they are all there, are in their order."""
-    some = values.take(ues, axis=1)
+    if values.flags.c_contiguous:
+        some = values.take(ues, axis=1)
+    else:  # laid out UE after UE
+        some = np.ascontiguousarray(values.swapaxes(0, 1)[ues].swapaxes(0, 1))
     return some if len(aps) == len(values) else some[aps]
 
 
@@ -222,8 +226,11 @@ def starts(counts: Array) -> Array:
 
 def padded(mask: Array) -> Array:
     """For each row of `mask`, the indices of its true entries, padded with −1."""
-    rows, columns = np.divmod(np.flatnonzero(mask), mask.shape[1])
-    counts = np.bincount(rows, minlength=len(mask))
-    out = np.full((len(mask), max(1, counts.max())), -1)
-    out[np.arange(out.shape[1]) < counts[:, None]] = columns
+    places = mask.ravel().nonzero()[0]
+    rows = places // mask.shape[1]
+    columns, counts = places - rows * mask.shape[1], np.bincount(rows, minlength=len(mask))
+    if len(places) == len(mask) * (most := max(1, counts.max())):
+        return columns.reshape(-1, most)
+    out = np.full((len(mask), most), -1)
+    out[np.arange(most) < counts[:, None]] = columns
     return out
