@@ -29,6 +29,7 @@ NEEDS = {
     "los_phase": {"rician_factor": 3},
     "moving_share": {"ue_speed_kmh": 90},
     "sample_time_us": {"ue_speed_kmh": 90},
+    "scheduling": {"ues_at_once": 3},
     **{key: {"clustering": rule} for key, rule in CLUSTER_PARAMETERS.items()},
 }
 HELD = [name for name in stated.ROWS if name in SETTINGS]
@@ -47,7 +48,7 @@ def drop(**changes):
 
 def with_entries(name):
     """A network in which this setting is not at its default, and differs between the APs or the UEs if it can."""
-    if name in rows_of(settings.Arrays):
+    if name in rows_of(settings.Arrays, settings.Records):
         net = drop(cluster_size=3, clustering="strongest")
         return net.replace(ap_labels=list("abcdef"), ue_labels=list("vwxyz"))
     net, row = drop(**own(name)), SETTINGS[name]
@@ -130,6 +131,8 @@ def test_a_method_that_has_a_setting_is_as_a_deployment_that_has_it(name):
     np.testing.assert_allclose(in_the_method["se"], in_the_deployment["se"], rtol=1e-9)
     net = cf.network_of(in_the_deployment)
     assert same(cf.network_of(in_the_method, method=in_the_method["method"].values[0]), net)
+    if name == "scheduling":  # it needs the rates, and so has no cost
+        return
     assert costs_of(in_the_method, "it", 0) == [cf.cost(net, "cpu-mmse"), cf.cost(net, "mr", link="downlink")]
 
 

@@ -16,6 +16,7 @@ def make_consistent(held: dict[str, Any], fading: Fading) -> None:
     _fill_in(held, *fading.covariance.shape[:2])
     _check_the_block(held, fading)
     _check_the_motion(held, fading)
+    _check_the_traffic(held)
 
 
 def _fill_in(held: dict[str, Any], aps: int, ues: int) -> None:
@@ -63,3 +64,10 @@ def _check_the_motion(held: dict[str, Any], fading: Fading) -> None:
             f"a payload of {payload:,} samples is past the limit of {limits.MAX_AGEING_SAMPLES:,} for channels that "
             "change from sample to sample. Use a shorter coherence_length."
         )
+
+
+def _check_the_traffic(held: dict[str, Any]) -> None:
+    if held["ues_at_once"] is not None:
+        held["scheduling"] = held["scheduling"] or "round-robin"
+    elif held["scheduling"] is not None:
+        raise ValueError("scheduling picks the UEs that send at once. Give ues_at_once too, or leave scheduling out.")

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Iterator, Sequence
+import copy
+from collections.abc import Iterator, Mapping, Sequence
 from contextvars import ContextVar
 from typing import Any, Self
 
@@ -16,8 +17,8 @@ from cfmimo.channels.changes import changed_arguments
 from cfmimo.channels.fading import Fading
 from cfmimo.channels.phones import Phones
 from cfmimo.consistency import make_consistent
-from cfmimo.settings import IMPAIRMENTS, MODEM, SETTINGS
-from cfmimo.support import checks, linalg, plausibility, rules
+from cfmimo.settings import IMPAIRMENTS, MODEM, SETTINGS, TRAFFIC
+from cfmimo.support import checks, linalg, names, plausibility, rules
 from cfmimo.support import network_checks as checked
 from cfmimo.support.checks import Array
 from cfmimo.support.display import Columns, Shown, Table, decibels
@@ -27,6 +28,7 @@ from cfmimo.support.setting import Setting, compact, doubts, in_use, in_words
 
 MAX_SNR = 1e30
 _WITH_AN_AXIS = tuple(name for name, row in SETTINGS.items() if row.axis)
+_ALONG_THE_UES = tuple(name for name in _WITH_AN_AXIS if SETTINGS[name].axis != "AP")
 _vetted = ContextVar("vetted", default=False)
 
 
@@ -75,6 +77,14 @@ class Network(Shown):
         ue_correlation: (K, M, M) Θ with the trace M, so that E{Hᴴ H} = tr(R) Θ. Default: I.
         shannon_fraction, max_bits_per_symbol: a modem, which turns a UE's b bits for each stream and data sample into
             min(shannon_fraction b, max_bits_per_symbol). As a rule of thumb, 5G reaches 0.8 and 7.4.
+        activity: scalar or (K,), the probability that a UE has data in a slot. Its SE is its mean over those slots.
+        activity_known: False if the APs do not know who sends, and so design once for the mean of all slots.
+        ues_at_once: the most UEs that send in a slot. The others that have data get nothing in it.
+        scheduling: who those are: "round-robin" (the default), "equal-rate", or your own f(net, waiting, received,
+            rng), which picks among the indices `waiting`. `received` (K,) is each UE's sum of SEs so far.
+        assignment: the rules of `assign` that choose the clusters anew in each slot, such as {"clustering": "book"}.
+            They choose the pilots too if there is `ues_at_once`, or if the rule is "random". `assign` and `deploy`
+            record their rules here, and new `pilots` or a new `serving` drop their part. It acts only with traffic.
 
     Each argument is also a read-only attribute, with scalars spread to (K,) or (L,). The sizes are `aps`, `ues` and
     `antennas`. The `covariance` of a recording is its mean of h hᴴ.
@@ -116,6 +126,11 @@ class Network(Shown):
     streams: int
     shannon_fraction: float
     max_bits_per_symbol: float | None
+    activity: Array
+    activity_known: bool
+    ues_at_once: int | None
+    scheduling: str | Rule | None
+    assignment: dict[str, Any] | None
     _fading: Fading
     _defaults: tuple[str, ...]  # the settings that were left out, and so follow others
 
@@ -159,6 +174,11 @@ class Network(Shown):
         ue_correlation: ArrayLike | None = None,
         shannon_fraction: float = 1.0,
         max_bits_per_symbol: float | None = None,
+        activity: ArrayLike = 1.0,
+        activity_known: bool = True,
+        ues_at_once: int | None = None,
+        scheduling: str | Rule | None = None,
+        assignment: Mapping[str, Any] | None = None,
     ) -> None:
         given = locals()
         fading, counts = make_fading({name: given[name] for name in CHANNEL_ARGUMENTS}, ap_antennas)
@@ -176,6 +196,7 @@ class Network(Shown):
             given = given | {"fronthaul_bits": None}
         held = kept | {name: SETTINGS[name].held(value, aps, ues) for name, value in given.items()}
         left_out = tuple(name for name in ("pilot_power_mw", "pilot_length") if held[name] is None)
+        left_out += ("scheduling",) * (held["scheduling"] is None and held["ues_at_once"] is not None)
         make_consistent(held, fading)
         if gain is None:
             total = fading.total_covariance
@@ -257,6 +278,7 @@ class Network(Shown):
             fading, given["ap_antennas"] = make_fading(arguments, counts)
             checks.warn(notes)
         net, settings = Network.__new__(Network), self._settings()
+        settings["assignment"] = _still_valid(self.assignment, changes)
         if fading.covariance.shape[:2] == self.gain.shape:
             net._configure(fading, given, settings, self.gain if fading is self._fading else None)
         else:
@@ -296,13 +318,10 @@ class Network(Shown):
     def _subset(self, aps: Array, ues: Array, **changes: Any) -> Network:
         """What has passed its checks for all APs and UEs has passed them for some."""
         held, channels = self._settings() | changes, self._fading.subset(aps, ues)
-        held |= {
-            name: _entries(SETTINGS[name], held[name], aps, ues) for name in _WITH_AN_AXIS if held[name] is not None
-        }
-        if "covariance" in channels:
-            channels["covariance"] = Sound(channels["covariance"])
+        cut = _WITH_AN_AXIS if len(aps) < self.aps else _ALONG_THE_UES
+        held |= {name: _entries(SETTINGS[name], held[name], aps, ues) for name in cut if held[name] is not None}
         net, uniform = Network.__new__(Network), self.antennas == 1 or self.ap_antennas.min() == self.antennas
-        net._configure(make_fading(channels, None if uniform else held["ap_antennas"])[0], {}, held)
+        net._configure(_sound_fading(channels, None if uniform else held["ap_antennas"]), {}, held)
         return net
 
     def _set(self, **values: Any) -> None:
@@ -330,7 +349,7 @@ class Network(Shown):
         unusual = [f"estimator='{self.estimator}'"] * (self.estimator != "mmse")
         unusual += [f"ue_antennas={self.ue_antennas}, streams={self.streams}"] * (self.ue_antennas > 1)
         unusual += [self._fading.name] * (not self._fading.is_rayleigh)
-        unusual += in_words(in_use(IMPAIRMENTS | MODEM, vars(self)))
+        unusual += in_words(in_use(IMPAIRMENTS | MODEM | TRAFFIC, vars(self)))
         title = f"Network({', '.join([sizes, *unusual])})"
         spreads: Columns = {
             "a UE's best SNR [dB]": (self.gain.max(axis=0) * self.ue_power_mw, decibels),
@@ -352,7 +371,33 @@ def _entries(row: Setting, value: Any, aps: Array, ues: Array) -> Any:
         return tuple(value[i] for i in chosen)
     if row.take:
         return row.take(value, chosen)
-    return once if len(once := compact(value)) < len(value) else once[chosen]
+    return once if len(once := compact(value)) < len(value) else once.take(chosen, axis=0)
+
+
+def _still_valid(assignment: dict[str, Any] | None, changes: Mapping[str, Any]) -> dict[str, Any] | None:
+    """Without the rules whose outcome the `changes` replace."""
+    replaced = names.PILOT_RULE * ("pilots" in changes) + names.CLUSTER_RULE * ("serving" in changes)
+    return {key: rule for key, rule in (assignment or {}).items() if key not in replaced} or None
+
+
+def with_checked(net: Network, **held: Any) -> Network:
+    """A copy with these attributes, which need no check and on which no others depend."""
+    other = copy.copy(net)
+    other._set(**held)
+    return other
+
+
+def scaled_by_ue(net: Network, factor: Array) -> Network:
+    """With each UE's gains multiplied by its `factor` (K,), which is from 0 to 1."""
+    other, channels = Network.__new__(Network), net._fading.scaled(np.broadcast_to(factor, net.gain.shape))
+    other._configure(_sound_fading(channels, net.ap_antennas), {}, net._settings())
+    return other
+
+
+def _sound_fading(channels: dict[str, Any], ap_antennas: Array | None) -> Fading:
+    """From arguments that follow from those of a checked network."""
+    sound = {"covariance": Sound(channels["covariance"])} if "covariance" in channels else {}
+    return make_fading(channels | sound, ap_antennas)[0]
 
 
 def fading_of(net: Network) -> Fading:

@@ -14,7 +14,7 @@ import numpy as np
 from cfmimo.support import limits, names
 from cfmimo.support import network_checks as checked
 from cfmimo.support.checks import Array
-from cfmimo.support.rules import Rule
+from cfmimo.support.rules import Rule, name_of
 from cfmimo.support.setting import NOT_NEGATIVE, POSITIVE, SHARE, UP_TO_INFINITY, Setting, Words, rows_of
 
 
@@ -31,6 +31,12 @@ class Arrays(TypedDict, total=False):
     ap_antennas: Annotated[  # `channels.arguments` checks it, with the channels
         Any, Setting("Each AP's number of antennas.", check=lambda name, value, along: value, axis="AP", shared=True)
     ]
+
+
+class Records(TypedDict, total=False):
+    """What a network remembers of how it was made."""
+
+    assignment: Annotated[Any, Setting("The rules that chose its pilots and clusters.", check=checked.assignment)]
 
 
 class Channels(TypedDict, total=False):
@@ -365,9 +371,57 @@ class Impairments(TypedDict, total=False):
     ]
 
 
-ROWS = rows_of(Arrays, Channels, Pilots, Powers, Receivers, Modems, Impairments)
+class Traffic(TypedDict, total=False):
+    """Traffic."""
+
+    activity: Annotated[
+        float | None,
+        Setting(
+            "The probability that a UE has data in a slot, such as 0.05.",
+            1.0,
+            example=0.5,
+            check=checked.probability,
+            axis="UE",
+            words=Words("Activity", "{} active"),
+        ),
+    ]
+    activity_known: Annotated[
+        bool | None,
+        Setting(
+            "Whether the APs know which UEs send in a slot.",
+            True,
+            example=False,
+            check=checked.truth,
+            words=Words("Knowledge of the activity", "{}", {"True": "known activity", "False": "unknown activity"}),
+        ),
+    ]
+    ues_at_once: Annotated[
+        int | None,
+        Setting(
+            "The most UEs that send in a slot. The others that have data wait.",
+            example=3,
+            check=checked.whole(1),
+            words=Words("UEs served at once", "{} UEs at once", {1: "1 UE at once"}),
+        ),
+    ]
+    scheduling: Annotated[
+        str | Rule | None,
+        Setting(
+            "The rule that picks those UEs. By default it is round-robin.",
+            example="equal-rate",
+            choices=names.SCHEDULINGS,
+            check=checked.rule_from(names.SCHEDULINGS),
+            words=Words("Scheduling", "{} scheduling", {"round-robin": "round robin", "equal-rate": "equal rate"}),
+            summary=name_of,
+        ),
+    ]
+
+
+ROWS = rows_of(Arrays, Records, Channels, Pilots, Powers, Receivers, Modems, Impairments, Traffic)
 SETTINGS = {name: row for name, row in ROWS.items() if row.check}  # those that a network holds
 IMPAIRMENTS = {name: row for name, row in rows_of(Impairments).items() if row.check}
-MODEM = rows_of(Modems)
+MODEM, TRAFFIC = rows_of(Modems), rows_of(Traffic)
+# A file's variable of one of these names is that setting. The others' names are too common in users' workspaces.
+IN_FILES = [name for name in SETTINGS if name not in rows_of(Records, Traffic)]
 # The settings of each of these groups say the same thing in different ways, so only one of them can be given.
 MOTION, FRONTHAUL = ALTERNATIVES = ("doppler", "ageing", "ue_speed_kmh"), ("fronthaul_bits", "fronthaul_mbps")

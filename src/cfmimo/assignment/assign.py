@@ -9,11 +9,11 @@ from typing import Any
 from cfmimo.assignment.clusters import with_clusters
 from cfmimo.assignment.pilots import with_pilots
 from cfmimo.channels.arguments import Sound
-from cfmimo.network import Network, vetted
+from cfmimo.network import Network, vetted, with_checked
 from cfmimo.support import checks, names
 from cfmimo.support.network_checks import pilot_sets
 from cfmimo.support.rules import Rule
-from cfmimo.support.seeds import Seed, child, seed_sequence
+from cfmimo.support.seeds import Seed, seed_sequence
 
 
 def assign(
@@ -29,6 +29,8 @@ def assign(
     seed: Seed | EllipsisType = ...,
 ) -> Network:
     """`net` with its pilots or its clusters chosen from its gains. What is not asked for stays as it is.
+
+    The rules are recorded in the network's `assignment`, so that traffic can apply them again in each slot.
 
     Args:
         pilot_length: the number of pilots. With several streams, a rule assigns sets of one for each stream.
@@ -48,25 +50,31 @@ def assign(
     array([0, 1, 1])
     """
     parameters = dict(zip(names.CLUSTER_PARAMETERS, (cluster_size, gain_share, threshold_db, ues_per_ap), strict=True))
-    new_pilots = pilot_length is not None or pilot_assignment is not None
-    new_clusters = clustering is not None or any(value is not None for value in parameters.values())
-    if not (new_pilots or new_clusters):
+    parameters = {key: value for key, value in parameters.items() if value is not None}
+    rules: dict[str, Any] = {}
+    if pilot_length is not None or pilot_assignment is not None:
+        rules["pilot_assignment"] = pilot_assignment or "greedy"
+    if clustering is not None or parameters:
+        rules |= {"clustering": clustering or names.CLUSTER_PARAMETERS[next(iter(parameters))], **parameters}
+    if not rules:
         return net
+    renewed = names.CLUSTER_RULE if "clustering" in rules else ()
+    record = {key: rule for key, rule in (net.assignment or {}).items() if key not in renewed} | rules
+    length = net.pilot_length if pilot_length is None else checks.whole_number("pilot_length", pilot_length, 1, 10**6)
+    return with_checked(_assigned(net, length, rules, seed), assignment=record)
+
+
+def _assigned(net: Network, length: int, rules: dict[str, Any], seed: Seed | EllipsisType) -> Network:
+    pilot_rule, cluster_rule = rules.get("pilot_assignment"), rules.get("clustering")
     if net.ue_antennas > 1:  # the rules choose for UEs, and a set of pilots for each
-        length = checks.whole_number(
-            "pilot_length", net.pilot_length if pilot_length is None else pilot_length, 1, 10**6
-        )
-        rules: dict[str, Any] = {"pilot_assignment": pilot_assignment, "clustering": clustering, **parameters}
-        sets = pilot_sets(length, net.streams) if new_pilots else None
-        chosen = assign(_with_one_antenna(net), pilot_length=sets, **rules, seed=seed)
-        return net.replace(serving=chosen.serving, **{"pilots": chosen.pilots, "pilot_length": length} if sets else {})
-    is_random = new_pilots or callable(clustering)
-    root = seed_sequence(0 if not is_random else _seed_of(net) if seed is ... else seed)
-    if new_pilots:
-        length = net.pilot_length if pilot_length is None else pilot_length
-        length = checks.whole_number("pilot_length", length, 1, 10**6)
-        net = with_pilots(net, pilot_assignment or "greedy", length, root)
-    return with_clusters(net, clustering, parameters, child(root, 1)) if new_clusters else net
+        chosen = _assigned(_with_one_antenna(net), pilot_sets(length, net.streams), rules, seed)
+        pilots = {"pilots": chosen.pilots, "pilot_length": length} if pilot_rule else {}
+        return net.replace(serving=chosen.serving, **pilots)
+    root = seed_sequence(0 if not (pilot_rule or callable(cluster_rule)) else _seed_of(net) if seed is ... else seed)
+    if pilot_rule:
+        net = with_pilots(net, pilot_rule, length, root)
+    parameters = {key: rules[key] for key in names.CLUSTER_PARAMETERS if key in rules}
+    return net if cluster_rule is None else with_clusters(net, cluster_rule, parameters, root)
 
 
 @vetted()

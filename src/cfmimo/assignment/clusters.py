@@ -12,21 +12,20 @@ from cfmimo.network import Network
 from cfmimo.support import checks, names, rules
 from cfmimo.support.checks import Array
 from cfmimo.support.rules import Listed
+from cfmimo.support.seeds import child
 
 
 def with_clusters(
-    net: Network, rule: str | rules.Rule | None, parameters: Mapping[str, Any], seed: np.random.SeedSequence
+    net: Network, rule: str | rules.Rule, given: Mapping[str, Any], seed: np.random.SeedSequence
 ) -> Network:
-    """Without a `rule`, it is the one whose parameter is among the `parameters` that are not None."""
-    given = {name: value for name, value in parameters.items() if value is not None}
-    rule = rule or names.CLUSTER_PARAMETERS[next(iter(given))]
+    """`given` holds the rule's parameter, if it has one. A user's function draws from the first child of the seed."""
     if not callable(rule):
         checks.choice("clustering", rule, CLUSTERINGS)
     for name, owner in names.CLUSTER_PARAMETERS.items():
         if (rule == owner) != (name in given):
             raise ValueError(f"clustering '{owner}' and {name} go together: give both or neither.")
     if callable(rule):
-        with rules.result_of("clustering rule", rule, net, seed) as serving:
+        with rules.result_of("clustering rule", rule, net, child(seed, 1)) as serving:
             return net.replace(serving=serving)
     gain = net.gain * net.serving if rule == "small-cells" else net.gain
     serving = CLUSTERINGS[rule].value(gain, net.pilots, *given.values())
@@ -92,3 +91,7 @@ CLUSTERINGS: dict[str, Listed[Callable[..., Array]]] = {
     "threshold": Listed(serve_threshold, "the APs within threshold_db of a UE's strongest"),
     "strongest-ues": Listed(serve_strongest_ues, "each AP serves its strongest ues_per_ap UEs"),
 }
+
+
+# Under these rules, a UE's cluster depends on nothing but its own gains.
+BY_OWN_GAINS = ("all", "strongest", "small-cells", "gain-share", "threshold")

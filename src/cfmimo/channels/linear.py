@@ -64,6 +64,13 @@ class LinearMap:
     def of_aps(self, aps: Array | slice) -> "LinearMap":
         return replace(self, table=self.table[aps], offset=None if self.offset is None else self.offset[aps])
 
+    def of_ues(self, ues: Array) -> "LinearMap":
+        """The vectors of these UEs alone, from the same pilots and phases."""
+        offset, sources = (None if self.offset is None else self.offset[:, ues]), self.sources
+        return LinearMap(
+            self.table.take(ues, axis=1), self.slots[ues], offset, None if sources is None else sources[ues]
+        )
+
     def at_ap(self, l: int, ues: Array) -> tuple[Array, Array, Array | None]:
         """For one AP, a term for each of these UEs and each s: its matrix (terms, N, N), its pilot (terms,), and the
         matrix (terms, N, J) that multiplies the AP's phases (J = K) or the number 1 (J = 1)."""

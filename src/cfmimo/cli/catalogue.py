@@ -34,6 +34,7 @@ def show() -> None:
         "Estimators": names.ESTIMATORS,
         "Pilot assignment": PILOT_ASSIGNMENTS,
         "Clustering": CLUSTERINGS,
+        "Scheduling": names.SCHEDULINGS,
         "Quantities in files": names.QUANTITIES,
         "What a study can keep": names.KEEP,
         "Metrics": names.METRICS,

@@ -2,7 +2,7 @@
 
 import itertools
 import json
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -22,14 +22,16 @@ from cfmimo.link.costs import cost_of
 from cfmimo.network import Network
 from cfmimo.rates.evaluate import evaluate
 from cfmimo.rates.result import drawn_line
+from cfmimo.rates.traffic.scheduling import needs_the_rates
 from cfmimo.sampling.effort import DEFAULT, Effort
 from cfmimo.schemes import SCHEMES
-from cfmimo.studies.keep import POWER_OF, Keeper
+from cfmimo.studies.keep import POWER_OF, Keeper, needed_for
 from cfmimo.studies.methods import Entry, describe_method
 from cfmimo.studies.study import study_id
 from cfmimo.support import names
 from cfmimo.support.seeds import drop_seed, of_setup
-from cfmimo.variants import unimpaired
+from cfmimo.support.setting import in_use
+from cfmimo.variants import has_traffic, unimpaired
 
 
 @options.with_file_options
@@ -66,6 +68,7 @@ def command(
         ),
     ] = None,
     tolerance: options.Tolerance = None,
+    slots: options.Slots = None,
     seed: Annotated[
         int | None,
         Option(metavar="N", help="Of the fading (default: 0), and of random pilots.", rich_help_panel=options.SAMPLING),
@@ -99,7 +102,8 @@ def command(
 
     given = link, scheme, bound, power, lsfd, options.parse_weights(weights), operation
     _methods(*given, None)
-    root = Effort.of(realizations, tolerance, seed or 0).seed
+    effort = Effort.of(realizations, tolerance, seed or 0, slots=slots)
+    root = effort.seed
     source, overrides = open_file(file, file_options)
     count = source.count(overrides, setups)
     networks = source.networks(overrides, min(count, 100), seed)  # the others are made one at a time
@@ -111,7 +115,7 @@ def command(
         [link] * len(methods),
         networks[0].aps,
         networks[0].ues,
-        bool(out and tolerance),
+        needed_for(lambda rows: bool(in_use(rows, vars(networks[0]))), bool(tolerance)) if out else (),
     )
     kept = keeper.arrays(1, count)
     if out:
@@ -124,9 +128,10 @@ def command(
             "seed": seed or 0,
             **(
                 {"tolerance": tolerance, "realizations": realizations}
-                if tolerance
+                if tolerance or has_traffic(networks[0])
                 else {"realizations": realizations or DEFAULT}
             ),
+            **({"slots": slots} if slots else {}),
             "deployment": deployment,
             "methods": described,
         }
@@ -138,9 +143,9 @@ def command(
     for setup in range(count):
         net = networks.pop(0) if networks else source.drawn(setup, overrides, seed)  # what is derived goes with it
         design = unimpaired(net) if unaware else net
-        results.append(evaluate(net, methods, Effort.of(realizations, tolerance, of_setup(root, setup)), design))
+        results.append(evaluate(net, methods, replace(effort, seed=of_setup(root, setup)), design))
         keeper.store(kept, 0, setup, keeper.record(net, [net] * len(methods), results[-1]))
-        costs.append([asdict(cost_of(design, method)) for method in methods])
+        costs.append([{} if needs_the_rates(net) else asdict(cost_of(design, method)) for method in methods])
     notes = [
         f"setup {s}: {note}" if stacked else note for s, found in enumerate(results) for r in found for note in r.notes
     ]
@@ -159,8 +164,12 @@ def command(
         print(json.dumps(printed, allow_nan=False))
     else:
         print_results(by_method, mean_costs)
+        if has_traffic(net):
+            from cfmimo.reports.sources import warn_of_the_slots  # xarray is slow to load
+
+            warn_of_the_slots(results[0])
         if tolerance:
-            print(drawn_line(np.array([result.realizations for found in results for result in found])))
+            print(drawn_line(*np.array([(r.realizations, r.slots) for found in results for r in found]).T))
     if out:
         se, stderr = (np.array([[getattr(r, name) for r in found] for found in by_method]) for name in ("se", "stderr"))
         attributes["notes"] = "\n".join(notes)
@@ -188,9 +197,14 @@ def _methods(
         ]
         schemes = [name for name in schemes if name in ("mmse", "mr") or not net or net.estimator != "ls"]
         if not bounds and link == "uplink" and not set(powers or ()) & set(names.OPTIMIZED):
-            bounds = ["csi", "uatf"] if operation != "distributed" and (not net or has_csi(net)) else ["uatf"]
+            bounds = ["csi", "uatf"] if operation != "distributed" and (not net or _has_estimates(net)) else ["uatf"]
     given: list[Any] = [dict.fromkeys(listed or [None]) for listed in (bounds, powers, schemes)]  # type: ignore[list-item]
     return [
         make_method(link, scheme, bound, power, lsfd, weights, operation)
         for bound, power, scheme in itertools.product(*given)
     ]
+
+
+def _has_estimates(net: Network) -> bool:
+    """Whether the bound `csi` has a meaning."""
+    return has_csi(net) and (net.activity_known or not has_traffic(net))

@@ -31,6 +31,8 @@ def json_entry(found: tuple[Result, ...], cost: dict[str, int], stacked: bool) -
             ]
             entry[key] = values if stacked else values[0]
     entry["realizations"] = [r.realizations for r in found] if stacked else first.realizations
+    if first.slots:
+        entry["slots"] = [r.slots for r in found] if stacked else first.slots
     entry["total_power_mw"], entry["total_budget_mw"] = total_power_mw(found)
     return entry | {"cost": {"operation": first.operation, **cost}}
 
@@ -39,7 +41,7 @@ def print_results(by_method: list[tuple[Result, ...]], costs: list[dict[str, int
     rows = []
     for found, cost in zip(by_method, costs, strict=True):
         first, s = found[0], statistics(np.array([r.se for r in found]), np.array([r.stderr for r in found]))
-        error = standard_error(s["stderr"]) if first.realizations or len(found) > 1 else "exact"
+        error = standard_error(s["stderr"]) if first.realizations or first.slots or len(found) > 1 else "exact"
         method = [first.scheme, first.bound, first.power, first.lsfd, first.operation]
         rows.append(
             [
@@ -48,13 +50,17 @@ def print_results(by_method: list[tuple[Result, ...]], costs: list[dict[str, int
                 error,
                 f"{s['median']:.3f}",
                 f"{s['p5']:.3f}",
-                *(f"{cost[name]:,}" for name in _COSTS),
+                *(f"{cost[name]:,}" if cost else "n/a" for name in _COSTS),
             ]
         )
     headings = ["scheme", "bound", "power", "lsfd", "operation", "mean", "stderr", "median", "5%", *_COSTS.values()]
     link = by_method[0][0].link.capitalize()
     title = f"{link} SE per UE in bit/s/Hz; multiplications and fronthaul scalars per coherence block"
     print_table(title, headings, rows, 5)
+    if (slots := by_method[0][0].slots) and not costs[0]:
+        print("The costs are not counted, since this scheduling needs the rates.")
+    if slots:
+        print("With traffic, a UE's SE is its mean over the slots in which it has data. Costs are means too.")
     if link == "Downlink":
         lines: dict[tuple[str, str], list[str]] = {}
         for found in by_method:

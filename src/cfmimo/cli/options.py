@@ -66,6 +66,10 @@ Tolerance = Annotated[
         rich_help_panel=SAMPLING,
     ),
 ]
+Slots = Annotated[
+    int | None,
+    Option(metavar="N", help="With traffic: how many slots to draw. Default: 16 frames.", rich_help_panel=SAMPLING),
+]
 Against = Annotated[
     str | None, Option(metavar="METHOD", help="Add each method's gain over this one: its label, or words of that.")
 ]
@@ -100,7 +104,8 @@ def _with_flags(command: Callable[..., None], rows: Rows, argument: str) -> Call
 
     @functools.wraps(command)
     def wrapper(**arguments: Any) -> None:
-        given = {name: value for name in rows if (value := arguments.pop(name)) is not None and value is not False}
+        given = {name: value for name in rows if (value := arguments.pop(name)) is not None}
+        given = {name: value for name, value in given.items() if value is not False or rows[name].default}
         command(**arguments, **{argument: {name: _parsed(rows[name], value) for name, value in given.items()}})
 
     parameters = [p for p in inspect.signature(command).parameters.values() if p.name != argument]
@@ -119,6 +124,7 @@ def _flag(row: Setting) -> Any:
     default = f"{row.default:g}" if isinstance(row.default, float) else row.default
     text = row.explained + f" Default: {default}." * (default is not None)
     name = f"--{row.name.replace('_', '-')}"
+    name += f"/--no-{name[2:]}" * (row.default is True)
     return Annotated[kind | None, Option(name, metavar=row.metavar or metavar, help=text, rich_help_panel=row.group)]
 
 

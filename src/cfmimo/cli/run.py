@@ -39,6 +39,7 @@ def command(
     setups: options.Setups = None,
     realizations: options.Realizations = None,
     tolerance: options.Tolerance = None,
+    slots: options.Slots = None,
     seed: options.Seed = None,
     keep: Annotated[
         list[str] | None,
@@ -57,7 +58,7 @@ def command(
     from there.
     """
 
-    changes = {"setups": setups, "realizations": realizations, "tolerance": tolerance, "seed": seed}
+    changes = {"setups": setups, "realizations": realizations, "tolerance": tolerance, "slots": slots, "seed": seed}
     checked = open_study(study, changes | {"keep": keep or None})
     warn(checked.tell())
     if against is not None:  # so that a slip shows before the work
@@ -72,8 +73,9 @@ def command(
         raise Exit(130) from None
     warn(result.attrs["notes"].splitlines())
     _print_summary(result, against)
+    slots_drawn = result.get("drawn_slots", np.zeros(1))
     for drawn in (result[name] for name in ("realizations", "drawn_realizations") if name in result.data_vars):
-        print(drawn_line(drawn.to_numpy()))
+        print(drawn_line(drawn.to_numpy(), np.asarray(slots_drawn)))
     if "equal" in result["power"]:
         net = checked.setup(0, 0).network()
         print(

@@ -99,6 +99,7 @@ class NetworkSettings(
     settings.Receivers,
     settings.Modems,
     settings.Impairments,
+    settings.Traffic,
 ):
     """Those that a deployment and a file's flags both take."""
 
@@ -121,6 +122,8 @@ class Stated(_Fields):
             raise ValueError("sample_time_us has no effect without ue_speed_kmh.")
         if self.moving_share is not None and all(getattr(self, key) is None for key in MOTION):
             raise ValueError("moving_share has no effect without ue_speed_kmh.")
+        if self.scheduling is not None and self.ues_at_once is None:
+            raise ValueError("scheduling picks the UEs that send at once. Give ues_at_once too, or leave it out.")
         for key, value in self:  # what a network would refuse is refused before any is made
             if key in SETTINGS and isinstance(value, float):
                 SETTINGS[key].held(value, 1, 1)

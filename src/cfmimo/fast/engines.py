@@ -8,7 +8,7 @@ import contextlib
 import os
 import sys
 from collections import Counter
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from pathlib import Path
 
 from cfmimo.kernels.location import NotCompiled, any_is_cached, only_from_the_cache
@@ -59,6 +59,17 @@ def _from_the_cache(job: Job, work: Work) -> bool:
             compiled(job, work)
             return True
     return False
+
+
+def for_a_loop(one: Callable[[Engine], object], repeats: int) -> Engine:
+    """The engine for all of so many like calls, of which `one` makes one."""
+    if name := demanded():
+        return ENGINES[name]
+    try:
+        one(trial := Trial(repeats))
+    except WorthCompiling:
+        return compiled
+    return ENGINES[trial.choice] if trial.used else automatic
 
 
 class WorthCompiling(Exception):

@@ -14,7 +14,7 @@ from cfmimo.files.options import Contents, Reading
 from cfmimo.files.quantities import layout_offers
 from cfmimo.files.refusal import Refusal
 from cfmimo.files.unused import counts_among, unused_settings
-from cfmimo.settings import ROWS, SETTINGS
+from cfmimo.settings import IN_FILES, ROWS
 from cfmimo.support import checks
 from cfmimo.support.checks import Array
 
@@ -44,13 +44,13 @@ def read_arrays(variables: dict[str, Variable], kind: str, reading: Reading, one
     beside = {key.removeprefix(prefix): variable for key, variable in variables.items() if key.startswith(prefix)}
     others = {key: v for key, v in beside.items() if v is not chosen and v.part_of != chosen.name}
     above = [variable for key, variable in variables.items() if prefix and "." not in key]
-    own_name = chosen.last_name == "channels" and (kind == "npz" or any(key in beside for key in SETTINGS))
+    own_name = chosen.last_name == "channels" and (kind == "npz" or any(key in beside for key in IN_FILES))
     if reading.quantity is None and own_name:
         reading = reading.model_copy(update={"quantity": "channel-over-noise"})
     (values, chosen), name = _values_of(chosen, reading, one_ap), chosen.last_name
 
     book = name in BOOK_GAINS or (name == "R" and any(key in beside for key in BOOK_SIGNS))
-    ours = name == "covariance" or (name == "gain" and (kind == "npz" or any(key in beside for key in SETTINGS)))
+    ours = name == "covariance" or (name == "gain" and (kind == "npz" or any(key in beside for key in IN_FILES)))
     named = reading.quantity if own_name else named_quantity(chosen)
     contents = Contents(values, False, f"'{chosen.name}'", named or ("gain-over-noise" if book or ours else None))
     contents.in_db = parts.is_in_db(name + chosen.units)

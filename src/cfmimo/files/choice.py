@@ -8,10 +8,10 @@ from cfmimo.files.axes import given_roles
 from cfmimo.files.containers.variable import Variable
 from cfmimo.files.options import Reading
 from cfmimo.files.refusal import Offer, Refusal, among_variables
-from cfmimo.settings import SETTINGS
+from cfmimo.settings import IN_FILES
 from cfmimo.support import checks
 
-OURS = (*SETTINGS, "antennas", "rician_factor", "los_phase", "ue_antennas", "ue_correlation")
+OURS = (*IN_FILES, "antennas", "rician_factor", "los_phase", "ue_antennas", "ue_correlation")
 # Names in the MATLAB package of Demir, Björnson and Sanguinetti.
 BOOK_GAINS = ("gainOverNoisedB", "gainOverNoise")
 BOOK_SIGNS = (*BOOK_GAINS, "pilotIndex", "tau_p")

@@ -3,7 +3,7 @@
 import codecs
 import csv
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 from typing import IO, Any
 
@@ -14,12 +14,18 @@ from scipy.io import savemat
 
 from cfmimo.files.mat_text import text_variable
 from cfmimo.support.checks import Array
-from cfmimo.support.names import FOR_ENERGY, KEEP, METHOD_KEYS
+from cfmimo.support.names import FOR_ENERGY, KEEP, METHOD_KEYS, OF_TRAFFIC
 
-MAT_FORMAT_VERSION = 2
+_OF_VERSION_3 = OF_TRAFFIC
 _MAT_NAMES = {"plot": "plotted", "title": "study_title", "power": "power_rule"}  # `load` would shadow these functions
 _MAT_MOST_BYTES = 2**31
 _CELLS_AT_A_TIME = 200_000
+
+
+def format_version(kept: Collection[str]) -> int:
+    """The lowest that holds these variables beside `se` and `stderr`. Version 1 has no others. Version 3 has those of
+    traffic, without which an earlier release would get a sum wrong."""
+    return 3 if any(name in _OF_VERSION_3 for name in kept) else 2 if kept else 1
 
 
 def check_size(path: Path, arrays: Iterable[Array]) -> None:
@@ -29,8 +35,9 @@ def check_size(path: Path, arrays: Iterable[Array]) -> None:
 
 def write_mat(result: xr.Dataset, stream: IO[bytes]) -> None:
     """Numbers are doubles, since MATLAB rounds whatever is computed from an integer."""
+    version = max(2, format_version(kept_names(result)))
     values: dict[str, Any] = {str(name): array.to_numpy() for name, array in result.variables.items()}
-    values |= {**result.attrs, "dims": np.array(result["se"].dims), "format_version": np.array(MAT_FORMAT_VERSION)}
+    values |= {**result.attrs, "dims": np.array(result["se"].dims), "format_version": np.array(version)}
     values |= {f"{name}_dims": np.array(result[name].dims) for name in kept_names(result)}
     values = {_MAT_NAMES.get(name, name): value for name, value in values.items()}
     texts = {name: value for name, value in values.items() if np.asarray(value).dtype.kind in "UTO"}
@@ -46,7 +53,7 @@ def kept_names(result: xr.Dataset) -> list[str]:
     return [
         str(name)
         for name in result.data_vars
-        if re.sub("^(sent|drawn)_", "", str(name)) in (*KEEP, *FOR_ENERGY, "realizations")
+        if name in _OF_VERSION_3 or re.sub("^(sent|drawn)_", "", str(name)) in (*KEEP, *FOR_ENERGY, "realizations")
     ]
 
 
@@ -77,7 +84,7 @@ def _rows(result: xr.Dataset) -> pd.DataFrame:
     swept = [name for axis in axes for name in result.coords if result[name].dims == (axis,)]
     order = ["method", *METHOD_KEYS, *swept, "setup", "ue", "ue_label", "se", "stderr"]
     frame = frame[[column for column in order if column in frame]]
-    frame = frame.assign(study_id=result.attrs["study_id"], format_version=2 if kept else 1)
+    frame = frame.assign(study_id=result.attrs["study_id"], format_version=format_version(kept))
     blocks = []
     for name, array in _by_ue_or_link(result):
         values = array.variable.set_dims({**se.sizes, **array.sizes}).to_numpy().reshape(len(frame), -1)

@@ -17,12 +17,12 @@ from cfmimo._version import __version__
 from cfmimo.files import containers
 from cfmimo.files.atomic import replacing
 from cfmimo.files.containers.netcdf import open_netcdf, write_netcdf
-from cfmimo.files.exports import check_size, kept_names, write_csv, write_mat
+from cfmimo.files.exports import check_size, format_version, kept_names, write_csv, write_mat
 from cfmimo.support import checks, limits
 from cfmimo.support.checks import Array
 from cfmimo.support.names import KEEP, METHOD_KEYS
 
-FORMAT_VERSION = 2  # version 1 has only `se` and `stderr`, and is still written where a study keeps nothing
+FORMAT_VERSION = 3  # the newest. A result is written in the lowest that holds it.
 SUFFIXES = (".nc", ".csv", ".mat")
 
 
@@ -43,7 +43,7 @@ def make_dataset(
     coordinates |= {**axes, "setup": np.arange(se.shape[-2]), "ue": np.arange(se.shape[-1])}
     if ue_labels:
         coordinates["ue_label"] = ("ue", list(ue_labels))
-    attrs = {**attributes, "cfmimo_version": __version__, "format_version": FORMAT_VERSION if kept else 1}
+    attrs = {**attributes, "cfmimo_version": __version__, "format_version": format_version(kept)}
     return xr.Dataset({"se": (dims, se, unit), "stderr": (dims, stderr, unit), **kept}, coordinates, attrs)
 
 

@@ -2,16 +2,26 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+import functools
+from collections.abc import Callable
+from dataclasses import astuple, dataclass, field, fields
+
+import numpy as np
 
 from cfmimo import schemes
-from cfmimo.design.method import Method, checked_operation
+from cfmimo.design.method import Method, checked_operation, make_method
 from cfmimo.network import Network
 from cfmimo.operation import model_of
 from cfmimo.payload import link_share
-from cfmimo.rates.case import checked_network
+from cfmimo.rates.case import Case, checked_network
+from cfmimo.rates.traffic.frames import Frames
+from cfmimo.rates.traffic.scheduling import needs_the_rates
+from cfmimo.rates.traffic.slots import Population, Slots
+from cfmimo.rates.traffic.unknown import refuse_what_needs_the_senders
 from cfmimo.schemes.base import Scheme, name_of
-from cfmimo.support import checks, names
+from cfmimo.support import checks, names, rules
+from cfmimo.support.seeds import seed_sequence
+from cfmimo.variants import has_traffic, without_traffic
 
 
 @dataclass(frozen=True)
@@ -40,7 +50,8 @@ def cost(net: Network, scheme: str | Scheme, operation: str | None = None, *, li
 
     Distributed, each AP exchanges one scalar for each served UE and payload sample. On a stripe that is a running
     sum, and each UE's K residuals go with it. Centralized, it exchanges every antenna's pilot and payload samples.
-    An AP that serves nobody costs nothing, and nor does a UE that sends nothing.
+    An AP that serves nobody costs nothing, and nor does a UE that sends nothing. With traffic, the counts are
+    means over the slots.
 
     >>> import cfmimo as cf
     >>> cf.cost(cf.deploy("letter"), "gmr", "distributed")
@@ -48,7 +59,33 @@ def cost(net: Network, scheme: str | Scheme, operation: str | None = None, *, li
     """
     rule = schemes.resolve(scheme)
     operation, link = checked_operation(rule, operation), checks.choice("link", link, names.LINKS)
-    if (busy := _without_the_idle(checked_network("net", net), link)) is None:
+    if not has_traffic(checked_network("net", net)):
+        return _when_all_send(net, rule, operation, link)
+    if not net.activity_known:  # the APs then work for every UE in every slot
+        refuse_what_needs_the_senders(Case.of(make_method(link, rule, operation=operation), net))
+        return _when_all_send(without_traffic(net), rule, operation, link)
+    if needs_the_rates(net):
+        raise ValueError(
+            f"under the scheduling '{rules.name_of(net.scheduling)}', who sends depends on the rates, which a cost "
+            "does not compute. Use net.replace(scheduling='round-robin'), which serves as many UEs in each slot."
+        )
+    return _mean_of_a_slot(net, functools.partial(_when_all_send, rule=rule, operation=operation, link=link))
+
+
+def _mean_of_a_slot(net: Network, cost_with: Callable[[Network], Cost]) -> Cost:
+    """Over the default slots of the seed 0."""
+    frames, population, seed = Frames(net), Population(net, net), seed_sequence(0)
+    total, known = np.zeros(len(fields(Cost))), dict[bytes, tuple[int, ...]]()
+    for slot in Slots(net, frames, frames.default, seed):
+        if slot.frame >= 0:
+            if population.is_random or (key := slot.senders.tobytes()) not in known:
+                known[key := slot.senders.tobytes()] = astuple(cost_with(population.of(slot, seed)[0]))
+            total += known[key]
+    return Cost(*(round(part / (frames.default * frames.length)) for part in total))
+
+
+def _when_all_send(net: Network, rule: Scheme, operation: str, link: str) -> Cost:
+    if (busy := _without_the_idle(net, link)) is None:
         return Cost(0, 0, 0)
     model = model_of(busy, link, operation)
     combiner, net = rule._prepare(model), model.net

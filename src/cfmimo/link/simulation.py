@@ -34,7 +34,7 @@ from cfmimo.support.linalg import abs2, ratio
 from cfmimo.support.rules import Rule
 from cfmimo.support.seeds import Seed, child, seed_sequence
 from cfmimo.support.threads import serial_blas
-from cfmimo.variants import is_impaired
+from cfmimo.variants import is_impaired, refuse_traffic
 
 _KEPT_SYMBOLS = 2000
 _BEFORE_THE_CAP = (
@@ -124,6 +124,7 @@ def simulate_link(
     """
     qam, seed = Qam(modulation), seed_sequence(seed)
     case = Case.of(make_method(link, scheme, None, power, lsfd, weights, operation), net, design)
+    refuse_traffic(net, "a link simulation")
     net = case.by_stream().net
     channels, blocks = _checked_channels(net, channels, blocks)
     if samples is None:

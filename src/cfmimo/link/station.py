@@ -22,6 +22,7 @@ from cfmimo.schemes.statistical import LinearCombiner
 from cfmimo.support.checks import Array
 from cfmimo.support.linalg import apply_table, in_precision
 from cfmimo.support.threads import serial_blas
+from cfmimo.variants import refuse_traffic
 
 
 class Station:
@@ -38,6 +39,7 @@ class Station:
 
     @serial_blas()
     def _design(self, case: Case, book: ArrayLike | None, noise: ArrayLike, sampler: Sampler) -> None:
+        refuse_traffic(case.net, f"a {type(self).__name__}")
         asked, design, streams = case.method, case.design, case.by_stream()
         method = asked.on(design, sampler.seed).by_stream(design, keep_spread=True)
         self.net, self.operation = streams.design, asked.operation

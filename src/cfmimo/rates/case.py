@@ -52,9 +52,10 @@ class Case(NamedTuple):
         beams = beams_of(self.net, self.design)
         return Case(self.method, by_stream(self.net, beams), by_stream(self.design, beams))
 
-    def models(self) -> Models:
+    def models(self, with_moments: bool = True) -> Models:
+        """`with_moments` says whether there must be memory for the moments between all UEs."""
         method, net, design = self
-        limits.check_evaluation(net.aps, net.ues, net.antennas, net.ue_antennas, net.streams)
+        limits.check_evaluation(net.aps, net.ues, net.antennas, net.ue_antennas, net.streams, with_moments)
         beams = beams_of(net, design)
         if not (is_impaired(net) or is_impaired(design)):
             return Models(model_of(net, beams=beams), model_of(design, beams=beams))

@@ -13,6 +13,7 @@ from cfmimo.network import Network
 from cfmimo.rates.case import Case
 from cfmimo.rates.result import Result
 from cfmimo.rates.run import in_one_run
+from cfmimo.rates.traffic.loop import over_the_slots
 from cfmimo.sampling.effort import Effort
 from cfmimo.sampling.engine import Engine
 from cfmimo.sampling.sampler import Sampler
@@ -22,6 +23,7 @@ from cfmimo.support.limits import MAX_REALIZATIONS
 from cfmimo.support.rules import Rule
 from cfmimo.support.seeds import Seed
 from cfmimo.support.threads import at_most
+from cfmimo.variants import has_traffic
 
 
 def uplink(
@@ -36,6 +38,7 @@ def uplink(
     operation: str | None = None,
     realizations: int | None = None,
     tolerance: float | None = None,
+    slots: int | None = None,
     seed: Seed = 0,
     threads: int | None = None,
 ) -> Result:
@@ -58,6 +61,9 @@ def uplink(
             matters only with a limited fronthaul. Default: "distributed" for a local scheme, unless the bound is "csi".
         realizations: of the fading, where no closed form exists. Default: 1000, or what `tolerance` needs.
         tolerance: in bit/s/Hz. Draw until every UE's standard error is at most this, but no more than `realizations`.
+        slots: how many to draw if the network has traffic. It is rounded up to whole frames, in which every UE has data
+            at least once. Default: 16 frames, or more for a few UEs. Each slot then takes `realizations`, by default
+            64, and a `tolerance` draws more slots, but no more than `slots`.
         seed: of those draws. None takes fresh entropy.
         threads: default: all cores. The result does not depend on it.
 
@@ -67,7 +73,7 @@ def uplink(
     array([0.494, 0.517])
     """
     method = make_method("uplink", scheme, bound, power, lsfd, weights, operation)
-    (result,) = evaluate(net, [method], Effort.of(realizations, tolerance, seed, threads), design)
+    (result,) = evaluate(net, [method], Effort.of(realizations, tolerance, seed, threads, slots), design)
     checks.warn(result.notes)
     return result
 
@@ -84,6 +90,7 @@ def downlink(
     operation: str | None = None,
     realizations: int | None = None,
     tolerance: float | None = None,
+    slots: int | None = None,
     seed: Seed = 0,
     threads: int | None = None,
 ) -> Result:
@@ -103,7 +110,7 @@ def downlink(
     array([0.494, 0.517])
     """
     method = make_method("downlink", scheme, bound, power, lsfd, weights, operation)
-    (result,) = evaluate(net, [method], Effort.of(realizations, tolerance, seed, threads), design)
+    (result,) = evaluate(net, [method], Effort.of(realizations, tolerance, seed, threads, slots), design)
     checks.warn(result.notes)
     return result
 
@@ -118,7 +125,9 @@ def evaluate_cases(
 ) -> list[Result]:
     """Each gives what it would give alone. A study may not need each UE's own error."""
     results: dict[int, Result] = {}
-    counts = dict.fromkeys(range(len(cases)), effort.first)
+    if in_slots := [i for i, case in enumerate(cases) if has_traffic(case.net)]:
+        results.update(zip(in_slots, over_the_slots([cases[i] for i in in_slots], effort, by_ue, engine), strict=True))
+    counts = {i: effort.first for i in range(len(cases)) if i not in results}
     while counts:
         count = min(counts.values())
         now = [i for i in counts if counts[i] == count]
@@ -132,7 +141,7 @@ def evaluate_cases(
 
 
 def _with_its_shortfall(result: Result, effort: Effort) -> Result:
-    if not effort.tolerance or (worst := result.stderr.max()) <= effort.tolerance:
+    if not effort.tolerance or result.slots or (worst := result.stderr.max()) <= effort.tolerance:
         return result
     needed = int(float(f"{3 * effort.needed(result.realizations, worst):.1g}"))
     mend = "Allow that many, or give a larger tolerance." if needed <= MAX_REALIZATIONS else "Give a larger tolerance."

@@ -27,7 +27,7 @@ from cfmimo.support.checks import Array
 from cfmimo.support.linalg import abs2, ratio
 from cfmimo.support.seeds import Seed, of_setup, seed_sequence
 from cfmimo.support.threads import serial_blas
-from cfmimo.variants import is_impaired
+from cfmimo.variants import is_impaired, refuse_traffic
 
 _STEEP = 1e4  # the slope of √ρ at ρ = 2.5e-9 mW
 
@@ -63,7 +63,10 @@ def rate_function(
     method, root = make_method(link, scheme, lsfd=lsfd, operation=operation), seed_sequence(seed)
     if link == "downlink" and lsfd not in (None, "none"):
         raise ValueError("powers by link set every AP's weight, so lsfd has no meaning here. Leave it out.")
-    stack = [checked_network("net", net).by_stream() for net in (nets if isinstance(nets, Sequence) else [nets])]
+    stack = [checked_network("net", net) for net in (nets if isinstance(nets, Sequence) else [nets])]
+    for net in stack:
+        refuse_traffic(net, "a rate function")
+    stack = [net.by_stream() for net in stack]
     if len(shapes := {net.gain.shape for net in stack}) != 1:
         raise ValueError(f"nets must be one or more networks of one size, but their (L, K) are {sorted(shapes)}.")
     impaired = any(map(is_impaired, stack))

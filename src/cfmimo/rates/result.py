@@ -3,20 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from cfmimo.design.problem import Optimum
 from cfmimo.network import Network
-from cfmimo.settings import ROWS, SETTINGS, Arrays, Impairments, Modems, Receivers
+from cfmimo.settings import ROWS, SETTINGS, Arrays, Impairments, Modems, Receivers, Records, Traffic
 from cfmimo.support.checks import Array
 from cfmimo.support.display import Columns, Shown, Table, decibels, standard_error, table_by_ue
 from cfmimo.support.setting import in_use, in_words, rows_of
 
-_IN_THE_TITLE, _ONLY_IF_ON = rows_of(Receivers, Impairments, Modems), rows_of(Impairments, Modems)
-_REMEMBERED = ("los_phase", "ue_antennas", *(name for name in SETTINGS if name not in rows_of(Arrays)))
+_IN_THE_TITLE, _ONLY_IF_ON = rows_of(Receivers, Impairments, Modems, Traffic), rows_of(Impairments, Modems, Traffic)
+_NOT_TOLD = rows_of(Arrays, Records)
+_REMEMBERED = ("los_phase", "ue_antennas", *(name for name in SETTINGS if name not in _NOT_TOLD))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -33,7 +34,9 @@ class Result(Shown):
         link_power_mw: (L, K) E{‖w_lk‖²}, what each AP radiates for each UE. None on the uplink.
         link, scheme, bound, power, lsfd, operation: the method, with its defaults filled in. Your own powers are
             "given".
-        realizations: how many were drawn, 0 if the result is exact.
+        realizations: how many were drawn, 0 if the result is exact. With traffic they are those of each slot.
+        slots: how many were drawn, 0 without traffic. With it, a UE's SE is its mean over the slots in which it has
+            data, and the powers are means over all slots.
         optimum: what `max-min` or `sum-se` reached, else None.
         notes: the text of the warnings that came with it.
     """
@@ -51,21 +54,25 @@ class Result(Shown):
     lsfd: str
     operation: str = ""
     realizations: int
+    slots: int = 0
     optimum: Optimum | None
     notes: tuple[str, ...]
     _budget_mw: float | None = None  # of all UEs on the uplink, and of all APs on the downlink
     _settings: dict[str, Any] = field(default_factory=dict)  # of its network, for its title and for legends
     _words: tuple[str, ...] = ()  # what else tells its method from others
+    _is_seeded: bool = True  # whether another seed could give another result
+    _cluster_size: Array | None = None  # with traffic, the mean number of APs that carry a UE's bits
 
     def _table(self) -> Table:
         method = f"{self.link}, {self.scheme}, {self.bound}, power {self.power}, lsfd {self.lsfd}"
         method = ", ".join([method, *self._words, *in_words(in_use(_IN_THE_TITLE, self._settings))])
-        how = f"{self.realizations:,} realizations" if self.realizations else "exact"
+        drawn = [f"{count:,} {what}" for what in ("slots", "realizations") if (count := getattr(self, what))]
+        how = " of ".join(drawn) or "exact"
         rates = f"mean {self.se.mean():.3f}, from {self.se.min():.3f} to {self.se.max():.3f} bit/s/Hz"
         remarks = [f"SE of {len(self.se)} UEs: {rates} ({how})", power_line([self])]
         columns: Columns = {
             "SE [bit/s/Hz]": (self.se, "{:.3f}".format),
-            "stderr": (self.stderr if self.realizations else None, standard_error),
+            "stderr": (self.stderr if drawn else None, standard_error),
             "SINR [dB]": (self.sinr, decibels),
             "power [mW]": (self.ue_power_mw if self.link_power_mw is None else self.link_power_mw.sum(0), milliwatts),
         }
@@ -81,6 +88,17 @@ def for_legends(result: Result) -> dict[str, Any]:
     """The settings that can tell this result from another, each as a number or a short text."""
     given = {name: value for name, value in result._settings.items() if value is not None and name not in _ONLY_IF_ON}
     return {name: ROWS[name].summary(value) for name, value in given.items()} | in_use(_ONLY_IF_ON, result._settings)
+
+
+def of_ues(result: Result, ues: Array) -> Result:
+    """An uplink result, with the entries of these UEs alone."""
+    arrays: dict[str, Any] = {name: each[ues] for name, each in vars(result).items() if isinstance(each, np.ndarray)}
+    return replace(result, **arrays)
+
+
+def activity_of(result: Result) -> Array:
+    """(K,) the share of the slots in which each UE has data. A sum over the UEs weights their SEs by it."""
+    return result._settings.get("activity", np.ones(len(result.se)))
 
 
 def total_power_mw(results: Sequence[Result]) -> tuple[float, float]:
@@ -99,9 +117,10 @@ def power_line(results: Sequence[Result]) -> str:
     return f"The {senders} radiate {milliwatts(sent)} mW in total{budgets}"
 
 
-def drawn_line(counts: Array) -> str:
-    """About the realizations that a tolerance took for some results."""
+def drawn_line(realizations: Array, slots: Array) -> str:
+    """About what a tolerance took for some results: slots where they have traffic, and else realizations."""
+    counts, what = (slots, "slots") if slots.any() else (realizations, "realizations")
     if not len(drawn := counts[counts > 0].astype(int)):
         return "Every result is exact, so the tolerance took no realizations."
     span = f"{drawn.min():,}" + f" to {drawn.max():,}" * bool(np.ptp(drawn))
-    return f"For the tolerance, {span} realizations were drawn for each sampled result."
+    return f"For the tolerance, {span} {what} were drawn for each sampled result."

@@ -9,7 +9,7 @@ from cfmimo.design.plan import Plan, bound, capped, radiated
 from cfmimo.model import Model
 from cfmimo.network import Network
 from cfmimo.payload import prelog
-from cfmimo.rates.case import Case
+from cfmimo.rates.case import Case, Models
 from cfmimo.rates.modem import Modem
 from cfmimo.rates.notes import about_the_cap, about_the_tails, caveats, notes
 from cfmimo.rates.result import Result, settings_of
@@ -38,6 +38,12 @@ def in_one_run(cases: Sequence[Case], sampler: Sampler, by_ue: bool) -> list[Res
         result_of(sampler, methods[i], plans[i], models[i].actual, nats[i], case.net, by_ue)
         for i, case in enumerate(cases)
     ]
+
+
+def result_of_plan(sampler: Sampler, method: Method, plan: Plan, models: Models, given: Network, by_ue: bool) -> Result:
+    """For a plan that is already made."""
+    method.decoder.share(models.actual, method.link)
+    return result_of(sampler, method, plan, models.actual, bound(sampler, method, plan, models.actual), given, by_ue)
 
 
 def result_of(
@@ -91,6 +97,7 @@ def result_of(
         realizations=0 if nats.sizes is None else sampler.realizations,
         optimum=plan.optimum and plan.optimum.with_caveats(*caveats(method, plan, model, uncapped)),
         notes=(*notes(method, plan, model, link_power), *about_the_cap(model, uncapped), *tails),
+        _is_seeded=nats.sizes is not None or plan.combiner.draws_to_fit,
         _budget_mw=float((net.ap_power_mw if downlink else net.ue_power_mw).sum()),
         _settings=settings_of(given),
         _words=(

@@ -13,7 +13,7 @@ from cfmimo.deployment.keys import ROWS
 from cfmimo.files.results import described, swept_axes
 from cfmimo.schemes import SCHEMES
 from cfmimo.schemes.base import can_be_distributed
-from cfmimo.settings import Impairments, Modems
+from cfmimo.settings import Impairments, Modems, Traffic
 from cfmimo.support import names
 from cfmimo.support.setting import Words, rows_of
 
@@ -33,12 +33,13 @@ _WORDS = {name: row.words for name, row in ROWS.items() if row.words} | {
     "lsfd": Words("LSFD", "{} LSFD", {"none": "no LSFD"}),
     "sounding_blocks": Words("Sounding blocks", "{} sounding blocks"),
     "realizations": Words("Realizations", "{} realizations"),
+    "slots": Words("Slots", "{} slots"),
     "operation": Words("Operation", "{} operation"),
     "file": Words("Network", "{}"),
     "metric": Words("Metric", "{}"),
 }
 _UNITS = {"m": "m", "mw": "mW", "mhz": "MHz", "db": "dB", "dbm": "dBm", "deg": "deg", "db_per_m": "dB/m", "us": "µs"}
-_IMPAIRMENTS = [name for name, row in rows_of(Impairments, Modems).items() if row.words]  # a title names these
+_IMPAIRMENTS = [name for name, row in rows_of(Impairments, Modems, Traffic).items() if row.words]  # a title names these
 
 
 @dataclass(frozen=True)
@@ -69,7 +70,7 @@ def words_of(label: str) -> list[str]:
 def names_of(result: xr.Dataset, along: str | None = None, source: str | None = None) -> dict[tuple[int, ...], Name]:
     """By the index along `method`, which must be an axis, and along the swept axes other than `along`."""
     study, others = described(result), [axis for axis in swept_axes(result) if axis != along]
-    top = {key: study[key] for key in ("sounding_blocks", "realizations", "tolerance", "seed") if key in study}
+    top = {key: study[key] for key in ("sounding_blocks", "realizations", "slots", "tolerance", "seed") if key in study}
     given = study.get("deployment", {}) | top
     settings = {key: value for key, value in given.items() if isinstance(value, str | int | float) and key != "data"}
     selected = {
@@ -154,9 +155,9 @@ def phrase(key: str, value: Any, scheme: str = "") -> str:
     if (key, value) == ("bound", "uatf"):
         return "distributed" if scheme in SCHEMES and can_be_distributed(SCHEMES[scheme].value) else "UatF"
     name, unit = _name_and_unit(key)
-    if isinstance(value, bool):
+    if isinstance(value, bool) and key not in _WORDS:
         return name if value else f"no {name}"
-    if key in ("moving_share", "shannon_fraction"):
+    if key in ("moving_share", "shannon_fraction", "activity") and " to " not in str(value):
         value = f"{100 * float(value):.10g}%"
     text = f"{value:.10g}" if isinstance(value, float) else str(value)
     if known := key in _WORDS and _WORDS[key].special.get(int(text) if text.isdigit() else text):

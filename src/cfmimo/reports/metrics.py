@@ -17,6 +17,7 @@ from cfmimo.support.checks import Array
 from cfmimo.support.schema import NotNegative, Positive, Schema
 
 ENERGY = "energy-efficiency"
+_MOST_ERROR = 0.2  # of a UE's SE under traffic, as a share of the spread between the UEs
 _TARGETS = ("target_mbps", "target_se")
 _WORDS = {  # in a table, and on an axis
     "mean": ("Mean", "Mean {} per UE"),
@@ -111,6 +112,10 @@ class Metric(Schema):
             raise ValueError("the energy efficiency is that of all UEs together: give the result with its axis 'ue'.")
         result = with_all_axes(result)
         se, scale = result["se"].transpose("method", *swept_axes(result), "setup", "ue"), self._scale(result)
+        if self.statistic == "sum":
+            scale = scale * _activity(result)
+        elif self.statistic != "mean":
+            warn_of_few_slots(result)
         values, stderr = ((array * scale).transpose(*se.dims).to_numpy() for array in (se, result["stderr"]))
         if target := self.target_mbps or self.target_se:
             values = values - target * (1 - 1e-12)  # a modem's highest rate reaches a target that equals it
@@ -158,6 +163,36 @@ class Metric(Schema):
         if own is None and self.bandwidth_mhz not in (None, BANDWIDTH_MHZ) and "file" in deployment:
             checks.warn(_about_a_files_noise(deployment, self.bandwidth_mhz or 0))
         return self.bandwidth_mhz or own
+
+
+def _activity(result: xr.Dataset) -> Any:
+    """The weights of the UEs' SEs in a sum. Without traffic they are 1."""
+    if "ue_activity" not in result and result.attrs.get("format_version", 1) >= 3 and _has_traffic(result):
+        raise ValueError("a sum weights each UE by its activity. Keep the variable 'ue_activity' in the result.")
+    return result.get("ue_activity", 1.0)
+
+
+def _has_traffic(result: xr.Dataset) -> bool:
+    study = described(result)
+    return any(
+        "activity" in part or "rules" in part for part in (study.get("deployment", {}), *study.get("methods", ()))
+    )
+
+
+def warn_of_few_slots(result: xr.Dataset) -> None:
+    """Each UE's own error widens the distribution of the SEs, so it moves every statistic but the mean and the sum."""
+    if "drawn_slots" not in result or not (result := with_all_axes(result))["drawn_slots"].any():
+        return
+    with checks.ignoring(RuntimeWarning):  # about a sweep point that a selection has emptied
+        error, spread = (result["stderr"] ** 2).mean(["setup", "ue"]) ** 0.5, result["se"].std(["setup", "ue"])
+    slots = result["drawn_slots"].max("setup")
+    if (ratio := (error / spread.where((spread > 0) & (slots > 0))).fillna(0)).max() > _MOST_ERROR:
+        needed = float(f"{1.5 * (slots * (ratio / _MOST_ERROR) ** 2).max().item():.2g}")
+        doubt = (
+            f"the UEs' standard errors are up to {ratio.max().item():.0%} of the spread of their SEs, which widens the "
+            f"CDF and lowers its tail. Means and sums are right. For the rest, draw more slots, such as {needed:,.0f}."
+        )
+        checks.warn([doubt])
 
 
 def _about_a_files_noise(flags: dict[str, Any], bandwidth_mhz: float) -> Iterator[str]:

@@ -8,8 +8,8 @@ import numpy as np
 import xarray as xr
 
 from cfmimo.files.results import make_dataset
-from cfmimo.rates.result import Result, for_legends
-from cfmimo.reports.metrics import with_all_axes
+from cfmimo.rates.result import Result, activity_of, for_legends
+from cfmimo.reports.metrics import warn_of_few_slots, with_all_axes
 from cfmimo.support import names
 
 Results = xr.Dataset | Result | Sequence[xr.Dataset | Result] | Mapping[str, xr.Dataset | Result]
@@ -28,6 +28,13 @@ def sources(results: Any, label: str | None) -> list[tuple[str | None, xr.Datase
     return found
 
 
+def warn_of_the_slots(results: Sequence[Result]) -> None:
+    """`warn_of_few_slots`, once for the methods of one network."""
+    warn_of_few_slots(
+        xr.concat([_dataset(result) for result in results], "method", coords="different", compat="equals")
+    )
+
+
 def _dataset(result: Result) -> xr.Dataset:
     method: dict[str, Any] = {key: getattr(result, key) for key in names.METHOD_KEYS}
     words = [result.link, result.scheme, result.bound, result.power]
@@ -36,4 +43,9 @@ def _dataset(result: Result) -> xr.Dataset:
         "plot": True,
     }
     se, stderr = (values[np.newaxis, np.newaxis] for values in (result.se, result.stderr))
-    return make_dataset(se, stderr, [method], {}, None, {"study": json.dumps({"deployment": for_legends(result)})}, {})
+    kept: dict[str, Any] = {}
+    if result.slots:
+        kept["ue_activity"] = ("method", "setup", "ue"), activity_of(result)[np.newaxis, np.newaxis]
+        kept["drawn_slots"] = ("method", "setup"), [[result.slots]]
+    study = json.dumps({"deployment": for_legends(result)})
+    return make_dataset(se, stderr, [method], {}, None, {"study": study}, kept)

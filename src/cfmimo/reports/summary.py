@@ -13,7 +13,7 @@ from cfmimo.files.results import swept_axes
 from cfmimo.rates.result import Result
 from cfmimo.reports.gains import gains
 from cfmimo.reports.intervals import Interval, statistics
-from cfmimo.reports.metrics import Metric, with_all_axes
+from cfmimo.reports.metrics import Metric, warn_of_few_slots, with_all_axes
 from cfmimo.reports.sources import sources
 from cfmimo.support.names import METHOD_KEYS, USUAL_METRICS
 
@@ -74,6 +74,10 @@ def summarize(
     metrics, rows = Metric.several(metric, options, "summarize"), {}
     if metric is None:
         rows = {index: statistics(values, errors) for index, values, errors in metrics[0].samples(result)}
+        if "ue_activity" in result:
+            warn_of_few_slots(result)
+            for index, total in metrics[USUAL_METRICS.index("sum")].intervals(result).items():
+                rows[index] |= {"sum": total.value, "sum_stderr": total.stderr}
         metrics[1:3] = metrics[2], metrics[1]  # in the order of those columns
 
     def add(name: str, found: dict[tuple[int, ...], Interval], parts: int = 4) -> None:

@@ -24,12 +24,22 @@ class Effort:
     realizations: int | None
     tolerance: float | None
     seed: np.random.SeedSequence
-    threads: int | None
+    threads: int
+    slots: int | None = None  # for a network with traffic
 
     @classmethod
-    def of(cls, realizations: int | None, tolerance: float | None, seed: Seed, threads: int | None = None) -> "Effort":
+    def of(
+        cls,
+        realizations: int | None,
+        tolerance: float | None,
+        seed: Seed,
+        threads: int | None = None,
+        slots: int | None = None,
+    ) -> "Effort":
         checked = Sampler(DEFAULT if realizations is None else realizations, seed_sequence(seed), threads)
-        return cls(realizations and checked.realizations, checked_tolerance(tolerance), checked.seed, checked.threads)
+        slots = None if slots is None else checks.whole_number("slots", slots, 1, limits.MAX_SLOTS)
+        realizations = realizations and checked.realizations
+        return cls(realizations, checked_tolerance(tolerance), checked.seed, checked.threads, slots)
 
     @property
     def first(self) -> int:

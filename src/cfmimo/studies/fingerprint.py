@@ -18,7 +18,9 @@ from typing import Any
 
 import numpy as np
 
+from cfmimo.network import Network, with_checked
 from cfmimo.schemes.base import Scheme
+from cfmimo.variants import has_traffic
 
 # On Windows, `site` also names the environment's top folder, in which users may keep their own code.
 _LIBRARIES = (
@@ -129,6 +131,10 @@ class _Walk:
             return [value.__name__] if value.__name__.isidentifier() else _state(value)
         if hasattr(value, "__dlpack__") and hasattr(value, "tolist"):  # a tensor, whose pickle holds its address
             return [value.tolist()]
+        if isinstance(value, Network) and not has_traffic(value):  # the record does nothing, and releases had none
+            return _state(with_checked(value, assignment=None))
+        if isinstance(value, Network):
+            return [*_state(with_checked(value, assignment=None)), value.assignment]
         return _state(value)
 
 

@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 
 from cfmimo.network import Network
-from cfmimo.rates.result import Result, total_power_mw
+from cfmimo.rates.result import Result, activity_of, total_power_mw
+from cfmimo.settings import TRAFFIC
 from cfmimo.support import checks, names
 from cfmimo.support.checks import Array
+from cfmimo.support.setting import Rows
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,13 @@ class Kept:
     blank: Any = np.nan
 
 
+def _fronthaul_se(net: Network, result: Result) -> float:
+    """What all cables carry together, in the mean over the slots."""
+    if result._cluster_size is None:
+        return (net.serving @ result.se).sum()
+    return (result._cluster_size * activity_of(result)) @ result.se
+
+
 VARIABLES = {
     "gain": Kept(("ap", "ue"), lambda net: net.gain, "1/mW"),
     "positions": Kept(("node", "xy"), lambda net: net.ap_xy_m, "m"),  # the UEs follow, after the last AP of any setup
@@ -31,10 +40,12 @@ VARIABLES = {
     "ue_power_mw": Kept(("method", "ue"), lambda _, result: result.ue_power_mw, "mW"),
     "link_power_mw": Kept(("method", "ap", "ue"), lambda _, result: result.link_power_mw, "mW"),
     "radiated_mw": Kept(("method",), lambda _, result: total_power_mw([result])[0], "mW"),
-    "fronthaul_se": Kept(("method",), lambda net, result: (net.serving @ result.se).sum(), "bit/s/Hz"),
+    "fronthaul_se": Kept(("method",), _fronthaul_se, "bit/s/Hz"),
     "realizations": Kept(("method",), lambda _, result: result.realizations, blank=np.int64(0)),
     "ap_count": Kept((), lambda net: net.aps),
     "antenna_count": Kept((), lambda net: net.ap_antennas.sum()),
+    "ue_activity": Kept(("method", "ue"), lambda _, result: activity_of(result)),
+    "drawn_slots": Kept(("method",), lambda _, result: result.slots, blank=np.int64(0)),
 }
 _BY_METHOD = {
     "ap_count": Kept(("method",), lambda net, _: net.aps),
@@ -43,9 +54,14 @@ _BY_METHOD = {
 POWER_OF = {"uplink": "ue_power_mw", "downlink": "link_power_mw"}
 
 
+def needed_for(uses: Callable[[Rows], bool], has_tolerance: bool) -> list[str]:
+    """The variables without which a result cannot be read. `uses` says whether any of some settings is on."""
+    return [*["realizations"] * has_tolerance, *names.OF_TRAFFIC * uses(TRAFFIC)]
+
+
 class Keeper:
-    """`aps` and `ues` are the most that any setup has. With `counts`, it keeps the realizations that were drawn.
-    With `own_aps`, the methods differ in their APs.
+    """`aps` and `ues` are the most that any setup has. It keeps the variables in `needed` beside those that a
+    user `asked` for. With `own_aps`, the methods differ in their APs.
 
     Attributes:
         names: the variables, in the order of a record.
@@ -59,14 +75,14 @@ class Keeper:
         links: Sequence[str],
         aps: int,
         ues: int,
-        counts: bool = False,
+        needed: Iterable[str] = (),
         own_aps: bool = False,
     ) -> None:
         self._kinds = VARIABLES | (_BY_METHOD if own_aps else {})
         wanted = {checks.choice("name in keep", name, names.KEEP) for name in asked}
         if wanted & {"radiated_mw", *POWER_OF.values()}:
             wanted.update(names.FOR_ENERGY)
-        wanted.update(["realizations"] * counts)
+        wanted.update(needed)
         absent = {link: name for link, name in POWER_OF.items() if name in wanted and link not in links}
         self.notes = [f"keep: there is no {name}, since no method is on the {link}." for link, name in absent.items()]
         self.names = [name for name in VARIABLES if name in wanted and name not in absent.values()]

@@ -5,7 +5,6 @@ from __future__ import annotations
 import contextlib
 import itertools
 import json
-import re
 import sys
 from collections.abc import Generator, Iterator, Mapping
 from pathlib import Path
@@ -24,6 +23,7 @@ from cfmimo.studies.study import Study, Unit, open_study
 from cfmimo.studies.workers import do_without, on_this_machine
 from cfmimo.support import checks, limits, threads
 from cfmimo.support.checks import Array
+from cfmimo.support.display import kind_of
 from cfmimo.support.waiting import Progress
 
 _OTHER_ENGINE = (
@@ -33,8 +33,6 @@ _NEW_DRAWS = (
     " They keep their values. The other setups keep their drops too, but use this release's draws of the fading and, "
     "in a preset, its number of realizations."
 )
-# Notes that differ only in their numbers, apart from a method's label, are of one kind. The first stands for all.
-_PARTICULARS = re.compile(r"(^for the method '.*?': )|\b(?:UE|AP)s? .*?\)|[\d.,]+(?:e[-+]\d+)?")
 _BESIDE_AN_AXIS = {"ue_power_mw": "sent_ue_power_mw", "realizations": "drawn_realizations"}
 
 
@@ -130,9 +128,8 @@ def _batches(study: Study, done: Array, cores: int, client: Any) -> Generator[Ba
     def work() -> Iterator[tuple[int, int]]:
         return ((p, s) for s in range(study.setups) for p in range(len(study.points)) if not done[p, s])
 
-    affordable = (limits.machine_memory() - 4 * study.result_memory) // (
-        4 * study.unit_memory + 2**28
-    )  # with room for its draws
+    each = 4 * study.unit_memory + 2**28  # with room for a worker's draws
+    affordable = (limits.machine_memory() - 4 * study.result_memory) // each
     left = int((~done).sum())
     if client is None:
         batches = on_this_machine(study, work(), left, cores, max(1, min(cores, left - 1, affordable)))
@@ -162,7 +159,7 @@ class _Collected:
         self.study.keeper.store(self.kept, unit.point, unit.setup, unit.record)
         self.done[unit.point, unit.setup] = True
         self.count += 1
-        for kind, note in {_PARTICULARS.sub(r"\1", note): note for note in unit.notes}.items():
+        for kind, note in {kind_of(note): note for note in unit.notes}.items():
             count, first = self._notes.get(kind, (0, (unit.setup, unit.point, note)))
             self._notes[kind] = count + 1, min(first, (unit.setup, unit.point, note))
 

@@ -26,6 +26,7 @@ from cfmimo.studies.deploy import POSITIONS, with_positions
 from cfmimo.studies.methods import OF_THE_APS
 from cfmimo.studies.overrides import replaced
 from cfmimo.support.schema import plain
+from cfmimo.support.setting import Rows, in_use
 
 
 def digest(*values: Any) -> str:
@@ -72,7 +73,7 @@ class Source(ABC):
                 values.pop(key, None)
         return values
 
-    def description(self) -> dict[str, Any]:
+    def description(self, with_traffic: bool) -> dict[str, Any]:
         """Plain values that say what the networks are. Where they are data, `data` is a digest of it."""
         return self.values
 
@@ -87,6 +88,15 @@ class Source(ABC):
     def stated(self, point: Any) -> Stated:
         """The checked settings of a point."""
         return point
+
+    def uses(self, point: Any, rows: Rows) -> bool:
+        """Whether any of these settings is on at a point."""
+        return bool(in_use(rows, dict(self.stated(point))))
+
+    def senders(self, point: Any) -> int:
+        """About the most UEs that send at once."""
+        stated, ues = self.stated(point), self.size(point)[1]
+        return min(ues, stated.ues_at_once or ues, round(2 * ues * (stated.activity or 1) + 10))
 
     def has_positions(self) -> bool:
         """Of the APs or of the UEs."""
@@ -173,7 +183,7 @@ class FileSource(Source):
             raise ValueError(f"{place}: antennas cannot be swept for {self.file.contents.source}. Give one number.")
         self.data = self.file.digest()
 
-    def description(self) -> dict[str, Any]:
+    def description(self, with_traffic: bool) -> dict[str, Any]:
         return {"file": self.file.name, "data": self.data, **self.options, **self.values}
 
     def tell(self, points: Sequence[Overrides], setups: int) -> list[str]:
@@ -220,8 +230,15 @@ class GivenSource(Source):
             networks[0].ue_labels,
         )
 
-    def description(self) -> dict[str, Any]:
-        return {"data": digest(*(part for net in self.networks for part in released.identity(vars(net))))}
+    def description(self, with_traffic: bool) -> dict[str, Any]:
+        data = {"data": digest(*(part for net in self.networks for part in released.identity(vars(net))))}
+        if not with_traffic:
+            return data
+        rules = [(net.assignment or {}) | {"scheduling": net.scheduling} for net in self.networks]
+        return data | {"rules": plain(rules[0] if all(each == rules[0] for each in rules) else rules)}
+
+    def uses(self, point: Any, rows: Rows) -> bool:
+        return bool(in_use(rows, dict(point[0]) | point[1])) or any(in_use(rows, vars(net)) for net in self.networks)
 
     def has_positions(self) -> bool:
         return any(net.ap_xy_m is not None or net.ue_xy_m is not None for net in self.networks)
@@ -245,7 +262,7 @@ class GivenSource(Source):
         elif (own.streams or net.streams) != net.streams:  # its pilots are for sets of another size
             alone = net.replace(**changes, pilots=None, pilot_length=net.pilot_length)
             net, changes = assign(alone, pilot_length=net.pilot_length), {}
-        return own.with_cpus(own.impaired(net, seed, **changes))  # a copy in any case, so that what is derived is freed
+        return own.with_cpus(own.impaired(net.replace(), seed, **changes))  # a copy, so that what is derived is freed
 
     def stated(self, point: Any) -> Stated:
         return point[0]

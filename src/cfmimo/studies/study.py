@@ -5,7 +5,7 @@ import json
 import math
 import re
 import tomllib
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
@@ -24,10 +24,10 @@ from cfmimo.rates.notes import TOO_SMALL
 from cfmimo.sampling.effort import Effort
 from cfmimo.sampling.engine import Engine
 from cfmimo.schemes.base import Scheme, name_of
-from cfmimo.settings import FRONTHAUL, ROWS
+from cfmimo.settings import FRONTHAUL, ROWS, TRAFFIC
 from cfmimo.studies import presets
 from cfmimo.studies.fingerprint import Unidentifiable, fingerprint, source_fingerprint
-from cfmimo.studies.keep import Keeper
+from cfmimo.studies.keep import Keeper, needed_for
 from cfmimo.studies.methods import Entry, describe_method, named, parse_methods
 from cfmimo.studies.overrides import FILE_KEYS, overridden
 from cfmimo.studies.setups import Setup
@@ -35,10 +35,11 @@ from cfmimo.studies.sources import Source, digest, make_source
 from cfmimo.support import checks, limits, rules
 from cfmimo.support.checks import Array
 from cfmimo.support.schema import Count, Positive, Schema, plain
+from cfmimo.support.setting import Rows
 from cfmimo.support.threads import at_most, serial_blas
 
 FORMAT_VERSION = 1
-_SWEEPABLE = ("seed", "realizations", "tolerance", "sounding_blocks")
+_SWEEPABLE = ("seed", "realizations", "tolerance", "sounding_blocks", "slots")
 _NOT_IN_THE_ID = ("format_version", "setups", "title", "label", "plot", "file", "keep")
 
 
@@ -56,6 +57,7 @@ class Run(Schema):
     realizations: Count | None = Field(None, ge=2, le=limits.MAX_REALIZATIONS)
     tolerance: Positive | None = None
     sounding_blocks: Count | None = Field(None, le=limits.MAX_REALIZATIONS)
+    slots: Count | None = Field(None, le=limits.MAX_SLOTS)
     together: list[Any] = Field(default_factory=list)
     keep: Annotated[list[str], BeforeValidator(_listed)] = Field(default_factory=list)
 
@@ -103,17 +105,21 @@ class Study:
         if stack and 1 < stack < self.setups:
             raise ValueError(f"{place}: setups is {self.setups}, but the deployment has only {stack}.")
         own = [self._own_settings(entry, f"{place}, [[methods]] {n}") for n, entry in enumerate(self.entries, 1)]
-        every = itertools.chain([settings for _, settings in self.points], *own)
+        every = list(itertools.chain([settings for _, settings in self.points], *own))
         sizes = set(map(self.source.size, every))
         self.ues = max(ues for _, ues, _ in sizes)
-        self.unit_memory = max(limits.network_memory(*size) + limits.evaluation_memory(*size) for size in sizes)
+        self.unit_memory = max(map(self._memory_at, every))
+
+        def uses(rows: Rows) -> bool:
+            return any(self.source.uses(settings, rows) for settings in every)
+
         self.result_memory = 16 * len(self.methods) * len(self.points) * self.setups * self.ues
-        self.keeper = self._keeper(max(aps for aps, _, _ in sizes), place)
+        self.keeper = self._keeper(max(aps for aps, _, _ in sizes), uses, place)
         self.result_memory += (
             self.keeper.record_bytes * len(self.points) * self.setups // 2
         )  # it is not copied as often
         mend = f"Use fewer setups, methods or sweep points{', or keep less' if self.keeper.names else ''}."
-        limits.require_memory(place, self.unit_memory + 4 * self.result_memory, mend)
+        limits.require_memory(place, max(limits.network_memory(*size) for size in sizes) + 4 * self.result_memory, mend)
         self._assumed = [
             assumption
             for entry, settings in zip(self.entries, own, strict=True)
@@ -134,7 +140,7 @@ class Study:
             entry.model_dump(exclude_defaults=True) | {"scheme": name_of(method.scheme)}
             for entry, method in zip(self.entries, self.methods, strict=True)
         ]
-        whole = top | {"setups": self.setups, "deployment": self.source.description(), "methods": methods}
+        whole = top | {"setups": self.setups, "deployment": self.source.description(uses(TRAFFIC)), "methods": methods}
         functions: list[rules.Rule] = []
         self.description = _in_words(whole, functions)
         self._identify(functions, former or {})
@@ -149,12 +155,17 @@ class Study:
             return [settings for _, settings in self.points]
         return [self.source.varied(swept, changes, place) for swept in self._swept]
 
-    def _keeper(self, aps: int, place: str) -> Keeper:
-        counts = self.points[0][0].tolerance is not None
+    def _memory_at(self, settings: Any) -> int:
+        aps, ues, antennas = self.source.size(settings)
+        evaluation = limits.evaluation_memory(aps, self.source.senders(settings), antennas)
+        return limits.network_memory(aps, ues, antennas) + evaluation
+
+    def _keeper(self, aps: int, uses: Callable[[Rows], bool], place: str) -> Keeper:
+        needed = needed_for(uses, self.points[0][0].tolerance is not None)
         own_aps = any(entry.own_aps() for entry in self.entries)
         try:
             keeper = Keeper(
-                self.points[0][0].keep, [method.link for method in self.methods], aps, self.ues, counts, own_aps
+                self.points[0][0].keep, [method.link for method in self.methods], aps, self.ues, needed, own_aps
             )
         except ValueError as error:
             raise ValueError(f"{place}: {error}") from None
@@ -198,7 +209,8 @@ class Study:
     def _compute(self, point: int, setup: int, threads: int, engine: Engine) -> Unit:
         run, drawn = self.points[point][0], self.setup(point, setup)
         with serial_blas(), at_most(threads):
-            effort, true = Effort.of(run.realizations, run.tolerance, drawn.fading_seed, threads), drawn.network()
+            effort = Effort.of(run.realizations, run.tolerance, drawn.fading_seed, threads, run.slots)
+            true = drawn.network()
             cases = [
                 Case(method, drawn.network(entry), drawn.design(entry))
                 for entry, method in zip(self.entries, self.methods, strict=True)

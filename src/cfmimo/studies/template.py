@@ -20,6 +20,7 @@ _TOP = {
     "setups": "random drops; raising it later reuses those that are done",
     "realizations": "of the fading in each drop, where no closed form exists",
     "tolerance": "or draw until each UE's standard error is at most this",
+    "slots": "with traffic: how many are drawn in each drop",
     "sounding_blocks": "design for statistics measured in this many blocks",
     "together": "swept settings that change side by side, as one axis",
     "keep": f"stored beside the SE: {', '.join(names.KEEP)}",

@@ -1,10 +1,13 @@
 """Short tables for a terminal and a notebook."""
 
+import contextlib
 import html
 import math
+import re
 import sys
 import unicodedata
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -13,6 +16,9 @@ if TYPE_CHECKING:  # `cfmimo --help` loads this file
 
 Columns = dict[str, tuple[Any, Callable[[float], str]]]  # by heading: the values, or None, and how to write one
 _MOST_ROWS = 12
+_ue_numbers = ContextVar[Any]("UE numbers", default=None)
+# Notes that differ only in their numbers, apart from a method's label, are of one kind.
+_PARTICULARS = re.compile(r"(^for the method '.*?': )|\b(?:UE|AP)s? .*?\)|[\d.,]+(?:e[-+]\d+)?")
 _IN_ASCII = {"−": "-", "±": "+/-", "×": "x", "°": " deg", "≤": "<=", "≥": ">=", "∞": "inf"}
 
 
@@ -89,15 +95,33 @@ def decibels(value: float) -> str:
     return f"{10 * math.log10(value):.2f}" if value > 0 else "none"
 
 
+@contextlib.contextmanager
+def numbered(ues: Any) -> Iterator[None]:
+    """In here, the UEs are a part of a larger network, and `describe` names them by these indices in it."""
+    token = _ue_numbers.set(ues)
+    try:
+        yield
+    finally:
+        _ue_numbers.reset(token)
+
+
 def describe(kind: str, members: "Sequence[int] | np.ndarray", labels: tuple[str, ...] | None) -> str:
     """Name some UEs or APs so that both those who count from 0 and those who count from 1 find them."""
     shown = [int(i) for i in members[:12]]
+    names = [repr(labels[i]) for i in shown] if labels else []
+    if kind == "UE" and (numbers := _ue_numbers.get()) is not None:
+        shown = [int(numbers[i]) for i in shown]
     more = f" and {len(members) - len(shown)} more" if len(members) > len(shown) else ""
     plural = "s" if len(members) > 1 else ""
     from_0 = ", ".join(map(str, shown))
     if labels:
-        return f"{kind}{plural} {', '.join(repr(labels[i]) for i in shown)}{more} (index {from_0})"
+        return f"{kind}{plural} {', '.join(names)}{more} (index {from_0})"
     return f"{kind}{plural} {from_0}{more} (counting from 0; {', '.join(str(i + 1) for i in shown)} counting from 1)"
+
+
+def kind_of(note: str) -> str:
+    """What a warning has in common with those that differ from it only in their UEs, APs and numbers."""
+    return _PARTICULARS.sub(r"\1", note)
 
 
 def standard_error(value: float) -> str:

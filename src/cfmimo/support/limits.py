@@ -15,6 +15,7 @@ MAX_PATHS = 10**9
 MAX_BLOCKS = 10**8
 MAX_RECORDED_VALUES = 10**11
 MAX_REALIZATIONS = 10**10
+MAX_SLOTS = 10**8
 MAX_AGEING_SAMPLES = 10**8
 MAX_SETUPS = 10_000_000
 MAX_SWEEP_POINTS = 100_000
@@ -44,9 +45,9 @@ def network_memory(aps: int, ues: int, antennas: int) -> int:
     return 32 * aps * ues * antennas**2
 
 
-def evaluation_memory(aps: int, ues: int, antennas: int) -> int:
+def evaluation_memory(aps: int, ues: int, antennas: int, with_moments: bool = True) -> int:
     """About the peak bytes of a method's tables and moments. What a sampled method needs for its draws comes on top."""
-    return aps * ues * (70 * antennas**2 + 30) + 40 * ues**2
+    return aps * ues * (70 * antennas**2 + 30) + 40 * ues**2 * with_moments
 
 
 def check_network_size(aps: int, ues: int, antennas: int, ue_antennas: int = 1, beside: float = 0) -> None:
@@ -58,8 +59,8 @@ def check_network_size(aps: int, ues: int, antennas: int, ue_antennas: int = 1, 
         require_memory(_in_words(aps, ues, antennas, ue_antennas), size, FEWER)
 
 
-def check_evaluation(aps: int, ues: int, antennas: int, ue_antennas: int, streams: int) -> None:
-    if (size := evaluation_memory(aps, ues * streams, antennas)) > _SMALL:
+def check_evaluation(aps: int, ues: int, antennas: int, ue_antennas: int, streams: int, with_moments: bool) -> None:
+    if (size := evaluation_memory(aps, ues * streams, antennas, with_moments)) > _SMALL:
         mend = f"{FEWER} If the UEs do not all send at once, give their activity or ues_at_once."
         require_memory(f"a method on {_in_words(aps, ues, antennas, ue_antennas)}", size, mend)
 

@@ -23,6 +23,11 @@ CLUSTER_PARAMETERS = {  # and the rule that each is for
     "ues_per_ap": "strongest-ues",
 }
 ASSIGNED = ("pilot_length", "pilot_assignment", "clustering", *CLUSTER_PARAMETERS)  # the settings of `assign`
+PILOT_RULE, CLUSTER_RULE = ("pilot_assignment",), ("clustering", *CLUSTER_PARAMETERS)  # the parts of `assignment`
+SCHEDULINGS = {
+    "round-robin": "those that have sent in the fewest slots so far",
+    "equal-rate": "those that have received the fewest bits so far",
+}
 LOS_PHASES = {
     "fixed": "the line of sight never turns",
     "known": "it has a new phase in each block, which the AP knows",
@@ -71,6 +76,7 @@ METRICS = {
     "coverage": "the share of the UEs that reach target_mbps or target_se",
     "energy-efficiency": "a setup's sum throughput over the power that it consumes, in the mean over the setups",
 }
+OF_TRAFFIC = ("ue_activity", "drawn_slots")  # what a result with traffic always holds
 USUAL_METRICS = ("mean", "median", "p5", "min", "sum")
 MODULATIONS = {"qpsk": 4, "16qam": 16, "64qam": 64}
 EXAMPLES = {

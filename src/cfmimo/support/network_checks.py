@@ -3,7 +3,7 @@
 Each takes the argument's name, its value, and what it has an entry for. It returns the value as the network holds it.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -22,6 +22,36 @@ def whole(least: int, most: int | None = None) -> Check:
 
 def one_of(known: Iterable[str]) -> Check:
     return lambda name, value, along: checks.choice(name, value, known)
+
+
+def rule_from(known: Iterable[str]) -> Check:
+    return lambda name, value, along: value if callable(value) else checks.choice(name, value, known)
+
+
+def truth(name: str, value: Any, along: Along) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)
+
+
+def probability(name: str, value: Any, along: Along) -> Array:
+    if type(value) is float and 0 < value <= 1:
+        return np.full(along.shape, value)
+    each, given = power(name, value, along), checks.numeric(name, value)
+    in_percent = f" For {given.max():g}%, give {given.max() / 100:g}" if given.max() <= 100 else " For 5%, give 0.05"
+    checks.reject(name, given, given > 1, f"it is a probability, so at most 1.{in_percent}")
+    checks.reject(name, given, given == 0, "it must be above 0. Leave a UE that never sends out, with net.with_ues")
+    return each
+
+
+def assignment(name: str, value: Any, along: Along) -> dict[str, Any] | None:
+    """Only its keys. `assign` checks the rules when it applies them."""
+    if not isinstance(value, Mapping):
+        raise ValueError(f"{name} must be a dict of the rules of assign, as in {{'clustering': 'book'}}.")
+    known = [*names.PILOT_RULE, *names.CLUSTER_RULE]
+    return {
+        checks.choice(f"key of {name}", key, known): rule for key, rule in value.items() if rule is not None
+    } or None
 
 
 def share(name: str, value: Any, along: Along) -> float:

@@ -4,7 +4,9 @@ import contextlib
 import copy
 import functools
 import inspect
-from collections.abc import Callable, Iterator
+import pickle
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -25,18 +27,23 @@ def name_of(rule: Any) -> str:
     return rule if isinstance(rule, str) else str(getattr(rule, "__name__", type(rule).__name__)).strip("<>")
 
 
-@contextlib.contextmanager
-def result_of(what: str, rule: Rule, argument: Any, seed: np.random.SeedSequence) -> Iterator[Any]:
+def result_of(what: str, rule: Rule, argument: Any, seed: np.random.SeedSequence) -> AbstractContextManager[Any]:
     """Call it, with a random generator if it takes one. A ValueError in the block is blamed on what it returned."""
     own = copy.copy(seed)  # `Generator.spawn` changes its seed
     arguments = [argument, np.random.default_rng(own)] if _takes_generator(rule) else [argument]
+    wanted = f"one argument ({type(argument).__name__}), and may take a random generator second"
+    return result_of_call(what, rule, arguments, wanted)
+
+
+@contextlib.contextmanager
+def result_of_call(what: str, rule: Rule, arguments: Sequence[Any], wanted: str) -> Iterator[Any]:
+    """The same with any arguments. `wanted` says what the function must take."""
     try:
         returned = rule(*arguments)
     except Exception as error:
         unfit = isinstance(error, TypeError) and error.__traceback__ and not error.__traceback__.tb_next
-        advice = f". It must take one argument ({type(argument).__name__}), and may take a random generator second."
-        message = f"your {what} '{name_of(rule)}' raised {type(error).__name__}: {error}{advice if unfit else ''}"
-        raise RuleError(message) from error
+        advice = f". It must take {wanted}." if unfit else ""
+        raise RuleError(f"your {what} '{name_of(rule)}' raised {type(error).__name__}: {error}{advice}") from error
     try:
         if returned is None:
             raise ValueError("it is None. Is a return missing?")
@@ -59,3 +66,30 @@ class Listed(NamedTuple, Generic[T]):
 
     value: T
     meaning: str
+
+
+def packed(rule: Any) -> Any:
+    """A rule in a form that `pickle` takes, also if it is a lambda. A name or a number stays as it is."""
+    if not callable(rule):
+        return rule
+    import cloudpickle  # only for a user's function
+
+    try:
+        return name_of(rule), cloudpickle.dumps(rule)
+    except Exception:  # it holds something like a lock or an open file
+        return name_of(rule), b""
+
+
+def unpacked(rule: Any) -> Any:
+    """A function that cannot be restored becomes one that says so when it is called."""
+    if not isinstance(rule, tuple):
+        return rule
+    try:
+        return pickle.loads(rule[1])
+    except Exception:
+
+        def lost(*_: Any) -> None:
+            raise ValueError("it could not be pickled with its network. Give it to assign again")
+
+        lost.__name__ = rule[0]
+        return lost

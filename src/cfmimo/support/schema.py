@@ -31,7 +31,9 @@ def _one_of(known: Iterable[str]) -> AfterValidator:
 def _rule_from(known: Iterable[str]) -> AfterValidator:
     """The same, or a user's function."""
     return AfterValidator(
-        lambda rule, about: rule if callable(rule) else checks.choice(str(about.field_name), rule, known)
+        lambda rule, about: (
+            rule if callable(rule) or rule is None else checks.choice(str(about.field_name), rule, known)
+        )
     )
 
 
