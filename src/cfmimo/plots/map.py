@@ -2,36 +2,90 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PathCollection
+from numpy.typing import ArrayLike
 
 from cfmimo.network import Network
 from cfmimo.plots import canvas, style
 from cfmimo.plots.legend import place_legend
+from cfmimo.support import checks
 from cfmimo.support.checks import Array
 
+_MOST_NUMBERED = 60  # UEs. More would be a heap of circles, so they become dots.
 
-def plot_map(net: Network, ax: Axes | None = None, *, ues: list[int] | None = None, size: canvas.Size = None) -> Axes:
-    """APs, and UEs marked with their pilots. Lines join the UEs `ues` to the APs that serve them.
 
-    By default those are the UEs on the first UE's pilot, and nobody where every AP serves every UE. If the network has
-    `cpus`, dotted lines join each CPU to its APs. `size` is as in `plot_cdf`.
+def plot_map(
+    net: Network,
+    ax: Axes | None = None,
+    *,
+    ues: list[int] | None = None,
+    values: ArrayLike | None = None,
+    label: str | None = None,
+    size: canvas.Size = None,
+) -> Axes:
+    """APs, and UEs marked with their pilots. If the network has `cpus`, dotted lines join each CPU to its APs.
+
+    Args:
+        ues: lines join these to the APs that serve them. By default they are the UEs on the first UE's pilot, or the
+            first UE alone among many. They are nobody with `values`, or where every AP serves every UE.
+        values: (K,) numbers that colour the UEs in place of their pilots. A result's `se` maps the coverage.
+        label: what the `values` are, for their colour bar.
+        size: as in `plot_cdf`.
     """
     if net.ap_xy_m is None or net.ue_xy_m is None:
         raise ValueError(
             "this network has no positions to map. Give it ap_xy_m and ue_xy_m, or use a deployment model."
         )
-    if ues is None:
-        ues = [] if net.serving.all() else np.flatnonzero(net.pilots == net.pilots[0]).tolist()
+    colours = None if values is None else checks.numeric("values", values)
+    if colours is not None and colours.shape != (net.ues,):
+        raise ValueError(f"values has shape {colours.shape}: give one number for each UE, ({net.ues},).")
+    if ues is None and (net.serving.all() or colours is not None):
+        ues = []
+    elif ues is None:
+        ues = np.flatnonzero(net.pilots == net.pilots[0]).tolist() if net.ues <= _MOST_NUMBERED else [0]
     if any(k not in range(net.ues) for k in ues):
         raise ValueError(f"ues is {ues}: each must be from 0 to {net.ues - 1}.")
     with canvas.drawing(ax, size) as ax:
-        _draw(ax, net, net.ap_xy_m, net.ue_xy_m, ues)
+        users = _by_pilot(ax, net, net.ue_xy_m) if colours is None else _by_value(ax, net.ue_xy_m, colours, label)
+        _draw(ax, net, net.ap_xy_m, net.ue_xy_m, ues, users)
     return ax
 
 
-def _draw(ax: Axes, net: Network, ap_xy: Array, ue_xy: Array, ues: list[int]) -> None:
+def _area(ax: Axes, count: int, share: float, most: float) -> float:
+    """The area in points² of each of so many markers, so that together they cover this `share` of the map."""
+    side = min(ax.bbox.size) * 72 / canvas.figure_of(ax).dpi
+    return float(np.clip(share * side**2 / count, 1, most))
+
+
+def _by_pilot(ax: Axes, net: Network, xy: Array) -> PathCollection:
+    colours = [style.COLOURS[t % len(style.COLOURS)] for t in net.pilots]
+    if net.ues > _MOST_NUMBERED:
+        area = _area(ax, net.ues, 0.12, 30)
+        return ax.scatter(
+            xy[:, 0], xy[:, 1], s=area, color=colours, linewidths=0, zorder=0.9, label="UE, coloured by its pilot"
+        )
+    for (x, y), pilot in zip(xy, net.pilots, strict=True):
+        ax.text(x, y, str(pilot), ha="center", va="center_baseline", fontsize=6.5, zorder=4)
+    return ax.scatter(xy[:, 0], xy[:, 1], s=90, color="white", edgecolors=colours, zorder=3, label="UE, with its pilot")
+
+
+def _by_value(ax: Axes, xy: Array, values: Array, label: str | None) -> PathCollection:
+    """The lowest values lie on top. Among many UEs, the highest 2% share a colour, or they would pale the rest."""
+    order, top = np.argsort(-values), np.quantile(values, 0.98 if len(values) > _MOST_NUMBERED else 1)
+    look: dict[str, Any] = {"s": _area(ax, len(xy), 0.35, 70), "cmap": "viridis", "linewidths": 0, "zorder": 0.9}
+    users = ax.scatter(
+        xy[order, 0], xy[order, 1], c=values[order], vmax=top if top > values.min() else None, label="UE", **look
+    )
+    extend = "max" if values.max() > top > values.min() else "neither"
+    canvas.figure_of(ax).colorbar(users, cax=ax.inset_axes((1.03, 0, 0.04, 1)), label=label, extend=extend)
+    return users
+
+
+def _draw(ax: Axes, net: Network, ap_xy: Array, ue_xy: Array, ues: list[int], users: PathCollection) -> None:
     for i, k in enumerate(ues):
         segments = [(ap, ue_xy[k]) for ap in ap_xy[net.serving[:, k]]]
         colour = style.COLOURS[(5 + i) % len(style.COLOURS)]
@@ -41,27 +95,10 @@ def _draw(ax: Axes, net: Network, ap_xy: Array, ue_xy: Array, ues: list[int]) ->
             )
         )
     cpus = [] if net.cpus is None else [_cables(ax, ap_xy, net.cpus)]
-    aps = ax.scatter(
-        ap_xy[:, 0],
-        ap_xy[:, 1],
-        s=16 if net.aps < 1000 else 2,
-        marker="^",
-        color="0.35",
-        linewidths=0,
-        label="AP",
-    )
-    edges = [style.COLOURS[t % len(style.COLOURS)] for t in net.pilots]
-    users = ax.scatter(
-        ue_xy[:, 0],
-        ue_xy[:, 1],
-        s=90,
-        color="white",
-        edgecolors=edges,
-        zorder=3,
-        label="UE, with its pilot",
-    )
-    for (x, y), pilot in zip(ue_xy, net.pilots, strict=True):
-        ax.text(x, y, str(pilot), ha="center", va="center_baseline", fontsize=6.5, zorder=4)
+    is_crowded = net.ues > _MOST_NUMBERED
+    look: dict[str, Any] = {"color": "black", "edgecolors": "white"} if is_crowded else {"color": "0.35"}
+    area = _area(ax, net.aps, 0.07, 16)
+    aps = ax.scatter(ap_xy[:, 0], ap_xy[:, 1], s=area, marker="^", linewidths=0.25 * is_crowded, label="AP", **look)
     ax.set(xlabel="x [m]", ylabel="y [m]", aspect="equal")
     clusters = [line for line in ax.collections if isinstance(line, LineCollection)][: min(10, len(ues))]
     if getattr(figure := canvas.figure_of(ax), "least_height", None):

@@ -18,7 +18,7 @@ from cfmimo.plots.curves import Drawn, announce, drawn_on, finish, looks_for, re
 from cfmimo.reports.intervals import in_a_setup, percentile
 from cfmimo.reports.legends import Name, axis_title, capital, legend, names_of, shared_impairments, tick_name
 from cfmimo.reports.markup import for_matplotlib
-from cfmimo.reports.metrics import Metric, with_all_axes
+from cfmimo.reports.metrics import Metric, warn_of_few_slots, with_all_axes
 from cfmimo.reports.sources import Results, sources
 from cfmimo.support import checks
 
@@ -168,6 +168,8 @@ def _cdf(
     ax: Axes, result: xr.Dataset, names: dict[Any, Name], metric: Metric, of_setups: bool, own: style.Look
 ) -> None:
     samples = {index: values for index, values, _ in metric.samples(result)}
+    if not of_setups:
+        warn_of_few_slots(result)
     axes, earlier = (metric.unit, "CDF"), len(drawn_on(ax))
     right = ax.get_xlim()[1] if ax.has_data() else 0.0
     looks = [look | own for look in looks_for(ax, [names[index] for index in samples], axes)]

@@ -83,15 +83,18 @@ def _study_of(result: xr.Dataset, file: str, folder: Path, with_methods: bool) -
     if '{"function":' in json.dumps(parts):
         raise ValueError(f"{file} came from your own functions, of which it holds only the names. {instead}")
     checked = Study(study | parts, file, folder)
-    if checked.source.description().get("data") != data:
+    if checked.source.description(False).get("data") != data:
         raise ValueError(f"{name} has changed since {file} was computed. Run its study again.")
     return checked
 
 
-def first_network(result: xr.Dataset, file: str, setup: int) -> Network:
-    """At the first sweep point, for the result that was read from `file`."""
-    study = _study_of(result, file, Path(file).parent, False)
-    return study.setup(0, checks.whole_number("--setup", setup, 0, study.setups - 1)).network()
+def first_network(result: xr.Dataset, file: str, setup: int, label: str) -> Network:
+    """A method's network at the first sweep point, for the result that was read from `file`."""
+    place = result["method"].to_numpy().tolist().index(label)
+    has_own = '{"function":' not in json.dumps(described(result).get("methods"))  # or else the drop must do
+    study = _study_of(result, file, Path(file).parent, has_own)
+    drawn = study.setup(0, checks.whole_number("--setup", setup, 0, study.setups - 1))
+    return drawn.network(study.entries[place] if has_own else None)
 
 
 def costs_of(result: xr.Dataset, file: str, setup: int) -> list[Cost]:
