@@ -22,6 +22,7 @@ from benchmarks import (
     sparse,
     studies,
     team,
+    traffic,
     variants,
 )
 from cfmimo.kernels.lanes import HAS_AVX512
@@ -32,6 +33,7 @@ SECTIONS = {
     for function in (
         first_call.first_call,
         set_up.set_up,
+        traffic.traffic,
         rates.mmse,
         rates.clusters,
         errors.errors,

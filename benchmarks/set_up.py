@@ -14,7 +14,7 @@ _LARGE = "aps=1000, ues=400, side_m=3162"
 
 
 def population(ues: int = 2000, **traffic: Any) -> cf.Network:
-    settings = {"pilot_length": 10, "pilot_assignment": "random", "cluster_size": 20}
+    settings = {"pilot_length": 10, "cluster_size": 20}
     return cf.deploy(aps=200, ues=ues, side_m=700, **settings, **traffic)
 
 
