@@ -62,7 +62,8 @@ def _area(ax: Axes, count: int, share: float, most: float) -> float:
 
 
 def _by_pilot(ax: Axes, net: Network, xy: Array) -> PathCollection:
-    colours = [style.COLOURS[t % len(style.COLOURS)] for t in net.pilots]
+    palette = style.COLOURS[net.ues > _MOST_NUMBERED :]  # among many UEs, black is for the APs
+    colours = [palette[t % len(palette)] for t in net.pilots]
     if net.ues > _MOST_NUMBERED:
         area = _area(ax, net.ues, 0.12, 30)
         return ax.scatter(
@@ -97,7 +98,7 @@ def _draw(ax: Axes, net: Network, ap_xy: Array, ue_xy: Array, ues: list[int], us
     cpus = [] if net.cpus is None else [_cables(ax, ap_xy, net.cpus)]
     is_crowded = net.ues > _MOST_NUMBERED
     look: dict[str, Any] = {"color": "black", "edgecolors": "white"} if is_crowded else {"color": "0.35"}
-    area = _area(ax, net.aps, 0.07, 16)
+    area = _area(ax, net.aps, 0.13, 16)
     aps = ax.scatter(ap_xy[:, 0], ap_xy[:, 1], s=area, marker="^", linewidths=0.25 * is_crowded, label="AP", **look)
     ax.set(xlabel="x [m]", ylabel="y [m]", aspect="equal")
     clusters = [line for line in ax.collections if isinstance(line, LineCollection)][: min(10, len(ues))]

@@ -185,7 +185,8 @@ def warn_of_few_slots(result: xr.Dataset) -> None:
         return
     with checks.ignoring(RuntimeWarning):  # about a sweep point that a selection has emptied
         error, spread = (result["stderr"] ** 2).mean(["setup", "ue"]) ** 0.5, result["se"].std(["setup", "ue"])
-    slots = result["drawn_slots"].max("setup")
+    # A fair scheduler levels the SEs. Their spread is then about 0, and an error of a few percent does no harm.
+    slots, spread = result["drawn_slots"].max("setup"), spread.clip(min=0.1 * result["se"].mean(["setup", "ue"]))
     if (ratio := (error / spread.where((spread > 0) & (slots > 0))).fillna(0)).max() > _MOST_ERROR:
         needed = float(f"{1.5 * (slots * (ratio / _MOST_ERROR) ** 2).max().item():.2g}")
         doubt = (
