@@ -30,6 +30,7 @@ NEEDS = {
     "moving_share": {"ue_speed_kmh": 90},
     "sample_time_us": {"ue_speed_kmh": 90},
     "scheduling": {"ues_at_once": 3},
+    "packet_bits": {"packet_floor": 0.01},
     **{key: {"clustering": rule} for key, rule in CLUSTER_PARAMETERS.items()},
 }
 HELD = [name for name in stated.ROWS if name in SETTINGS]

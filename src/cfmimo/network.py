@@ -17,7 +17,7 @@ from cfmimo.channels.changes import changed_arguments
 from cfmimo.channels.fading import Fading
 from cfmimo.channels.phones import Phones
 from cfmimo.consistency import make_consistent
-from cfmimo.settings import IMPAIRMENTS, MODEM, SETTINGS, TRAFFIC
+from cfmimo.settings import IMPAIRMENTS, MODEM, PACKETS, SETTINGS, TRAFFIC
 from cfmimo.support import checks, linalg, names, plausibility, rules
 from cfmimo.support import network_checks as checked
 from cfmimo.support.checks import Array
@@ -85,6 +85,8 @@ class Network(Shown):
         assignment: the rules of `assign` that choose the clusters anew in each slot, such as {"clustering": "book"}.
             They choose the pilots too if there is `ues_at_once`, or if the rule is "random". `assign` and `deploy`
             record their rules here, and new `pilots` or a new `serving` drop their part. It acts only with traffic.
+        packet_bits: the bits of a packet that is sent in one block. A result then has each UE's `packet_error`.
+        packet_floor: the least packet error that is resolved, from 1e-12 to 1e-2.
 
     Each argument is also a read-only attribute, with scalars spread to (K,) or (L,). The sizes are `aps`, `ues` and
     `antennas`. The `covariance` of a recording is its mean of h hᴴ.
@@ -131,6 +133,8 @@ class Network(Shown):
     ues_at_once: int | None
     scheduling: str | Rule | None
     assignment: dict[str, Any] | None
+    packet_bits: int | None
+    packet_floor: float
     _fading: Fading
     _defaults: tuple[str, ...]  # the settings that were left out, and so follow others
 
@@ -179,6 +183,8 @@ class Network(Shown):
         ues_at_once: int | None = None,
         scheduling: str | Rule | None = None,
         assignment: Mapping[str, Any] | None = None,
+        packet_bits: int | None = None,
+        packet_floor: float = 1e-7,
     ) -> None:
         given = locals()
         fading, counts = make_fading({name: given[name] for name in CHANNEL_ARGUMENTS}, ap_antennas)
@@ -349,7 +355,7 @@ class Network(Shown):
         unusual = [f"estimator='{self.estimator}'"] * (self.estimator != "mmse")
         unusual += [f"ue_antennas={self.ue_antennas}, streams={self.streams}"] * (self.ue_antennas > 1)
         unusual += [self._fading.name] * (not self._fading.is_rayleigh)
-        unusual += in_words(in_use(IMPAIRMENTS | MODEM | TRAFFIC, vars(self)))
+        unusual += in_words(in_use(IMPAIRMENTS | MODEM | TRAFFIC | PACKETS, vars(self)))
         title = f"Network({', '.join([sizes, *unusual])})"
         spreads: Columns = {
             "a UE's best SNR [dB]": (self.gain.max(axis=0) * self.ue_power_mw, decibels),

@@ -417,11 +417,34 @@ class Traffic(TypedDict, total=False):
     ]
 
 
-ROWS = rows_of(Arrays, Records, Channels, Pilots, Powers, Receivers, Modems, Impairments, Traffic)
+class Packets(TypedDict, total=False):
+    """Short packets."""
+
+    packet_bits: Annotated[
+        int | None,
+        Setting(
+            "The bits of a packet that a UE sends or receives in one block. A result then says how often it is lost.",
+            example=160,
+            check=checked.whole(1),
+            words=Words("Bits in a packet", "{}-bit packets"),
+        ),
+    ]
+    packet_floor: Annotated[
+        float | None,
+        Setting(
+            "The least packet error that is resolved, from 1e-12 to 1e-2. Each decade takes about the same time.",
+            1e-7,
+            example=1e-4,
+            check=checked.error_floor,
+        ),
+    ]
+
+
+ROWS = rows_of(Arrays, Records, Channels, Pilots, Powers, Receivers, Modems, Impairments, Traffic, Packets)
 SETTINGS = {name: row for name, row in ROWS.items() if row.check}  # those that a network holds
 IMPAIRMENTS = {name: row for name, row in rows_of(Impairments).items() if row.check}
-MODEM, TRAFFIC = rows_of(Modems), rows_of(Traffic)
+MODEM, TRAFFIC, PACKETS = rows_of(Modems), rows_of(Traffic), {"packet_bits": ROWS["packet_bits"]}
 # A file's variable of one of these names is that setting. The others' names are too common in users' workspaces.
-IN_FILES = [name for name in SETTINGS if name not in rows_of(Records, Traffic)]
+IN_FILES = [name for name in SETTINGS if name not in rows_of(Records, Traffic, Packets)]
 # The settings of each of these groups say the same thing in different ways, so only one of them can be given.
 MOTION, FRONTHAUL = ALTERNATIVES = ("doppler", "ageing", "ue_speed_kmh"), ("fronthaul_bits", "fronthaul_mbps")

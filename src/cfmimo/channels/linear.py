@@ -64,7 +64,7 @@ class LinearMap:
     def of_aps(self, aps: Array | slice) -> "LinearMap":
         return replace(self, table=self.table[aps], offset=None if self.offset is None else self.offset[aps])
 
-    def of_ues(self, ues: Array) -> "LinearMap":
+    def of_ues(self, ues: Array | list[int]) -> "LinearMap":
         """The vectors of these UEs alone, from the same pilots and phases."""
         offset, sources = (None if self.offset is None else self.offset[:, ues]), self.sources
         return LinearMap(

@@ -100,6 +100,7 @@ class NetworkSettings(
     settings.Modems,
     settings.Impairments,
     settings.Traffic,
+    settings.Packets,
 ):
     """Those that a deployment and a file's flags both take."""
 

@@ -1,5 +1,6 @@
 """The draws of `sampling.draws`, as lane arrays whose first axis is the chunks."""
 
+import functools
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -19,6 +20,11 @@ from cfmimo.support.checks import Array
 
 _COMPLEX = np.dtype(complex)
 _NOTHING = np.zeros(0, complex)
+
+
+@functools.lru_cache(maxsize=8)
+def _chunks(count: int) -> Chunks:
+    return Chunks.one_cube(count, np.uint64(0))
 
 
 def _paths(e: Estimation) -> tuple[Array, ...]:
@@ -65,6 +71,16 @@ class LaneDraws:
 
     def __post_init__(self) -> None:
         self.aps, self.ues, self.antennas = self.estimation.fading.covariance.shape[:3]
+
+    @classmethod
+    def given(cls, estimation: Estimation, scratch: Scratch, pilots: Array, phases: Array | None) -> "LaneDraws":
+        """With these white pilots and phases. The last chunk is filled up with the first of them."""
+        draws = cls(estimation, _chunks(-(-len(pilots) // WIDTH)), scratch)
+        for name, values in ("pilots", pilots), ("phases", phases):
+            if values is not None:
+                out = draws._drawn[name] = draws._lanes(f"given {name}", *values.shape[2:])
+                pack(values.take(np.arange(len(draws) * WIDTH), axis=0, mode="wrap"), out)
+        return draws
 
     def __len__(self) -> int:
         return len(self.chunks.group)

@@ -1,5 +1,6 @@
 """The MMSE family as ridge problems. A *problem* is one matrix to invert: a cluster's, or an AP's."""
 
+import copy
 import itertools
 from functools import cached_property
 from typing import Any
@@ -54,6 +55,8 @@ class _Ridge:
         self.counted = self.counted if part is None else self.counted[part]
         self._wide = wide or _is_small(combiner)
         self._one_ap_each, self._distrust = _is_small(combiner), 0.0 if combiner.local else combiner.distrust
+        self._entries: Array | slice = slice(None)  # of the combiner's whiteners, where each entry of `aps` has one
+        self._tables: dict[np.dtype, tuple[KernelInput, Array, Array]] = {}
         self._prepared: dict[np.dtype, tuple[Any, dict[str, int], int, KernelInput]] = {}
 
     def _run(self, kernel: Any, draws: LaneDraws, out: Array, dtype: np.dtype) -> Array:
@@ -106,10 +109,15 @@ class _Ridge:
     def _problems(self, dtype: np.dtype) -> tuple[Any, dict[str, int], int, KernelInput]:
         combiner, n = self.combiner, self.model.antennas
         peers, mixing = (combiner.peers, combiner.mixing) if isinstance(combiner, TeamCombiner) else ([], [])
-        given = KernelInput(combiner.from_actual)
         # One AP alone has no phase to distrust. Its combiners are then c² times those for the full powers.
         c = (1 + self._distrust) ** -0.5 if self._one_ap_each else 1.0
-        table, offset = given.flat(dtype, combiner.whitener if self.shared else None, combiner.root / c)
+        if dtype not in self._tables:
+            given = KernelInput(combiner.from_actual)
+            self._tables[dtype] = (
+                given,
+                *given.flat(dtype, combiner.whitener if self.shared else None, combiner.root / c),
+            )
+        given, table, offset = self._tables[dtype]
         counts, nothing = self.counted.sum(axis=1), np.zeros(0, dtype)
         problems = Problems(
             block_start=starts(self.sizes),
@@ -118,7 +126,7 @@ class _Ridge:
             columns=flat(np.nonzero(self.counted)[1]),
             wanted_start=starts(self.wanted.sum(axis=1)),
             wanted=flat((np.cumsum(self.counted, axis=1) - 1)[self.wanted]),
-            whitener=flat(combiner.whitener[self.aps] if self.shared else combiner.whitener, dtype),
+            whitener=flat(combiner.whitener[self.aps if self.shared else self._entries], dtype),
             whitened=self.shared,
             table=table,
             offset=offset,
@@ -161,6 +169,17 @@ class RidgeCombiners(_Ridge, Path):
 
     def __call__(self, draws: LaneDraws, out: Array) -> Array:
         return self._run(ridge.solve_wide if self._wide else ridge.solve_tall, draws, out, out.dtype)
+
+    def of_one(self, ue: int) -> "RidgeCombiners":
+        """The path that gives only this UE's combiners, and solves only the problems that it is in."""
+        if isinstance(self.combiner, TeamCombiner):  # its combiners are sums over those of several UEs
+            return self
+        own, problems = copy.copy(self), self.wanted[:, ue]
+        own._entries = problems.repeat(self.sizes)
+        own.aps, own.sizes, own.counted = self.aps[own._entries], self.sizes[problems], self.counted[problems]
+        own.wanted, own._prepared = self.wanted[problems] & (np.arange(self.model.ues) == ue), {}
+        own._shares_terms = own._shares_estimates = False
+        return own
 
 
 class CpuCombiners(Path):

@@ -7,6 +7,7 @@ import numpy as np
 
 from cfmimo.channels.estimation import Estimation
 from cfmimo.channels.linear import LinearMap
+from cfmimo.fast.chains import LaneCombiners
 from cfmimo.fast.draws import LaneDraws
 from cfmimo.fast.products import LaneProducts, StagedLaneProducts
 from cfmimo.fast.table import find
@@ -79,4 +80,4 @@ class LaneTraining(Training):
         return path(drawn, place, self._scratches[part]) if path else statistic(unpack(drawn[:, place]))
 
 
-LANES = Tools(LanePass, LaneTraining)
+LANES = Tools(LanePass, LaneTraining, LaneCombiners)

@@ -11,10 +11,11 @@ from cfmimo.design.method import Method, make_method
 from cfmimo.fast.engines import automatic
 from cfmimo.network import Network
 from cfmimo.rates.case import Case
+from cfmimo.rates.packets.errors import refuse_what_has_no_model, with_split_errors
 from cfmimo.rates.result import Result
 from cfmimo.rates.run import in_one_run
 from cfmimo.rates.traffic.loop import over_the_slots
-from cfmimo.sampling.effort import Effort
+from cfmimo.sampling.effort import DEFAULT, Effort
 from cfmimo.sampling.engine import Engine
 from cfmimo.sampling.sampler import Sampler
 from cfmimo.schemes.base import Scheme
@@ -22,7 +23,7 @@ from cfmimo.support import checks, waiting
 from cfmimo.support.limits import MAX_REALIZATIONS
 from cfmimo.support.rules import Rule
 from cfmimo.support.seeds import Seed
-from cfmimo.support.threads import at_most
+from cfmimo.support.threads import at_most, serial_blas
 from cfmimo.variants import has_traffic
 
 
@@ -59,7 +60,8 @@ def uplink(
             `net.ideal()` they know nothing of its impairments.
         operation: "centralized", where the APs pass their samples on, or "distributed", where they combine them. It
             matters only with a limited fronthaul. Default: "distributed" for a local scheme, unless the bound is "csi".
-        realizations: of the fading, where no closed form exists. Default: 1000, or what `tolerance` needs.
+        realizations: of the fading, where no closed form exists. Default: 1000, or what `tolerance` needs. With
+            `packet_bits`, every 500 of them give one run of the search for rare blocks, up to 16 runs.
         tolerance: in bit/s/Hz. Draw until every UE's standard error is at most this, but no more than `realizations`.
         slots: how many to draw if the network has traffic. It is rounded up to whole frames, in which every UE has data
             at least once. Default: 16 frames, or more for a few UEs. Each slot then takes `realizations`, by default
@@ -125,6 +127,9 @@ def evaluate_cases(
 ) -> list[Result]:
     """Each gives what it would give alone. A study may not need each UE's own error."""
     results: dict[int, Result] = {}
+    for case in cases:
+        if case.net.packet_bits:
+            refuse_what_has_no_model(case)
     if in_slots := [i for i, case in enumerate(cases) if has_traffic(case.net)]:
         results.update(zip(in_slots, over_the_slots([cases[i] for i in in_slots], effort, by_ue, engine), strict=True))
     counts = {i: effort.first for i in range(len(cases)) if i not in results}
@@ -132,11 +137,12 @@ def evaluate_cases(
         count = min(counts.values())
         now = [i for i in counts if counts[i] == count]
         sampler = Sampler(count, effort.seed, effort.threads, engine)
-        with at_most(sampler.threads):
-            results.update(zip(now, in_one_run([cases[i] for i in now], sampler, by_ue), strict=True))
-        for i in now:
-            if following := effort.after(counts.pop(i), results[i].stderr.max()):
-                counts[i] = following
+        with serial_blas(), at_most(sampler.threads):
+            for i, (result, planned) in zip(now, in_one_run([cases[i] for i in now], sampler, by_ue), strict=True):
+                if following := effort.after(counts.pop(i), result.stderr.max()):
+                    counts[i] = following
+                else:
+                    results[i] = with_split_errors(result, planned, sampler, DEFAULT if effort.tolerance else count)
     return [_with_its_shortfall(results[i], effort) for i in range(len(cases))]
 
 

@@ -10,12 +10,15 @@ import numpy as np
 
 from cfmimo.design.problem import Optimum
 from cfmimo.network import Network
-from cfmimo.settings import ROWS, SETTINGS, Arrays, Impairments, Modems, Receivers, Records, Traffic
+from cfmimo.settings import ROWS, SETTINGS, Arrays, Impairments, Modems, Packets, Receivers, Records, Traffic
 from cfmimo.support.checks import Array
-from cfmimo.support.display import Columns, Shown, Table, decibels, standard_error, table_by_ue
+from cfmimo.support.display import Columns, Shown, Table, decibels, rare, standard_error, table_by_ue
 from cfmimo.support.setting import in_use, in_words, rows_of
 
-_IN_THE_TITLE, _ONLY_IF_ON = rows_of(Receivers, Impairments, Modems, Traffic), rows_of(Impairments, Modems, Traffic)
+_IN_THE_TITLE, _ONLY_IF_ON = (
+    rows_of(Receivers, Impairments, Modems, Traffic, Packets),
+    rows_of(Impairments, Modems, Traffic, Packets),
+)
 _NOT_TOLD = rows_of(Arrays, Records)
 _REMEMBERED = ("los_phase", "ue_antennas", *(name for name in SETTINGS if name not in _NOT_TOLD))
 
@@ -32,6 +35,9 @@ class Result(Shown):
         ue_power_mw: (K,) what each UE sends. None on the downlink.
         ap_power_mw: (L,) what each AP radiates. None on the uplink.
         link_power_mw: (L, K) E{‖w_lk‖²}, what each AP radiates for each UE. None on the uplink.
+        packet_error, packet_error_low, packet_error_high: (K,) how often a packet is lost, and the ends of its 95%
+            interval. They are None without `packet_bits`. An error under the network's `packet_floor` is known only to
+            be below its upper end. With traffic, the floor is 10 over the number of a UE's draws.
         link, scheme, bound, power, lsfd, operation: the method, with its defaults filled in. Your own powers are
             "given".
         realizations: how many were drawn, 0 if the result is exact. With traffic they are those of each slot.
@@ -47,6 +53,9 @@ class Result(Shown):
     ue_power_mw: Array | None
     ap_power_mw: Array | None
     link_power_mw: Array | None = None
+    packet_error: Array | None = None
+    packet_error_low: Array | None = None
+    packet_error_high: Array | None = None
     link: str
     scheme: str
     bound: str
@@ -60,6 +69,7 @@ class Result(Shown):
     _budget_mw: float | None = None  # of all UEs on the uplink, and of all APs on the downlink
     _settings: dict[str, Any] = field(default_factory=dict)  # of its network, for its title and for legends
     _words: tuple[str, ...] = ()  # what else tells its method from others
+    _error_floor: Array | None = None  # (K,) the least packet error that the draws resolve
     _is_seeded: bool = True  # whether another seed could give another result
     _cluster_size: Array | None = None  # with traffic, the mean number of APs that carry a UE's bits
 
@@ -75,6 +85,7 @@ class Result(Shown):
             "stderr": (self.stderr if drawn else None, standard_error),
             "SINR [dB]": (self.sinr, decibels),
             "power [mW]": (self.ue_power_mw if self.link_power_mw is None else self.link_power_mw.sum(0), milliwatts),
+            "packet error": (None if self.packet_error is None else packet_errors_in_words(self), str),
         }
         return table_by_ue(f"Result({method})", columns, remarks + [str(self.optimum)] * bool(self.optimum))
 
@@ -88,6 +99,11 @@ def for_legends(result: Result) -> dict[str, Any]:
     """The settings that can tell this result from another, each as a number or a short text."""
     given = {name: value for name, value in result._settings.items() if value is not None and name not in _ONLY_IF_ON}
     return {name: ROWS[name].summary(value) for name, value in given.items()} | in_use(_ONLY_IF_ON, result._settings)
+
+
+def packet_errors_in_words(result: Result) -> list[str]:
+    parts: Any = result.packet_error, result.packet_error_low, result.packet_error_high, result._error_floor
+    return [rare(error, low, high, error < floor) for error, low, high, floor in zip(*parts, strict=True)]
 
 
 def of_ues(result: Result, ues: Array) -> Result:

@@ -1,6 +1,7 @@
 """One run: from methods and a sampler to their results, when all UEs send."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,8 +24,17 @@ from cfmimo.variants import is_impaired
 _LINKS_FOR_THREADS = 20_000
 
 
+class Planned(NamedTuple):
+    """A method with its plan for these models. One that `is_frozen` was made elsewhere, and is not to be made again."""
+
+    method: Method
+    plan: Plan
+    models: Models
+    is_frozen: bool = False
+
+
 @serial_blas()
-def in_one_run(cases: Sequence[Case], sampler: Sampler, by_ue: bool) -> list[Result]:
+def in_one_run(cases: Sequence[Case], sampler: Sampler, by_ue: bool) -> list[tuple[Result, Planned]]:
     """Plan each method, and take its bound. They share their draws, and each gives what it would give alone."""
     methods = [case.method.on(case.design, sampler.seed).by_stream(case.net) for case in cases]
     models = [case._replace(method=method).models() for case, method in zip(cases, methods, strict=True)]
@@ -35,15 +45,15 @@ def in_one_run(cases: Sequence[Case], sampler: Sampler, by_ue: bool) -> list[Res
     order = sorted(range(len(cases)), key=lambda i: not plans[i].weights.is_ready)
     nats = {i: bound(sampler, methods[i], plans[i], models[i].actual) for i in order}
     return [
-        result_of(sampler, methods[i], plans[i], models[i].actual, nats[i], case.net, by_ue)
-        for i, case in enumerate(cases)
+        (result_of(sampler, method, plan, each.actual, nats[i], cases[i].net, by_ue), Planned(method, plan, each))
+        for i, (method, plan, each) in enumerate(zip(methods, plans, models, strict=True))
     ]
 
 
-def result_of_plan(sampler: Sampler, method: Method, plan: Plan, models: Models, given: Network, by_ue: bool) -> Result:
-    """For a plan that is already made."""
-    method.decoder.share(models.actual, method.link)
-    return result_of(sampler, method, plan, models.actual, bound(sampler, method, plan, models.actual), given, by_ue)
+def result_of_plan(sampler: Sampler, planned: Planned, given: Network, by_ue: bool) -> Result:
+    method, plan, model = planned.method, planned.plan, planned.models.actual
+    method.decoder.share(model, method.link)
+    return result_of(sampler, method, plan, model, bound(sampler, method, plan, model), given, by_ue)
 
 
 def result_of(

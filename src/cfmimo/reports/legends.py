@@ -13,7 +13,7 @@ from cfmimo.deployment.keys import ROWS
 from cfmimo.files.results import described, swept_axes
 from cfmimo.schemes import SCHEMES
 from cfmimo.schemes.base import can_be_distributed
-from cfmimo.settings import Impairments, Modems, Traffic
+from cfmimo.settings import Impairments, Modems, Packets, Traffic
 from cfmimo.support import names
 from cfmimo.support.setting import Words, rows_of
 
@@ -39,7 +39,9 @@ _WORDS = {name: row.words for name, row in ROWS.items() if row.words} | {
     "metric": Words("Metric", "{}"),
 }
 _UNITS = {"m": "m", "mw": "mW", "mhz": "MHz", "db": "dB", "dbm": "dBm", "deg": "deg", "db_per_m": "dB/m", "us": "µs"}
-_IMPAIRMENTS = [name for name, row in rows_of(Impairments, Modems, Traffic).items() if row.words]  # a title names these
+_IMPAIRMENTS = [
+    name for name, row in rows_of(Impairments, Modems, Traffic, Packets).items() if row.words
+]  # a title names these
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Hashable
 from typing import NamedTuple
 
+from cfmimo.sampling.combiners import Combiners
 from cfmimo.sampling.passes import Pass
 from cfmimo.sampling.training import Training
 
@@ -10,6 +11,7 @@ from cfmimo.sampling.training import Training
 class Tools(NamedTuple):
     passes: type[Pass]
     training: type[Training]
+    combiners: type[Combiners]
 
 
 Job = Callable[[Tools], None]  # it may be begun again, with other tools
@@ -18,4 +20,4 @@ Engine = Callable[[Job, Work], None]
 
 
 def equations(job: Job, work: Work) -> None:
-    job(Tools(Pass, Training))
+    job(Tools(Pass, Training, Combiners))

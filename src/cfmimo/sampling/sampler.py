@@ -53,7 +53,7 @@ class Sampler:
         engine: Engine = equations,
     ) -> None:
         self.realizations = checks.whole_number("realizations", realizations, 2, limits.MAX_REALIZATIONS)
-        self.seed = seed_sequence(seed)
+        self.seed, self.engine = seed_sequence(seed), engine
         self.threads = threads.cores() if thread_count is None else checks.whole_number("threads", thread_count, 1)
         self._monte_carlo = MonteCarlo(self.realizations, self.seed, self.threads, engine)
         self._known: dict[tuple[Any, ...], Any] = {}

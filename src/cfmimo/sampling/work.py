@@ -27,6 +27,14 @@ def of_a_fit(combiner: Combiner, realizations: int) -> tuple[Any, float]:
     return type(combiner), _CALL + each * training_draws(realizations)
 
 
+def of_blocks(combiner: Combiner, blocks: float) -> tuple[Any, float]:
+    """For the steps of Markov chains through so many blocks."""
+    model = combiner.assumed
+    return (type(combiner), "chains"), blocks * (
+        10 * model.net.gain.size * model.antennas + _of_the_combiners(combiner)
+    )
+
+
 def _of_the_combiners(combiner: Combiner) -> float:
     model = combiner.assumed
     if combiner.is_foreign:  # a user's own code takes as long beside compiled code

@@ -1,6 +1,7 @@
 """Short tables for a terminal and a notebook."""
 
 import contextlib
+import decimal
 import html
 import math
 import re
@@ -117,6 +118,18 @@ def describe(kind: str, members: "Sequence[int] | np.ndarray", labels: tuple[str
     if labels:
         return f"{kind}{plural} {', '.join(names)}{more} (index {from_0})"
     return f"{kind}{plural} {from_0}{more} (counting from 0; {', '.join(str(i + 1) for i in shown)} counting from 1)"
+
+
+def rare(value: float, low: float, high: float, is_below_the_floor: bool) -> str:
+    """A probability with its interval. One that the draws do not resolve is known only to be below its upper end."""
+
+    def short(number: float, rounding: str = decimal.ROUND_HALF_EVEN) -> str:
+        number = float(decimal.Context(2, rounding).create_decimal(f"{number:.9e}"))
+        return f"{number:.2g}" if number >= 0.01 or not number else f"{number:.1e}".replace("e-0", "e-")
+
+    if is_below_the_floor:
+        return f"below {short(high, decimal.ROUND_CEILING)}"
+    return short(value) if short(low) == short(high) else f"{short(value)} ({short(low)} to {short(high)})"
 
 
 def kind_of(note: str) -> str:

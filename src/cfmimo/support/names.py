@@ -75,8 +75,11 @@ METRICS = {
     "sum": "the sum SE of a setup, in the mean over the setups",
     "coverage": "the share of the UEs that reach target_mbps or target_se",
     "energy-efficiency": "a setup's sum throughput over the power that it consumes, in the mean over the setups",
+    "packet-error": "how often a packet is lost, in the mean over the UEs and setups; it needs packet_bits",
+    "availability": "the share of the UEs whose packet error is at most target_error",
 }
 OF_TRAFFIC = ("ue_activity", "drawn_slots")  # what a result with traffic always holds
+OF_PACKETS = ("packet_error", "packet_error_low", "packet_error_high", "error_floor")  # and one with packets
 USUAL_METRICS = ("mean", "median", "p5", "min", "sum")
 MODULATIONS = {"qpsk": 4, "16qam": 16, "64qam": 64}
 EXAMPLES = {

@@ -44,6 +44,12 @@ def probability(name: str, value: Any, along: Along) -> Array:
     return each
 
 
+def error_floor(name: str, value: Any, along: Along) -> float:
+    if (number := checks.numeric(name, value)).shape or not 1e-12 <= number <= 1e-2:
+        raise ValueError(f"{name} must be one probability from 1e-12 to 1e-2, such as 1e-7; not {value!r}.")
+    return float(number)
+
+
 def assignment(name: str, value: Any, along: Along) -> dict[str, Any] | None:
     """Only its keys. `assign` checks the rules when it applies them."""
     if not isinstance(value, Mapping):

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from cfmimo.fast import engines
 from cfmimo.rates.case import Case
+from cfmimo.rates.packets.errors import with_plain_errors
 from cfmimo.rates.result import Result
 from cfmimo.rates.run import in_one_run
 from cfmimo.rates.traffic.frames import Frames
@@ -105,7 +106,7 @@ class _Run:
                 f"{count * frames.length:,} slots are too few for these UEs to meet in all the ways that matter, so "
                 f"the SE can be wrong with a small standard error. Give slots={frames.enough * frames.length}."
             )
-        return [each.result(notes) for each in means]
+        return [each.result(notes, self._realizations) for each in means]
 
     def _engine_for(self, slot: Slot, repeats: int) -> Engine:
         if self._engine is not engines.automatic:
@@ -135,7 +136,8 @@ class _Run:
             net, design = self._population.of(slot, seed)
             cases = [Case(for_the_senders(case.method, self._net, senders), net, design) for case in self._cases]
             with numbered(senders if net.streams == 1 else None):
-                return Outcome(in_one_run(cases, sampler, self._by_ue), net.serving.sum(axis=0))
+                results = [with_plain_errors(*each, sampler) for each in in_one_run(cases, sampler, self._by_ue)]
+            return Outcome(results, net.serving.sum(axis=0))
 
 
 def _with_its_shortfall(result: Result, tolerance: float, needed: float) -> Result:

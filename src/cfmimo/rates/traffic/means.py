@@ -3,6 +3,7 @@
 import numpy as np
 
 from cfmimo.rates.case import Case
+from cfmimo.rates.packets.errors import over_slots
 from cfmimo.rates.result import Result, settings_of
 from cfmimo.rates.traffic.slots import Slot
 from cfmimo.sampling.jackknife import Replicates
@@ -21,7 +22,7 @@ class Means:
         self._case, self._frames, self._slots, net = case, frames, frames * length, case.net
         self._runs = min(frames, _SCHEDULED_RUNS if is_scheduled else _RUNS)
         self._se, self._with_data = np.zeros((2, self._runs, net.ues))
-        self._nats, self._carried = np.zeros((2, net.ues))
+        self._nats, self._carried, self._sent, self._lost = np.zeros((4, net.ues))
         self._power = np.zeros((net.ues, net.aps) if case.method.link == "downlink" else net.ues)
         self._notes: dict[str, tuple[int, str]] = {}
         self._lsfd, self._realizations = case.method.lsfd, 0  # a power function decides on LSFD only in a slot
@@ -36,12 +37,16 @@ class Means:
         self._nats[senders] += np.log1p(result.sinr)
         self._carried[senders] += cluster_sizes * result.se
         self._power[senders] += np.asarray(result.link_power_mw if result.ue_power_mw is None else result.ue_power_mw).T
+        if result.packet_error is not None:
+            self._sent[senders] += 1
+            self._lost[senders] += result.packet_error
         self._lsfd, self._realizations = result.lsfd, max(self._realizations, result.realizations)
         for kind, note in {kind_of(note): note for note in result.notes}.items():
             count, first = self._notes.get(kind, (0, note))
             self._notes[kind] = count + 1, first
 
-    def result(self, notes: list[str]) -> Result:
+    def result(self, notes: list[str], realizations: int) -> Result:
+        """`realizations` are those that each slot was given."""
         (method, net, design), se, with_data = self._case, self._se.sum(axis=0), self._with_data.sum(axis=0)
         sizes = np.bincount(np.arange(self._frames) * self._runs // self._frames)
         replicates = Replicates(se / with_data, (se - self._se) / (with_data - self._with_data), sizes)
@@ -49,7 +54,7 @@ class Means:
         told = [
             f"in {count:,} of {self._slots:,} slots, as in this one: {note}" for count, note in self._notes.values()
         ]
-        return Result(
+        result = Result(
             se=replicates.value,
             stderr=replicates.standard_error,
             sinr=np.expm1(self._nats / with_data),
@@ -71,3 +76,4 @@ class Means:
             _words=(*method.unusual_operation, *["unaware"] * (is_impaired(net) and not is_impaired(design))),
             _cluster_size=ratio(self._carried, se),
         )
+        return over_slots(result, self._lost, self._sent, realizations) if net.packet_bits else result

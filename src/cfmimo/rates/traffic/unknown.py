@@ -11,8 +11,9 @@ from cfmimo.model import Model
 from cfmimo.network import Network, beams_of, scaled_by_ue
 from cfmimo.operation import model_of
 from cfmimo.rates.case import Case, Models
+from cfmimo.rates.packets.errors import with_plain_errors
 from cfmimo.rates.result import Result, of_ues
-from cfmimo.rates.run import result_of_plan
+from cfmimo.rates.run import Planned, result_of_plan
 from cfmimo.sampling.jackknife import exact
 from cfmimo.sampling.sampler import Sampler
 from cfmimo.schemes.statistical import GMR, MR, RC_MMSE, LinearCombiner
@@ -68,7 +69,7 @@ class UnknownActivity:
         factor[senders] = 1
         net = scaled_by_ue(self._net, factor)
         models = Case(self._method, net, self._design).models()
-        return of_ues(result_of_plan(sampler, self._method, self._plan, models, net, by_ue), senders)
+        return of_ues(_result(sampler, Planned(self._method, self._plan, models, is_frozen=True), net, by_ue), senders)
 
     def _by_columns(self, from_pilot: LinearMap, senders: Array, sampler: Sampler, by_ue: bool) -> Result:
         """Where each combiner is a matrix times the UE's own pilot, the silent UEs' combiners are not needed."""
@@ -79,8 +80,9 @@ class UnknownActivity:
         combiner = LinearCombiner(model.with_power(power), model.estimation.from_white(columns))
         cut = Weights(*(None if part is None else part[..., streams] for part in (weights.link, weights.ue)))
         method = self._method if self._method.given_mw is None else replace(self._method, given_mw=power)
+        planned = Planned(method, Plan(combiner, exact(cut), power), Models(model, model), is_frozen=True)
         with numbered(senders if count == 1 else None):
-            return result_of_plan(sampler, method, Plan(combiner, exact(cut), power), Models(model, model), net, by_ue)
+            return _result(sampler, planned, net, by_ue)
 
     def _model_of(self, net: Network, senders: Array) -> Model:
         """The senders' model, in which each AP's fronthaul is still shared by all the UEs that it serves."""
@@ -89,3 +91,7 @@ class UnknownActivity:
         if not (shared := self._everyone.actual.conditions.output_noise).any():
             return model
         return replace(model, conditions=replace(model.conditions, output_noise=shared))
+
+
+def _result(sampler: Sampler, planned: Planned, net: Network, by_ue: bool) -> Result:
+    return with_plain_errors(result_of_plan(sampler, planned, net, by_ue), planned, sampler)
