@@ -30,6 +30,9 @@ def json_entry(found: tuple[Result, ...], cost: dict[str, int], stacked: bool) -
                 for r in found
             ]
             entry[key] = values if stacked else values[0]
+    for key, name in zip(names.OF_PACKETS, (*names.OF_PACKETS[:3], "_error_floor"), strict=True):
+        if first.packet_error is not None:
+            entry[key] = [getattr(r, name).tolist() for r in found] if stacked else getattr(first, name).tolist()
     entry["realizations"] = [r.realizations for r in found] if stacked else first.realizations
     if first.slots:
         entry["slots"] = [r.slots for r in found] if stacked else first.slots
@@ -61,6 +64,8 @@ def print_results(by_method: list[tuple[Result, ...]], costs: list[dict[str, int
         print("The costs are not counted, since this scheduling needs the rates.")
     if slots:
         print("With traffic, a UE's SE is its mean over the slots in which it has data. Costs are means too.")
+    if by_method[0][0].packet_error is not None:
+        _print_packet_errors(by_method)
     if link == "Downlink":
         lines: dict[tuple[str, str], list[str]] = {}
         for found in by_method:
@@ -75,3 +80,19 @@ def print_results(by_method: list[tuple[Result, ...]], costs: list[dict[str, int
             line = f"max-min within {max(gaps):.4%} of its upper bound" if gaps else "sum-se is a local optimum"
             caveats = dict.fromkeys(words for r in found if r.optimum for words in r.optimum.caveats)
             print("; ".join([f"{found[0].scheme}: {line}", *caveats]))
+
+
+def _print_packet_errors(by_method: list[tuple[Result, ...]]) -> None:
+    from cfmimo.reports.packets import Errors, in_words  # xarray is slow to load
+
+    rows = []
+    for found in by_method:
+        arrays = [[getattr(r, name) for r in found] for name in (*names.OF_PACKETS[:3], "_error_floor")]
+        errors = Errors(*np.array(arrays))
+        order = np.argsort(np.maximum(errors.error, errors.floor / 2), axis=None, kind="stable")
+        ues = [Errors(*(part.ravel()[k].reshape(1, 1) for part in errors)) for k in order[[0, len(order) // 2, -1]]]
+        rows.append(
+            [found[0].scheme, found[0].bound, found[0].power, *(in_words(each.mean()) for each in (errors, *ues))]
+        )
+    headings = ["scheme", "bound", "power", "mean", "best UE", "median UE", "worst UE"]
+    print_table("\nPacket error, with 95% intervals. --json and --out give every UE's.", headings, rows, 3)

@@ -83,6 +83,7 @@ class _MetricOptions(TypedDict):
     bandwidth_mhz: Annotated[float, Setting("Gives the throughput at this bandwidth. Default: the study's.")]
     target_mbps: Annotated[float, Setting("For the metric coverage: the throughput that a UE must reach.")]
     target_se: Annotated[float, Setting("The same as an SE, in bit/s/Hz.")]
+    target_error: Annotated[float, Setting("For the metric availability: the packet error that a UE must reach.")]
     amplifier_efficiency: Annotated[float, Setting("This and the next three are for energy-efficiency.", 0.4)]
     antenna_w: Annotated[float, Setting("The circuits of each AP antenna.", 0.2)]
     fronthaul_w: Annotated[float, Setting("Each AP's fronthaul, when idle.", 0.825)]

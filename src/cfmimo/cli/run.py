@@ -15,7 +15,7 @@ from cfmimo.rates.result import drawn_line, milliwatts
 from cfmimo.reports.gains import baselines
 from cfmimo.reports.metrics import Metric
 from cfmimo.reports.summary import summarize
-from cfmimo.reports.tables import gain_column
+from cfmimo.reports.tables import gain_column, table
 from cfmimo.studies.runner import run_study
 from cfmimo.studies.study import open_study
 from cfmimo.support import names
@@ -73,6 +73,8 @@ def command(
         raise Exit(130) from None
     warn(result.attrs["notes"].splitlines())
     _print_summary(result, against)
+    if "packet_error" in result:
+        print(table(result, metric="packet-error"))
     slots_drawn = result.get("drawn_slots", np.zeros(1))
     for drawn in (result[name] for name in ("realizations", "drawn_realizations") if name in result.data_vars):
         print(drawn_line(drawn.to_numpy(), np.asarray(slots_drawn)))

@@ -14,9 +14,9 @@ from scipy.io import savemat
 
 from cfmimo.files.mat_text import text_variable
 from cfmimo.support.checks import Array
-from cfmimo.support.names import FOR_ENERGY, KEEP, METHOD_KEYS, OF_TRAFFIC
+from cfmimo.support.names import FOR_ENERGY, KEEP, METHOD_KEYS, OF_PACKETS, OF_TRAFFIC
 
-_OF_VERSION_3 = OF_TRAFFIC
+_OF_VERSION_3 = (*OF_TRAFFIC, *OF_PACKETS)
 _MAT_NAMES = {"plot": "plotted", "title": "study_title", "power": "power_rule"}  # `load` would shadow these functions
 _MAT_MOST_BYTES = 2**31
 _CELLS_AT_A_TIME = 200_000
@@ -24,7 +24,7 @@ _CELLS_AT_A_TIME = 200_000
 
 def format_version(kept: Collection[str]) -> int:
     """The lowest that holds these variables beside `se` and `stderr`. Version 1 has no others. Version 3 has those of
-    traffic, without which an earlier release would get a sum wrong."""
+    packets and of traffic, without which an earlier release would get a sum wrong."""
     return 3 if any(name in _OF_VERSION_3 for name in kept) else 2 if kept else 1
 
 

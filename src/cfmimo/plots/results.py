@@ -15,12 +15,14 @@ from matplotlib.ticker import MaxNLocator, NullFormatter, StrMethodFormatter
 from cfmimo.files.results import swept_axes
 from cfmimo.plots import canvas, style
 from cfmimo.plots.curves import Drawn, announce, drawn_on, finish, looks_for, remember
-from cfmimo.reports.intervals import in_a_setup, percentile
+from cfmimo.reports.intervals import Interval, in_a_setup, percentile
 from cfmimo.reports.legends import Name, axis_title, capital, legend, names_of, shared_impairments, tick_name
 from cfmimo.reports.markup import for_matplotlib
 from cfmimo.reports.metrics import Metric, warn_of_few_slots, with_all_axes
+from cfmimo.reports.packets import PACKET_ERROR, Errors, Unresolved
 from cfmimo.reports.sources import Results, sources
 from cfmimo.support import checks
+from cfmimo.support.checks import Array
 
 
 def plot_cdf(
@@ -168,6 +170,8 @@ def _cdf(
     ax: Axes, result: xr.Dataset, names: dict[Any, Name], metric: Metric, of_setups: bool, own: style.Look
 ) -> None:
     samples = {index: values for index, values, _ in metric.samples(result)}
+    if metric.metric == PACKET_ERROR:  # a setup whose error is not resolved stands at its upper end
+        samples = {index: _shown(errors)[:, None] for index, errors in metric.packet_errors(result)}
     if not of_setups:
         warn_of_few_slots(result)
     axes, earlier = (metric.unit, "CDF"), len(drawn_on(ax))
@@ -184,7 +188,25 @@ def _cdf(
         remember(line, Drawn(names[index], axes, _title(result, metric, not of_setups), look))
         # The axis ends where every curve has reached 99.8%, so that a few lucky UEs do not squeeze all others.
         right = max(right, 1.04 * np.quantile(values, 0.998, method="higher"))
-    ax.set(xlim=(min(0, ax.dataLim.x0), right or None), ylim=(0, 1), xlabel=_axis_label(ax, metric), ylabel="CDF")
+    scale = {"xscale": "log"} if metric.metric == PACKET_ERROR else {"xlim": (min(0, ax.dataLim.x0), right or None)}
+    ax.set(**scale, ylim=(0, 1), xlabel=_axis_label(ax, metric), ylabel="CDF")
+
+
+def _shown(errors: Errors) -> Array:
+    """(setups,) each one's mean packet error."""
+    return np.array(
+        [_drawable(Errors(*(part[None] for part in each)).mean()).value for each in zip(*errors, strict=True)]
+    )
+
+
+def _drawable(found: Interval) -> Interval:
+    """An error that is not resolved stands at its upper end."""
+    return Unresolved(found.high, 0, found.high, found.high) if isinstance(found, Unresolved) else found
+
+
+def _mark_as_below(ax: Axes, xy: tuple[Any, float], towards: tuple[float, float], colour: Any) -> None:
+    arrow = {"arrowstyle": "<-", "color": colour, "linewidth": 0.8, "shrinkA": 0, "shrinkB": 0}
+    ax.annotate("", xy, towards, textcoords="offset points", arrowprops=arrow)
 
 
 def _sweep(ax: Axes, result: xr.Dataset, names: dict[Any, Name], metric: Metric, axis: str, own: style.Look) -> None:
@@ -195,14 +217,19 @@ def _sweep(ax: Axes, result: xr.Dataset, names: dict[Any, Name], metric: Metric,
     if numeric and np.isinf(values[-1]):  # no limit has no place on a scale, so all values become evenly spaced ticks
         x, numeric = np.array([f"{value:g}".replace("inf", "∞") for value in values]), False
     curves: dict[tuple[int, ...], Any] = {}
+    below: dict[tuple[int, ...], list[int]] = {}
     for index, found in metric.intervals(result).items():
-        curves.setdefault(index[:place] + index[place + 1 :], np.full((len(x), 4), np.nan))[index[place]] = found
+        curve = index[:place] + index[place + 1 :]
+        curves.setdefault(curve, np.full((len(x), 4), np.nan))[index[place]] = _drawable(found)
+        below.setdefault(curve, []).extend([index[place]] * isinstance(found, Unresolved))
     axes = (axis, metric.unit)
     looks = [look | own for look in looks_for(ax, [names[i] for i in curves], axes)]
     for (index, points), look in zip(curves.items(), looks, strict=True):
         remember(ax.plot(x, points[:, 0], **look)[0], Drawn(names[index], axes, _title(result, metric), look))
         if "setup" in result.coords:  # once the setups are averaged, their spread is lost
             style.band(ax, x, points[:, 2], points[:, 3], look["color"])
+        for i in below[index]:
+            _mark_as_below(ax, (x[i], points[i, 0]), (0, -14), look["color"])
     if numeric and ax.dataLim.x0 > 0 and ax.dataLim.x1 >= 50 * ax.dataLim.x0:
         ax.set_xscale("log")
         ax.xaxis.set(major_formatter=StrMethodFormatter("{x:,.10g}"), minor_formatter=NullFormatter())
@@ -211,16 +238,24 @@ def _sweep(ax: Axes, result: xr.Dataset, names: dict[Any, Name], metric: Metric,
     elif x.dtype.kind in "iu" and ax.get_xscale() == "linear":
         ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
     ax.autoscale_view()
-    ax.set_ylim(min(0, 1.05 * ax.dataLim.y0), max(0, 1.05 * ax.dataLim.y1) or None)
+    if metric.metric == PACKET_ERROR:
+        least = min(np.nanmin(line.get_ydata()) for line in drawn_on(ax))
+        ax.set(yscale="log", ylim=(least / 10, min(1.5, 3 * ax.dataLim.y1)))
+    else:
+        ax.set_ylim(min(0, 1.05 * ax.dataLim.y0), max(0, 1.05 * ax.dataLim.y1) or None)
     ax.set(xlabel=for_matplotlib(axis_title(axis)), ylabel=_axis_label(ax, metric))
 
 
 def _bars(ax: Axes, named: list[tuple[xr.Dataset, dict[Any, Name]]], metric: Metric) -> None:
     """A metric of each method, with its 95% interval."""
-    found = [(names[index], each) for data, names in named for index, each in metric.intervals(data).items()]
+    found = [(names[index], _drawable(each)) for data, names in named for index, each in metric.intervals(data).items()]
     curves, (value, _, low, high) = [name for name, _ in found], np.array([each for _, each in found]).T
     colours = [style.tint(look["color"], 0.5) for look in looks_for(ax, curves, ("", ""))]
     ax.barh(range(len(found)), value, 0.65, xerr=[value - low, high - value], color=colours, capsize=2)
+    if metric.metric == PACKET_ERROR:
+        ax.set(xscale="log", xlim=(value.min() / 30, min(1.5, 3 * high.max())))
+        for row in (row for row, (_, each) in enumerate(found) if isinstance(each, Unresolved)):
+            _mark_as_below(ax, (value[row], row), (-14, 0), "black")
     ax.set_yticks(range(len(found)), map(for_matplotlib, legend(curves)))
     ax.set(xlabel=f"{_title(named[0][0], metric)} [{metric.unit}]", ylim=(len(found) - 0.5, -0.5))
     style.grid(ax)

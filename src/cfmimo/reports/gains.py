@@ -11,6 +11,7 @@ import xarray as xr
 
 from cfmimo.reports.intervals import COVERAGE, Interval, in_a_setup, interval, percentile, student
 from cfmimo.reports.metrics import Metric, with_all_axes
+from cfmimo.reports.packets import PACKET_ERROR, Unresolved
 from cfmimo.reports.selection import select
 from cfmimo.support import checks
 from cfmimo.support.checks import Array
@@ -46,7 +47,12 @@ def gains(result: xr.Dataset, metric: Metric, against: str) -> dict[tuple[int, .
         if base is None or base[0].shape != own[0].shape:
             raise ValueError(f"a gain pairs the setups, and '{against}' does not have the same ones as the others.")
         found[index] = Interval(0.0, 0.0, 0.0, 0.0) if base is own else gain(metric.statistic, own, base)
-    if UNDEFINED in found.values():
+    if metric.metric == PACKET_ERROR:
+        hidden = {index for index, each in metric.intervals(result).items() if isinstance(each, Unresolved)}
+        found |= {index: UNDEFINED for index in found if hidden & {index, (places[index[0]], *index[1:])}}
+        why = "a packet error is below its floor, so its gain is not known: it is left out."
+        checks.warn([why] * bool(hidden))
+    elif UNDEFINED in found.values():
         checks.warn(
             [f"the {metric.metric} of '{against}' is 0 or too near it, so there is no gain over it: it is left out."]
         )

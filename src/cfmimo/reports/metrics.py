@@ -12,19 +12,21 @@ from cfmimo.deployment.settings import in_model
 from cfmimo.deployment.stated import BANDWIDTH_MHZ
 from cfmimo.files.results import described, swept_axes
 from cfmimo.reports.intervals import COVERAGE, Interval, interval, percentile
+from cfmimo.reports.packets import AVAILABILITY, PACKET_ERROR, Errors, errors_of
 from cfmimo.support import checks, names
 from cfmimo.support.checks import Array
 from cfmimo.support.schema import NotNegative, Positive, Schema
 
 ENERGY = "energy-efficiency"
 _MOST_ERROR = 0.2  # of a UE's SE under traffic, as a share of the spread between the UEs
-_TARGETS = ("target_mbps", "target_se")
+_TARGETS = {"target_mbps": COVERAGE, "target_se": COVERAGE, "target_error": AVAILABILITY}  # and the metric of each
 _WORDS = {  # in a table, and on an axis
     "mean": ("Mean", "Mean {} per UE"),
     "median": ("Median", "Median {}"),
     "min": ("Worst UE", "Worst UE's {}"),
     "sum": ("Sum", "Sum {}"),
     ENERGY: ("Energy efficiency", "Energy efficiency"),
+    PACKET_ERROR: ("Packet error", "Mean packet error"),
 }
 
 
@@ -37,6 +39,7 @@ class Metric(Schema):
     metric: str = "mean"
     target_mbps: Positive | None = Field(None, le=1e6)
     target_se: Positive | None = Field(None, le=1e3)
+    target_error: Positive | None = Field(None, lt=1)
     throughput: bool = False
     bandwidth_mhz: Positive | None = Field(None, le=1e5)
     amplifier_efficiency: Positive = Field(0.4, le=1)
@@ -51,13 +54,19 @@ class Metric(Schema):
         elif not 0 < p < 1:
             raise ValueError(f"metric is '{self.metric}', but a percentile lies between 0 and 100. For p0, use 'min'.")
         targets = [key for key in _TARGETS if getattr(self, key) is not None]
+        for key in targets:
+            if self.metric != _TARGETS[key]:
+                raise ValueError(f"{key} has no effect on '{self.metric}'. Ask for the metric '{_TARGETS[key]}'.")
+        if self.metric == AVAILABILITY and not targets:
+            raise ValueError(
+                "the metric 'availability' needs the packet error that a UE must reach. Give target_error "
+                "(--target-error), such as 1e-5."
+            )
         if self.metric == COVERAGE and len(targets) != 1:
             raise ValueError(
                 "the metric 'coverage' needs the rate that a UE must reach. Give either target_mbps (--target-mbps) in "
                 "Mbit/s or target_se (--target-se) in bit/s/Hz."
             )
-        if targets and self.metric != COVERAGE:
-            raise ValueError(f"{targets[0]} has no effect on '{self.metric}'. Ask for the metric 'coverage'.")
         return self
 
     @classmethod
@@ -71,21 +80,27 @@ class Metric(Schema):
 
     @classmethod
     def several(cls, metrics: Any, options: dict[str, Any], place: str = "options") -> list["Metric"]:
-        """From one name or a list of them. By default, the usual ones, and the coverage if there is a target."""
-        others = {key: value for key, value in options.items() if key not in _TARGETS}
-        usual = [*names.USUAL_METRICS, *[COVERAGE] * any(options.get(key) is not None for key in _TARGETS)]
+        """From one name or a list of them. By default, the usual ones, and those for which there is a target."""
+        targeted = [metric for key, metric in _TARGETS.items() if options.get(key) is not None]
+        usual = [*names.USUAL_METRICS, *dict.fromkeys(targeted)]
         is_one = isinstance(metrics, str) or not isinstance(metrics, Iterable)
         asked = usual if metrics is None else [metrics] if is_one else list(metrics) or usual
-        return [cls.of(name, others if COVERAGE in asked and name != COVERAGE else options, place) for name in asked]
+
+        def without_the_others_targets(name: Any) -> dict[str, Any]:
+            others = [metric for metric in asked if metric != name]
+            return {key: value for key, value in options.items() if key not in _TARGETS or _TARGETS[key] not in others}
+
+        return [cls.of(name, without_the_others_targets(name), place) for name in asked]
 
     @property
     def statistic(self) -> str:
-        return "sum" if self.metric == ENERGY else self.metric
+        return {ENERGY: "sum", PACKET_ERROR: "mean", AVAILABILITY: COVERAGE}.get(self.metric, self.metric)
 
     @property
     def unit(self) -> str:
         rate = "Mbit/s" if self.throughput or self.bandwidth_mhz else "bit/s/Hz"
-        return {ENERGY: "Mbit/J", COVERAGE: "share of UEs"}.get(self.metric, rate)
+        shares = {COVERAGE: "share of UEs", AVAILABILITY: "share of UEs", PACKET_ERROR: "probability"}
+        return {ENERGY: "Mbit/J", **shares}.get(self.metric, rate)
 
     @property
     def quantity(self) -> str:
@@ -94,20 +109,29 @@ class Metric(Schema):
     @property
     def heading(self) -> str:
         """Its name in a table."""
+        if self.target_error:
+            return f"Availability at {self.target_error:g}".replace("e-0", "e-")
         if self.metric == COVERAGE:
             return f"Coverage at {self.target_mbps or self.target_se:g} {'Mbit/s' if self.target_mbps else 'bit/s/Hz'}"
         return _WORDS[self.metric][0] if self.metric in _WORDS else f"{100 - float(self.metric[1:]):g}%-likely"
 
     @property
     def title(self) -> str:
-        if self.metric == COVERAGE:
+        if self.statistic == COVERAGE:
             return self.heading
         return _WORDS.get(self.metric, ("", f"{self.heading} {{}}"))[1].format(self.quantity)
 
     def samples(self, result: xr.Dataset) -> Iterator[tuple[tuple[int, ...], Array, Array]]:
         """For each index along `method` and the swept axes that has any: the values (setups, UEs) in this metric's
         unit, and their Monte Carlo errors. For the energy efficiency they are each UE's part of it, and for the
-        coverage its margin over the target."""
+        coverage and the availability its margin over the target."""
+        if self.metric in (PACKET_ERROR, AVAILABILITY):
+            for index, errors in self.packet_errors(result):
+                if self.target_error:
+                    yield index, *errors.margins(self.target_error)
+                else:
+                    yield index, errors.error, (errors.high - errors.low) / (2 * 1.96)
+            return
         if self.metric == ENERGY and "ue" not in result.dims:
             raise ValueError("the energy efficiency is that of all UEs together: give the result with its axis 'ue'.")
         result = with_all_axes(result)
@@ -126,7 +150,13 @@ class Metric(Schema):
                 yield index, values[index][present], stderr[index][present]
 
     def intervals(self, result: xr.Dataset) -> dict[tuple[int, ...], Interval]:
+        if self.metric == PACKET_ERROR:
+            return {index: errors.mean() for index, errors in self.packet_errors(result)}
         return {index: interval(self.statistic, values, stderr) for index, values, stderr in self.samples(result)}
+
+    def packet_errors(self, result: xr.Dataset) -> Iterator[tuple[tuple[int, ...], Errors]]:
+        result = with_all_axes(result)
+        return errors_of(result, ("method", *swept_axes(result), "setup", "ue"))
 
     def _scale(self, result: xr.Dataset) -> Any:
         if self.unit == "bit/s/Hz" or self.target_se:

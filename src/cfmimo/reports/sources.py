@@ -47,5 +47,9 @@ def _dataset(result: Result) -> xr.Dataset:
     if result.slots:
         kept["ue_activity"] = ("method", "setup", "ue"), activity_of(result)[np.newaxis, np.newaxis]
         kept["drawn_slots"] = ("method", "setup"), [[result.slots]]
+    if result.packet_error is not None:
+        arrays: Any = result.packet_error, result.packet_error_low, result.packet_error_high, result._error_floor
+        for name, values in zip(names.OF_PACKETS, arrays, strict=True):
+            kept[name] = ("method", "setup", "ue"), values[np.newaxis, np.newaxis]
     study = json.dumps({"deployment": for_legends(result)})
     return make_dataset(se, stderr, [method], {}, None, {"study": study}, kept)

@@ -14,6 +14,7 @@ from cfmimo.reports.intervals import COVERAGE, Interval
 from cfmimo.reports.latex import for_latex, packages
 from cfmimo.reports.legends import Name, capital, in_common, legend, names_of
 from cfmimo.reports.metrics import Metric, with_all_axes
+from cfmimo.reports.packets import PACKET_ERROR, in_words
 from cfmimo.reports.sources import Results, sources
 from cfmimo.support import checks
 from cfmimo.support.display import Table, for_the_output
@@ -54,13 +55,20 @@ def table_of(results: Iterable[tuple[str | None, xr.Dataset]], metrics: Sequence
         setups.append(with_all_axes(result).sizes["setup"])
         columns = []
         for metric in metrics:
-            show = with_its_ends if metric.metric == COVERAGE else rounded
+            show = (
+                in_words
+                if metric.metric == PACKET_ERROR
+                else with_its_ends
+                if metric.statistic == COVERAGE
+                else rounded
+            )
             columns.append({index: show(found) for index, found in metric.intervals(result).items()})
             if against is not None:
                 columns.append(gain_column(result, metric, against))
         names = names_of(with_all_axes(result), source=source)
-        curves += [names[index] for index in columns[0]]
-        cells += [[column[index] for column in columns] for index in columns[0]]
+        present = sorted({index for column in columns for index in column})  # a method may have no packets
+        curves += [names[index] for index in present]
+        cells += [[column.get(index, "n/a") for column in columns] for index in present]
     rows = [[label, *row] for label, row in zip(legend(curves), cells, strict=True)]
     headings, units, paired = ["Method"], [""], against is not None
     for metric in metrics:

@@ -8,7 +8,7 @@ import numpy as np
 
 from cfmimo.network import Network
 from cfmimo.rates.result import Result, activity_of, total_power_mw
-from cfmimo.settings import TRAFFIC
+from cfmimo.settings import PACKETS, TRAFFIC
 from cfmimo.support import checks, names
 from cfmimo.support.checks import Array
 from cfmimo.support.setting import Rows
@@ -45,6 +45,10 @@ VARIABLES = {
     "ap_count": Kept((), lambda net: net.aps),
     "antenna_count": Kept((), lambda net: net.ap_antennas.sum()),
     "ue_activity": Kept(("method", "ue"), lambda _, result: activity_of(result)),
+    "packet_error": Kept(("method", "ue"), lambda _, result: result.packet_error),
+    "packet_error_low": Kept(("method", "ue"), lambda _, result: result.packet_error_low),
+    "packet_error_high": Kept(("method", "ue"), lambda _, result: result.packet_error_high),
+    "error_floor": Kept(("method", "ue"), lambda _, result: result._error_floor),
     "drawn_slots": Kept(("method",), lambda _, result: result.slots, blank=np.int64(0)),
 }
 _BY_METHOD = {
@@ -56,7 +60,7 @@ POWER_OF = {"uplink": "ue_power_mw", "downlink": "link_power_mw"}
 
 def needed_for(uses: Callable[[Rows], bool], has_tolerance: bool) -> list[str]:
     """The variables without which a result cannot be read. `uses` says whether any of some settings is on."""
-    return [*["realizations"] * has_tolerance, *names.OF_TRAFFIC * uses(TRAFFIC)]
+    return [*["realizations"] * has_tolerance, *names.OF_TRAFFIC * uses(TRAFFIC), *names.OF_PACKETS * uses(PACKETS)]
 
 
 class Keeper:
