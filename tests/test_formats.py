@@ -54,6 +54,18 @@ def test_result_and_checkpoint_v2(name, tmp_path, monkeypatch):
     xr.testing.assert_equal(cf.run(study, out, keep=list(names.KEEP)), stored)
 
 
+@pytest.mark.parametrize("name", ["traffic-v3.nc", "traffic-v3.csv", "traffic-v3.mat"])
+def test_result_v3_with_traffic_and_packets(name, tmp_path, monkeypatch):
+    stored, study = cf.load_result(FORMATS / "traffic-v3.nc"), FORMATS / "study-traffic.toml"
+    assert stored.attrs["format_version"] == 3
+    xr.testing.assert_allclose(cf.run(study), stored, rtol=1e-6)
+    assert cf.summarize(stored, "sum")["sum"].item() == pytest.approx(stored["se"].sum().item() / 4)
+    out = shutil.copy(FORMATS / name, tmp_path)
+    shutil.copy(FORMATS / "checkpoint-v2-traffic.sqlite", f"{out}.checkpoint")
+    monkeypatch.delattr(Study, "compute")
+    xr.testing.assert_equal(cf.run(study, out), stored)
+
+
 @pytest.mark.parametrize(
     ("scheme", "expected"),
     [
