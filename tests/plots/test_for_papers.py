@@ -188,11 +188,13 @@ def test_four_methods_of_one_scheme_have_four_colours_and_markers():
     assert len({look[0] for look in looks}) == len({look[1] for look in looks}) == 5
 
 
-def test_costs_markers_do_not_cover_one_another():
-    figure = cf.plot_costs(
-        small_study([{"scheme": name, "bound": "csi"} for name in ("mmse", "p-mmse", "sparse-mmse")])
+def test_costs_are_bars_in_the_order_of_the_rates_and_equal_costs_are_equally_long():
+    result = small_study([{"scheme": name, "bound": "csi"} for name in ("mr", "mmse", "rc-mmse")])
+    rates, *_, fronthaul = cf.plot_costs(result).axes
+    from_the_top = sorted(rates.patches, key=lambda bar: bar.get_y())
+    np.testing.assert_allclose(
+        [bar.get_width() for bar in from_the_top], np.sort(result.se.mean(["setup", "ue"]))[::-1]
     )
-    for ax in figure.axes:
-        points = np.vstack([line.get_transform().transform(line.get_xydata()) for line in ax.lines]) * 72 / figure.dpi
-        assert np.linalg.norm(points - np.roll(points, 1, axis=0), axis=1).min() > ax.lines[0].get_markersize()
-    assert len({line.get_xydata()[0, 0] for line in figure.axes[2].lines}) == 1  # the data keep their place
+    assert dict(zip(rates.get_yticks(), rates.get_yticklabels(), strict=True))[0].get_text() == "MMSE"
+    assert [bar.get_y() for bar in fronthaul.patches] == [bar.get_y() for bar in rates.patches]
+    assert len({(bar.get_x(), bar.get_width()) for bar in fronthaul.patches}) == 1

@@ -79,7 +79,7 @@ def test_rate_against_cost(command, tmp_path):
     ]
     assert costs_of(result, "r.nc", 0) == expected
     figure = cost_figure(result, expected, Metric())
-    points = [line.get_xydata()[0] for line in figure.axes[2].lines]
+    points = np.transpose([[bar.get_width() for bar in figure.axes[panel].patches] for panel in (3, 0)])
     np.testing.assert_allclose(
         points, np.column_stack([[c.fronthaul_scalars for c in expected], result.se.mean(["setup", "ue"])])
     )

@@ -195,11 +195,11 @@ def _cdf(
 def _shown(errors: Errors) -> Array:
     """(setups,) each one's mean packet error."""
     return np.array(
-        [_drawable(Errors(*(part[None] for part in each)).mean()).value for each in zip(*errors, strict=True)]
+        [drawable(Errors(*(part[None] for part in each)).mean()).value for each in zip(*errors, strict=True)]
     )
 
 
-def _drawable(found: Interval) -> Interval:
+def drawable(found: Interval) -> Interval:
     """An error that is not resolved stands at its upper end."""
     return Unresolved(found.high, 0, found.high, found.high) if isinstance(found, Unresolved) else found
 
@@ -220,7 +220,7 @@ def _sweep(ax: Axes, result: xr.Dataset, names: dict[Any, Name], metric: Metric,
     below: dict[tuple[int, ...], list[int]] = {}
     for index, found in metric.intervals(result).items():
         curve = index[:place] + index[place + 1 :]
-        curves.setdefault(curve, np.full((len(x), 4), np.nan))[index[place]] = _drawable(found)
+        curves.setdefault(curve, np.full((len(x), 4), np.nan))[index[place]] = drawable(found)
         below.setdefault(curve, []).extend([index[place]] * isinstance(found, Unresolved))
     axes = (axis, metric.unit)
     looks = [look | own for look in looks_for(ax, [names[i] for i in curves], axes)]
@@ -248,7 +248,7 @@ def _sweep(ax: Axes, result: xr.Dataset, names: dict[Any, Name], metric: Metric,
 
 def _bars(ax: Axes, named: list[tuple[xr.Dataset, dict[Any, Name]]], metric: Metric) -> None:
     """A metric of each method, with its 95% interval."""
-    found = [(names[index], _drawable(each)) for data, names in named for index, each in metric.intervals(data).items()]
+    found = [(names[index], drawable(each)) for data, names in named for index, each in metric.intervals(data).items()]
     curves, (value, _, low, high) = [name for name, _ in found], np.array([each for _, each in found]).T
     colours = [style.tint(look["color"], 0.5) for look in looks_for(ax, curves, ("", ""))]
     ax.barh(range(len(found)), value, 0.65, xerr=[value - low, high - value], color=colours, capsize=2)
