@@ -107,5 +107,5 @@ def test_bars_and_costs(result):
     np.testing.assert_allclose([bar.get_width() for bar in ax.patches], cf.summarize(result.sel(aps=10))["p5"])
     own = pyplot.subplots()[1]
     assert cf.plot_bars({"a": cf.uplink(cf.deploy(), "mr"), "b": cf.uplink(cf.deploy(), "gmr")}, own) is own
-    assert len(cf.plot_costs(cf.run({"setups": 2, "methods": ["gmr", "pzf"]})).axes) == 3
+    assert len(cf.plot_costs(cf.run({"setups": 2, "methods": ["gmr", "pzf"]})).axes) == 4
     pyplot.close("all")

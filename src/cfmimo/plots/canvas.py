@@ -58,13 +58,15 @@ class Canvas(Figure):
             super().savefig(*arguments, **options)
 
 
-def panels(size: Size, count: int = 1, screen: tuple[float, float] = SCREEN, shown: bool = False) -> list[Axes]:
+def panels(
+    size: Size, count: int = 1, screen: tuple[float, float] = SCREEN, shown: bool = False, narrowest: float = 2.2
+) -> list[Axes]:
     """Axes on a new figure, side by side, or one above the other in a column. With `shown` it is pyplot's.
 
-    `screen` is the size of a panel where no size is asked for.
+    `screen` is the size of a panel where no size is asked for. Panels of less than `narrowest` inches are stacked.
     """
     width, height = (screen[0] * count, screen[1]) if size is None else inches(size)
-    stacked = size is not None and width < 2.2 * count
+    stacked = size is not None and width < narrowest * count
     height *= 1 + 0.8 * (count - 1) if stacked and size in PAPER else 1
     options: dict[str, Any] = {"figsize": (width, height), "layout": "constrained"}
     if shown:

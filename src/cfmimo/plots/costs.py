@@ -45,24 +45,28 @@ def cost_figure(result: xr.Dataset, costs: Sequence[Cost], metric: Metric, size:
     value, _, low, high = np.array([drawable(rate) for rate in rates]).T
     order = np.argsort(value if metric.metric == PACKET_ERROR else -value, kind="stable")  # the best on top
     rows = np.argsort(order)
-    first, *others = panels = canvas.panels(size, 1 + len(_PANELS), (2.3, 1.1 + 0.22 * len(names)))
+    first, *others = panels = canvas.panels(size, 1 + len(_PANELS), (2.3, 1.1 + 0.22 * len(names)), narrowest=1.5)
+    figure, stacked = canvas.figure_of(first), others[0].get_subplotspec().is_first_col()  # type: ignore[union-attr]
+    if isinstance(size, str) and size in canvas.PAPER:
+        figure.set_figheight((0.7 + 0.13 * len(names)) * (len(panels) if stacked else 1))
     with canvas.drawing(first):
         colours = [style.tint(look["color"], 0.5) for look in looks_for(first, names, ("", ""))]
         first.barh(rows, value, 0.65, xerr=[value - low, high - value], color=colours, capsize=2)
-        first.set_yticks(rows, map(for_matplotlib, legend(names)))
         first.set_xlabel(f"{metric.title}\n[{metric.unit}]")
         if metric.metric == PACKET_ERROR:
             first.set_xscale("log")
         for ax, name in zip(others, _PANELS, strict=True):
             counts = [getattr(cost, name) for cost in costs]
             ax.bar_label(ax.barh(rows, counts, 0.65, color=colours), list(map(_short, counts)), padding=2, size="small")
-            ax.set(xlabel=_PANELS[name], xlim=(0, 1.4 * max(*counts, 1)), yticks=[])
+            ax.set(xlabel=_PANELS[name], xlim=(0, 1.4 * max(*counts, 1)))
             ax.xaxis.set(major_locator=MaxNLocator(2), major_formatter=EngFormatter(sep=""))
         for ax in panels:
+            ax.set_yticks(rows, map(for_matplotlib, legend(names)))
+            ax.tick_params(left=False, labelleft=stacked or ax is first)
             ax.set_ylim(len(names) - 0.5, -0.5)
             style.grid(ax)
             ax.yaxis.grid(False)
-    return canvas.figure_of(first)
+    return figure
 
 
 def _short(count: float) -> str:
