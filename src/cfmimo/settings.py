@@ -235,7 +235,7 @@ class Modems(TypedDict, total=False):
             example=0.8,
             within=POSITIVE,
             check=checked.fraction,
-            words=Words("Share of Shannon's rate", "{} of Shannon's rate"),
+            words=Words("Share of Shannon's rate", "modem at {} of Shannon's rate"),
         ),
     ]
     max_bits_per_symbol: Annotated[
@@ -246,7 +246,7 @@ class Modems(TypedDict, total=False):
             within=UP_TO_INFINITY,
             check=checked.bits_per_symbol,
             off=inf,
-            words=Words("Most bits per symbol", "at most {} bits", {"inf": "any number of bits"}),
+            words=Words("Most bits per symbol", "modulation up to {} bit/symbol", {"inf": "any modulation"}),
         ),
     ]
 

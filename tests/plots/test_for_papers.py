@@ -198,3 +198,17 @@ def test_costs_are_bars_in_the_order_of_the_rates_and_equal_costs_are_equally_lo
     assert dict(zip(rates.get_yticks(), rates.get_yticklabels(), strict=True))[0].get_text() == "MMSE"
     assert [bar.get_y() for bar in fronthaul.patches] == [bar.get_y() for bar in rates.patches]
     assert len({(bar.get_x(), bar.get_width()) for bar in fronthaul.patches}) == 1
+
+
+@pytest.mark.parametrize("others", [["gmr", "mr"], [{"scheme": name, "bound": "csi"} for name in ("mmse", "mr")]])
+def test_the_centralized_curve_is_the_unbroken_one_whatever_else_is_drawn(others):
+    lines = cf.plot_cdf(small_study(["rc-mmse", {"scheme": "rc-mmse", "bound": "csi"}, *others])).lines
+    assert [line.get_linestyle() for line in lines[:2]] == ["--", "-"]
+
+
+def test_small_cells_are_not_called_centralized():
+    methods = [{"scheme": "mmse", "bound": "csi", "clustering": rule} for rule in ("all", "small-cells")]
+    labels = [line.get_label() for line in cf.plot_cdf(small_study([*methods, "gmr"])).lines]
+    assert "centralized" in labels[0]
+    assert labels[1] == "MMSE, CSI, small cells"
+    assert "UatF" not in cf.table(small_study(methods))

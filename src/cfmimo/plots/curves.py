@@ -4,7 +4,7 @@ method looks the same in every panel of a figure."""
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, cast
 from weakref import WeakKeyDictionary
 
 from matplotlib.axes import Axes
@@ -52,7 +52,9 @@ def looks_for(ax: Axes, curves: list[Name], axes: tuple[str, str]) -> list[style
     keys = dict(zip(names, _curves([max(names[p], _announced.get(p, []), key=len) for p in names]), strict=True))
     taken = {key: each.look for panel in drawn for key, each in zip(keys[panel], drawn[panel], strict=False)}
     wanted = keys[ax][len(earlier) : len(earlier) + len(curves)]
-    return style.curve_styles(wanted, [key for panel in keys.values() for key in panel], taken)
+    every = [key for panel in keys.values() for key in panel]
+    centralized = [variant for _, variant in every if "csi" in cast("tuple[Any, ...]", variant)[0]]
+    return style.curve_styles(wanted, every, taken, solid=centralized)
 
 
 def _curves(panels: Sequence[Sequence[Name]]) -> list[list[style.Curve]]:

@@ -1,7 +1,7 @@
 """The look of curves, chosen to stay readable in grey."""
 
 from collections import Counter
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -38,18 +38,26 @@ _LINE = {"linewidth": 1.3, "markersize": 4.5}
 _PRINTED_LINE = {"linewidth": 1.0, "markersize": 3.5, "markeredgewidth": 0.7}
 
 
-def curve_styles(wanted: Sequence[Curve], every: Sequence[Curve] = (), taken: Mapping[Curve, Look] = {}) -> list[Look]:
+def curve_styles(
+    wanted: Sequence[Curve],
+    every: Sequence[Curve] = (),
+    taken: Mapping[Curve, Look] = {},
+    solid: Collection[Hashable] = (),
+) -> list[Look]:
     """A scheme keeps its colour and marker in every figure, and the dashes and the marker's fill tell its variants
     apart. Where it has more than three variants, or only such as no other scheme has, each gets a colour and a marker
     of its own.
 
-    `every` are all the curves of the figure, and those in `taken` are already drawn, with these looks.
+    `every` are all the curves of the figure, and those in `taken` are already drawn, with these looks. The
+    variants in `solid` have the first claim to an unbroken line, and otherwise the commonest has.
     """
     every, looks = list(dict.fromkeys([*taken, *every, *wanted])), dict(taken)
-    variants = {scheme: [variant for other, variant in every if other == scheme] for scheme, _ in every}
+    ranked = sorted(every, key=lambda curve: curve[1] not in solid)
+    variants = {scheme: [variant for other, variant in ranked if other == scheme] for scheme, _ in every}
     known = list(dict.fromkeys([*SCHEMES, *variants]))
     hues = {scheme: known.index(scheme) % len(COLOURS) for scheme in variants}
     kinds = [kind for kind, _ in Counter(variant for _, variant in every).most_common()]
+    kinds.sort(key=lambda kind: kind not in solid)
     alone = len(variants) == 1 < len(every)
     for scheme, variant in (curve for curve in wanted if curve not in looks):
         own = variants[scheme]

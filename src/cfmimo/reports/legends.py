@@ -26,6 +26,7 @@ _POWERS = {
     "duality": "duality",
 }
 _BOUNDS = {"csi": "centralized", "genie": "genie-aided", "hardening": "hardening bound", "dmrs": "DMRS"}
+_PLAIN_BOUNDS = {"csi": "CSI", "uatf": "UatF"}  # where neither "centralized" nor "distributed" is true
 _WORDS = {name: row.words for name, row in ROWS.items() if row.words} | {
     "link": Words("Link", "{}"),
     "bound": Words("Bound", "{}", _BOUNDS),
@@ -126,8 +127,8 @@ def in_common(curves: Sequence[Name]) -> list[str]:
     found = []
     for key in "link", "bound", "power":
         if len({name.method[key] for name in curves}) == 1:
-            said = {_told(name.method, [key], name.scheme)[0] for name in curves}
-            found.append(said.pop() if len(said) == 1 else "UatF")
+            said = {_told(name.study | name.point | name.method, [key], name.scheme)[0] for name in curves}
+            found.append(said.pop() if len(said) == 1 else _PLAIN_BOUNDS[curves[0].method[key]])
     return found + shared_impairments(curves)
 
 
@@ -145,7 +146,10 @@ def differing(settings: Sequence[dict[str, Any]]) -> list[str]:
 
 def _told(settings: dict[str, Any], keys: Sequence[str], scheme: str = "") -> list[str]:
     scheme = "" if settings.get("operation") == "centralized" else scheme  # its `uatf` is then not "distributed"
-    return [phrase(key, settings[key], scheme) for key in keys if key in settings]
+    said = {key: phrase(key, settings[key], scheme) for key in keys if key in settings}
+    if "bound" in said and settings.get("clustering") == "small-cells":  # the APs do not cooperate at all
+        said["bound"] = _PLAIN_BOUNDS.get(settings["bound"], said["bound"])
+    return list(said.values())
 
 
 def scheme_name(scheme: str) -> str:
