@@ -21,6 +21,10 @@ from cfmimo.plots.results import result_figure
 from cfmimo.studies import presets
 
 FOLDER = Path(__file__).parent / "images"
+SHOWN = {  # the presets whose figure shows another metric than the mean SE
+    "scheduling": {"metric": "p5", "throughput": True},
+    "reliability": {"metric": "availability", "target_error": 1e-5},
+}
 NOTEBOOKS = {path.stem: path for path in Path(__file__).parent.glob("notebooks/*.ipynb")}
 
 
@@ -68,7 +72,9 @@ def munich_models() -> Figure:
 def preset(name: str) -> Callable[[], Figure]:
     def draw() -> Figure:
         result = cf.run(name)
-        return cf.plot_costs(result) if name.startswith("costs-") else result_figure({None: result})
+        return (
+            cf.plot_costs(result) if name.startswith("costs-") else result_figure({None: result}, **SHOWN.get(name, {}))
+        )
 
     return draw
 
