@@ -73,7 +73,8 @@ class Network(Shown):
             output of a UE's receiver, which makes 8 with one antenna.
         cpus: (L,) the index of the CPU that each AP's cable leads to, for the scheme "cpu-mmse".
         ue_antennas, streams: M, and how many streams each UE has on its strongest beams. Both are 1 by default. `los`,
-            `paths` and `channels` then have M as a last axis, and `pilots` numbers sets of a pilot for each stream.
+            `paths` and `channels` then have M as a last axis, and a UE with S streams and the entry t in `pilots`
+            uses the pilots tS to tS + S − 1.
         ue_correlation: (K, M, M) Θ with the trace M, so that E{Hᴴ H} = tr(R) Θ. Default: I.
         shannon_fraction, max_bits_per_symbol: a modem, which turns a UE's b bits for each stream and data sample into
             min(shannon_fraction b, max_bits_per_symbol). As a rule of thumb, 5G reaches 0.8 and 7.4.

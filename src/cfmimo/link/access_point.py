@@ -30,7 +30,13 @@ class AccessPoint:
     With Y the block's (N, τ) pilot samples, column i of H is `weights[i] @ Y @ despreader[:, i] + offset[i] @ φ`.
     Local MMSE turns H into `whitener` (I + H Hᴴ)⁻¹ H. Local zero forcing turns the first `nulled` columns Y into
     Y (Yᴴ Y)⁻¹ and, if `protective`, takes Y's span out of the others. The combiners or precoders of the UEs `ues` are
-    H @ `mixing`, or else the first columns of H, each times its `scale`.
+    V = H @ `mixing`, each column times its `scale`. Without `mixing`, column j of H stands for the UE `ues[j]`, and
+    any further columns are dropped. The uplink's output is Vᴴ times the data, and the downlink sends V times the
+    symbols.
+
+    `save` writes these as variables of the same names: `weights` is (S, N, N), `despreader` (τ, S) and `offset`
+    (S, N, J). Indices count from 0. A step is skipped if its variable is absent or empty. `antennas` is N, and
+    `format_version` is 3 with `nulled`, 2 with `offset`, `mixing` or `needs`, and otherwise 1.
 
     Attributes:
         index: the AP's place in its network.

@@ -51,6 +51,9 @@ def rate_function(
     Impairments and a modem count. With several antennas at the UEs, each stream counts as a UE, as in
     `net.by_stream()`.
 
+    A sampled scheme has no correction for bias here. The precision is that of the argument, but at least single. At a
+    link power of 0 the true gradient can be infinite, and this one is large and of the right sign.
+
     Args:
         nets: with equally many APs and UEs.
         scheme: on the downlink, a local one.

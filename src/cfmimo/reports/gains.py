@@ -1,7 +1,9 @@
 """A method's gain over a baseline: its metric as a share of the baseline's, less one.
 
 The methods of a study share their drops, so most of their spread is common. The interval is for the pairs, and is often
-many times narrower than those of the two methods.
+many times narrower than those of the two methods. Means take the delta method, and shares join the two methods' own
+intervals by their correlation. Percentiles take a paired bootstrap of the ratio's logarithm, and the worst UE a
+jackknife of it. Those two need enough UEs over all setups, ten beyond the percentile or 20, or there is no interval.
 """
 
 import math

@@ -1,6 +1,8 @@
 """Statistics of values (setups, UEs), with 95% confidence intervals.
 
 A setup's UEs are correlated, so the setups are the independent samples. Their spread includes the Monte Carlo error.
+Means have Student's t, corrected for the skew of the worst UE's. Shares have Clopper and Pearson's interval, and
+percentiles the two sorted values that enclose them, both for the effective number of independent UEs.
 NaN stands for a UE that a setup does not have.
 """
 

@@ -1,4 +1,9 @@
-"""A value with its jackknife replicates, from which any smooth function of it gets a standard error."""
+"""A value with its jackknife replicates, from which any smooth function of it gets a standard error.
+
+A replicate leaves out one group of the realizations. There are 32 groups, or 16 in a run of fewer than 512, and as few
+as 8 in the largest networks, to save memory. Student's factor allows for so few. For a centralized scheme under
+`per-ap` or `gain-weighted` power, the error can be up to twice too large.
+"""
 
 from collections.abc import Callable
 from typing import Generic, NamedTuple, TypeVar

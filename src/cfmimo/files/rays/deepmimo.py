@@ -39,7 +39,12 @@ def from_deepmimo(
 ) -> Network:
     """A `Network` from a DeepMIMO folder, dataset or list of datasets.
 
-    Its base stations are the APs, in the dataset's order.
+    Its base stations are the APs, in the dataset's order. Of a dynamic scenario, give one snapshot. A dataset's own
+    array settings are not used. A scenario that was converted from Sionna lacks the carrier's phase, which matters only
+    for a band's response.
+
+    Our M subcarriers are centred on the carrier, and DeepMIMO's start at it. So for an odd M its subcarrier n is our
+    n + (M − 1) / 2, and for an even M the grids are half a spacing apart. It also divides the power by M.
 
     Args:
         antennas, ue_antennas: of each AP and UE, in DeepMIMO's default array: isotropic, along y, half a wavelength

@@ -36,7 +36,10 @@ def from_sionna(
 
     Each path gets its own unknown phase. With `bandwidth_mhz` (default 20) or `subcarriers` (default 256), the result
     is instead the band's response, as recorded channels. Of several time steps, the first is taken. Paths that
-    were traced for each antenna alone (`synthetic_array=False`) are matched by their delays.
+    were traced for each antenna alone (`synthetic_array=False`) are matched by their delays. Two polarizations count as
+    two antennas. Do not give `paths.a`, which lacks the carrier's phase.
+
+    The M subcarriers of a band B are centred on the carrier, at f = (n − (M − 1) / 2) B / M.
 
     Args:
         noise_dbm: default: that of the bandwidth with a noise figure of 7 dB, which is −93.99 for 20 MHz.
