@@ -28,6 +28,13 @@ def text_of(page):
     return (ROOT / page).read_text(encoding="utf-8")
 
 
+def test_the_readme_shows_just_what_its_example_prints(capsys):
+    (code, shown), *_ = [(code, shown) for language, code, shown in EXAMPLE.findall(text_of("README.md")) if shown]
+    exec(code, {})
+    pyplot.close("all")
+    assert capsys.readouterr().out.split() == shown.split()
+
+
 def assert_shown(printed, shown):
     """Another processor may round the last digit the other way."""
     assert DECIMAL.sub("#", printed).split() == DECIMAL.sub("#", shown).split()
@@ -106,5 +113,6 @@ def test_every_public_name_and_setting_is_in_the_manual():
     )
 
 
-def test_every_preset_is_in_the_gallery():
-    assert sorted(re.findall(r"images/(.*)\.png", text_of("docs/gallery.md"))) == presets.names()
+def test_every_preset_has_its_figure_once_in_the_manual():
+    shown = [name for page in PAGES for name in re.findall(r"images/(.*)\.png", text_of(page))]
+    assert sorted(name for name in shown if name in presets.names()) == presets.names()
