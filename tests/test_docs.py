@@ -28,7 +28,8 @@ def text_of(page):
     return (ROOT / page).read_text(encoding="utf-8")
 
 
-def test_the_readme_shows_just_what_its_example_prints(capsys):
+def test_the_readme_shows_just_what_its_example_prints(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     (code, shown), *_ = [(code, shown) for language, code, shown in EXAMPLE.findall(text_of("README.md")) if shown]
     exec(code, {})
     pyplot.close("all")
