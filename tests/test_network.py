@@ -196,3 +196,10 @@ def test_a_network_of_phones_is_refused_at_once_and_in_the_users_numbers(monkeyp
         cf.deploy("umi", aps=1024, ues=2000, ue_antennas=2, los_phase="unknown")
     with pytest.raises(ValueError, match=words):
         cf.Network(los=np.broadcast_to(1.0, (1024, 2000, 4, 2)), los_phase="fixed", ue_antennas=2)
+
+
+def test_a_gain_for_other_ues_needs_only_the_settings_that_were_not_the_default():
+    net, unset = cf.Network(np.ones((3, 4))), {"pilots": None, "serving": None}
+    assert net.replace(gain=np.ones((2, 5)), **unset).activity.tolist() == [1] * 5
+    with pytest.raises(ValueError, match="activity has shape"):
+        net.replace(activity=0.5).replace(gain=np.ones((2, 5)), **unset)

@@ -288,8 +288,10 @@ class Network(Shown):
         settings["assignment"] = _still_valid(self.assignment, changes)
         if fading.covariance.shape[:2] == self.gain.shape:
             net._configure(fading, given, settings, self.gain if fading is self._fading else None)
-        else:
-            net._configure(fading, settings | given, {})
+        else:  # a value for each of the former APs or UEs fits no more, unless all of them are the default
+            plain = [name for name, row in SETTINGS.items() if isinstance(row.default, float) and row.axis]
+            unset = dict.fromkeys(name for name in plain if (settings[name] == SETTINGS[name].default).all())
+            net._configure(fading, settings | unset | given, {})
         if (channel or "ue_power_mw" in changes) and not _vetted.get() and not implausibility(self, "gain" in channel):
             checks.warn(filter(None, [implausibility(net, "gain" in channel)]))
         if not _vetted.get():
