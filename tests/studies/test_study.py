@@ -229,3 +229,13 @@ def test_a_method_may_set_whatever_leaves_the_drop_alone(deployment, own):
 def test_a_method_may_not_move_the_ues():
     with pytest.raises(ValueError, match="side_m would change the drop"):
         cf.run({"methods": [{"scheme": "mr", "side_m": 10}]})
+
+
+@pytest.mark.parametrize(
+    ("changes", "axes"),
+    [({"realizations": 8}, {"aps": 2}), ({"deployment": {"aps": 5}}, {"realizations": 2}), ({"seed": 1}, {"aps": 2})],
+)
+def test_a_single_value_takes_a_setting_out_of_those_that_are_swept_together(changes, axes):
+    study = {"setups": 1, "methods": ["mr"], "realizations": [16, 32], "together": ["aps", "realizations"]}
+    result = cf.run(study | {"deployment": {"aps": [3, 4], "ues": 2}}, **changes)
+    assert dict(result.se.sizes) == {"method": 1, "setup": 1, "ue": 2} | axes
