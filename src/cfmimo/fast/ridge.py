@@ -198,7 +198,7 @@ class CpuCombiners(Path):
         lost, weights = np.zeros(len(out), bool), self._weights
         for part in self._parts:
             lost |= part(draws, out)
-        planes = out.view(float).reshape(*out.shape[:3], -1, WIDTH)  # real and, if it is complex, imaginary parts
+        planes = out.view(float).reshape(*out.shape[:3], 1 + np.iscomplexobj(out), WIDTH)  # real and imaginary parts
         turned = (
             planes[..., ::-1, :] * (weights.imag[:, None, None, None] * [[-1], [1]]) if weights.imag.any() else None
         )
