@@ -181,6 +181,7 @@ def test_building_and_evaluating_are_each_refused_for_their_own_need(monkeypatch
     with pytest.raises(ValueError, match=r"a method on a network of 400 APs .* give their activity"):
         cf.uplink(net, "gmr")
     assert cf.uplink(net.with_ues(range(50)), "gmr").se.all()
+    monkeypatch.setenv("CFMIMO_PLAIN", "1")  # the compiled code needs less, and fits
     with pytest.raises(ValueError, match="sampling this method for 1,500 UEs"):
         cf.uplink(cf.Network(np.ones((2, 1500))), "mr", "csi")
     with pytest.raises(ValueError, match="Give decorrelation_m = 0"):

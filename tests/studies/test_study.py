@@ -121,7 +121,8 @@ def test_mistakes_have_a_place_and_a_mend(change, message):
 @slow
 def test_every_preset_runs_and_its_template_is_the_same_study(preset):
     result = cf.run(preset, setups=1, realizations=16)
-    assert np.isfinite(result["se"]).all()
+    exists = result["ue"] < result["ues"] if "ues" in result.dims else True
+    assert (np.isfinite(result["se"]) == exists).all()
     assert (result["se"].mean("ue") > 0).all()
     assert tomllib.loads(commented(preset)) == tomllib.loads(presets.text(preset))
 
