@@ -12,8 +12,7 @@ from matplotlib.ticker import EngFormatter, MaxNLocator
 
 from cfmimo.link.costs import Cost
 from cfmimo.plots import canvas, style
-from cfmimo.plots.curves import looks_for
-from cfmimo.plots.results import drawable
+from cfmimo.plots.results import drawable, interval_bars
 from cfmimo.reports.legends import legend, names_of
 from cfmimo.reports.markup import for_matplotlib
 from cfmimo.reports.metrics import Metric, with_all_axes
@@ -42,7 +41,7 @@ def plot_costs(
 def cost_figure(result: xr.Dataset, costs: Sequence[Cost], metric: Metric, size: canvas.Size = None) -> Figure:
     """For a result without a sweep, and the cost of each of its methods in a coherence block."""
     names, rates = list(names_of(with_all_axes(result)).values()), list(metric.intervals(result).values())
-    value, _, low, high = np.array([drawable(rate) for rate in rates]).T
+    value = np.array([drawable(rate).value for rate in rates])
     order = np.argsort(value if metric.metric == PACKET_ERROR else -value, kind="stable")  # the best on top
     rows = np.argsort(order)
     first, *others = panels = canvas.panels(size, 1 + len(_PANELS), (2.3, 1.1 + 0.22 * len(names)), narrowest=1.5)
@@ -50,11 +49,8 @@ def cost_figure(result: xr.Dataset, costs: Sequence[Cost], metric: Metric, size:
     if isinstance(size, str) and size in canvas.PAPER:
         figure.set_figheight((0.7 + 0.13 * len(names)) * (len(panels) if stacked else 1))
     with canvas.drawing(first):
-        colours = [style.tint(look["color"], 0.5) for look in looks_for(first, names, ("", ""))]
-        first.barh(rows, value, 0.65, xerr=[value - low, high - value], color=colours, capsize=2)
+        colours = interval_bars(first, rows.tolist(), names, rates, metric)
         first.set_xlabel(f"{metric.title}\n[{metric.unit}]")
-        if metric.metric == PACKET_ERROR:
-            first.set_xscale("log")
         for ax, name in zip(others, _PANELS, strict=True):
             counts = [getattr(cost, name) for cost in costs]
             ax.bar_label(ax.barh(rows, counts, 0.65, color=colours), list(map(_short, counts)), padding=2, size="small")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -246,16 +246,26 @@ def _sweep(ax: Axes, result: xr.Dataset, names: dict[Any, Name], metric: Metric,
     ax.set(xlabel=for_matplotlib(axis_title(axis)), ylabel=_axis_label(ax, metric))
 
 
-def _bars(ax: Axes, named: list[tuple[xr.Dataset, dict[Any, Name]]], metric: Metric) -> None:
-    """A metric of each method, with its 95% interval."""
-    found = [(names[index], drawable(each)) for data, names in named for index, each in metric.intervals(data).items()]
-    curves, (value, _, low, high) = [name for name, _ in found], np.array([each for _, each in found]).T
+def interval_bars(
+    ax: Axes, rows: Sequence[int], curves: list[Name], intervals: Sequence[Interval], metric: Metric
+) -> list[tuple[float, ...]]:
+    """A bar in each of these rows, with its 95% interval. It returns their colours."""
+    value, _, low, high = np.array([drawable(each) for each in intervals]).T
     colours = [style.tint(look["color"], 0.5) for look in looks_for(ax, curves, ("", ""))]
-    ax.barh(range(len(found)), value, 0.65, xerr=[value - low, high - value], color=colours, capsize=2)
+    ax.barh(rows, value, 0.65, xerr=[value - low, high - value], color=colours, capsize=2)
     if metric.metric == PACKET_ERROR:
         ax.set(xscale="log", xlim=(value.min() / 30, min(1.5, 3 * high.max())))
-        for row in (row for row, (_, each) in enumerate(found) if isinstance(each, Unresolved)):
-            _mark_as_below(ax, (value[row], row), (-14, 0), "black")
+        for row, end, each in zip(rows, value, intervals, strict=True):
+            if isinstance(each, Unresolved):
+                _mark_as_below(ax, (end, row), (-14, 0), "black")
+    return colours
+
+
+def _bars(ax: Axes, named: list[tuple[xr.Dataset, dict[Any, Name]]], metric: Metric) -> None:
+    """A metric of each method, with its 95% interval."""
+    found = [(names[index], each) for data, names in named for index, each in metric.intervals(data).items()]
+    curves = [name for name, _ in found]
+    interval_bars(ax, range(len(found)), curves, [each for _, each in found], metric)
     ax.set_yticks(range(len(found)), map(for_matplotlib, legend(curves)))
     ax.set(xlabel=f"{_title(named[0][0], metric)} [{metric.unit}]", ylim=(len(found) - 0.5, -0.5))
     style.grid(ax)
