@@ -7,6 +7,8 @@ from support import quiet, random_network, rate
 import cfmimo as cf
 from benchmarks import script
 from cfmimo.channels import clusters
+from cfmimo.operation import model_of
+from cfmimo.schemes import decontamination
 from cfmimo.support import threads
 
 pytestmark = quiet
@@ -33,3 +35,21 @@ def test_a_subset_of_a_population_against_a_users_script():
     population = cf.deploy(aps=60, ues=400, pilot_length=5, cluster_size=6, pilot_assignment="random")
     ues = np.arange(0, 400, 9)
     np.testing.assert_allclose(cf.uplink(population.with_ues(ues), "gmr").se, script.gmr(population, ues), rtol=1e-9)
+
+
+@pytest.mark.parametrize("scheme", ["gmr", "rc-mmse"])
+@pytest.mark.parametrize(("antennas", "span_db"), [(1, 40), (2, 40), (2, 160)])
+def test_crowded_pilots_give_what_each_clusters_own_system_gives(antennas, span_db, scheme, monkeypatch):
+    """The clusters differ in size, and one is empty. At 160 dB the Gram matrices lose too many digits."""
+    net = random_network(4, aps=5, ues=70, antennas=antennas, pilots=3, clustered=True, span_db=span_db)
+    net = net.replace(serving=net.serving & (np.arange(70) != 2))
+    assert decontamination._pilots_are_crowded(model_of(net))
+    crowded = cf.uplink(net, scheme).se
+    monkeypatch.setattr(decontamination, "_PRODUCTS_PER_READ", 0)
+    np.testing.assert_allclose(crowded, cf.uplink(net, scheme).se, rtol=1e-8, atol=1e-14)
+
+
+def test_crowded_pilots_against_a_users_script():
+    net = cf.deploy(aps=20, ues=120, pilot_length=3, cluster_size=6, pilot_assignment="random")
+    assert decontamination._pilots_are_crowded(model_of(net))
+    np.testing.assert_allclose(cf.uplink(net, "gmr").se, script.gmr(net, np.arange(120)), rtol=1e-9)

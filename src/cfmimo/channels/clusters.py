@@ -66,8 +66,9 @@ class Batch(NamedTuple):
             into.reshape(-1, *into.shape[2:])[links] = values
 
 
-def batches(links: Links, groups: Array, group: Array, entries: int) -> Iterator[Batch]:
-    """UE k is in row `group[k]` of `groups`. A link has so many `entries` in a system's matrix."""
+def batches(links: Links, groups: Array, group: Array, entries: int, square: bool = False) -> Iterator[Batch]:
+    """UE k is in row `group[k]` of `groups`. A system's matrix has so many rows, the `entries`, for each AP. It has a
+    column for each peer, unless it is `square`."""
     if links.is_complete:
         step = max(1, _BATCH_ENTRIES // (len(links.serving) * groups.shape[1] * entries))
         for first in range(0, len(groups), step):
@@ -88,7 +89,8 @@ def batches(links: Links, groups: Array, group: Array, entries: int) -> Iterator
     order = order[sizes[order, 0] > 0]
     while first < len(order):  # systems of like sizes go together, as many as fit
         most = np.maximum.accumulate(sizes[order[first : first + _BATCH_ENTRIES // 256]])
-        held = np.arange(1, len(most) + 1) * most[:, 0] * most[:, 1] * entries
+        rows = most[:, 0] * entries
+        held = np.arange(1, len(most) + 1) * rows * (rows if square else most[:, 1])
         count = max(1, int(held.searchsorted(_BATCH_ENTRIES)))
         some, (a, n, m), first = order[first : first + count], most[count - 1], first + count
         yield Batch(aps[some, :a], groups[:, :n], group[some], members[some, :m])

@@ -15,7 +15,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from cfmimo.channels.clusters import Batch
+from cfmimo.channels.clusters import Batch, batches
 from cfmimo.channels.linear import LinearMap
 from cfmimo.model import Model
 from cfmimo.support import limits, linalg
@@ -23,6 +23,8 @@ from cfmimo.support.checks import Array
 from cfmimo.support.threads import in_parts, mapped
 
 _BATCH_ENTRIES = 2**21
+_PRODUCTS_PER_READ = 30  # multiplications that a large matrix product does while one scattered entry is gathered
+Solver = Callable[[Batch, Array], Array]  # from a batch and its whiteners: (S, A N², m), a column for each member
 Mixing = Iterator[tuple[slice, Array, Array]]  # for some APs and a group: (..., i, k) the weight of F_li in v_lk
 
 
@@ -36,10 +38,41 @@ def cancel_with_matrix(model: Model, x: Array, power: Array, floor: Array | floa
     if estimate.plain is None:
         return cancel_contamination(model, estimate.left(linalg.power(x, -1.0, floor)), power)
 
-    def solve(batch: Batch, white: Array) -> Array:
-        return linalg.ridge(_columns(batch, estimate.table[:, :, 0], root, white), batch.select)
+    whitener, table = linalg.power(x, -0.5, floor), estimate.plain
 
-    return _by_cluster(model, solve, root, linalg.power(x, -0.5, floor))
+    def solve(batch: Batch, white: Array) -> Array:
+        return linalg.ridge(_columns(batch, table, root, white), batch.select)
+
+    if _pilots_are_crowded(model):
+        return _on_crowded_pilots(model, solve, root, whitener)
+    return _by_cluster(model, model.cluster_batches, solve, root, whitener)
+
+
+def _pilots_are_crowded(model: Model) -> bool:
+    """Whether one Gram matrix over all APs for each pilot is small, and takes less work than those of the clusters."""
+    rows, peers = model.aps * model.antennas**2, model.estimation.group_table.shape[1]
+    is_quicker = rows * model.net.gain.size <= _PRODUCTS_PER_READ * len(model.links) * peers
+    return rows <= peers and is_quicker and not model.links.is_complete
+
+
+def _on_crowded_pilots(model: Model, careful: Solver, root: Array, whitener: Array) -> LinearMap:
+    """The ridge solution is (I + H Hᴴ)⁻¹ H, with rows of H for a cluster's APs and a column for each UE on the pilot.
+    So each cluster's H Hᴴ is cut from that of all APs, and the pilot's UEs are summed over only once."""
+    own, entries = model.estimation, model.antennas**2
+    h = np.zeros((model.ues + 1, model.aps + 1, *whitener.shape[1:]), own.table.dtype)  # the last take the padding
+    h[:-1, :-1] = (linalg.multiply(whitener[:, None], own.table) * root[:, None, None]).swapaxes(0, 1)
+    columns = h.reshape(len(h), -1)
+    grams = np.stack(mapped(lambda ues: (some := columns[ues]).T @ some.conj(), own.groups))
+
+    def solve(batch: Batch, white: Array) -> Array:
+        assert batch.aps is not None
+        rows = (batch.aps[..., None] * entries + np.arange(entries)).reshape(len(batch.aps), -1, 1)
+        gram = grams[batch.group[:, None, None], rows, rows.swapaxes(1, 2)]
+        solved = linalg.regularized_solve(gram, columns[batch.members[:, None], rows])
+        return careful(batch, white) if solved is None else solved
+
+    square = batches(model.links, own.group_table, own.group_of, entries, square=True)
+    return _by_cluster(model, list(square), solve, root, whitener)
 
 
 def _columns(batch: Batch, table: Array, factors: Array, left: Array) -> Array:
@@ -49,9 +82,8 @@ def _columns(batch: Batch, table: Array, factors: Array, left: Array) -> Array:
     return linalg.multiply(left, columns.reshape(systems, aps, n, n * peers)).reshape(systems, -1, peers)
 
 
-def _by_cluster(model: Model, solve: Callable[[Batch, Array], Array], root: Array, whitener: Array) -> LinearMap:
-    """v_lk = √p_k whitener_l × what `solve` gives from a batch and its whiteners: (S, A N², m), a column for each
-    member k."""
+def _by_cluster(model: Model, systems: list[Batch], solve: Solver, root: Array, whitener: Array) -> LinearMap:
+    """v_lk = √p_k whitener_l × what `solve` gives for member k."""
     estimate, n = model.estimation.mmse, model.antennas
     table = np.zeros(estimate.table.shape, np.result_type(estimate.table, whitener))
 
@@ -61,7 +93,7 @@ def _by_cluster(model: Model, solve: Callable[[Batch, Array], Array], root: Arra
         v = linalg.multiply(white, solved.reshape(len(solved), white.shape[1], n, -1))
         batch.scatter(v.reshape(*v.shape[:3], n, -1).transpose(0, 1, 4, 2, 3), table[:, :, 0])
 
-    mapped(fill, model.cluster_batches)
+    mapped(fill, systems)
     return LinearMap(table, estimate.slots)
 
 
@@ -105,7 +137,7 @@ def cancel_at_each_ap_with_matrix(
         )
         return right @ _solve(trust * linalg.adjoint(left) @ right, batch.select)
 
-    return _by_cluster(model, solve, root, whitener)
+    return _by_cluster(model, model.cluster_batches, solve, root, whitener)
 
 
 def cancel_at_each_ap(model: Model, features: LinearMap, power: Array, trust: float, delta: Array) -> LinearMap:

@@ -76,7 +76,7 @@ def regularized_inverse(gram: Array) -> Array | None:
     return inverse * scale if trusted else None
 
 
-def _regularized_solve(gram: Array, right: Array) -> Array | None:
+def regularized_solve(gram: Array, right: Array) -> Array | None:
     """(I + gram)⁻¹ right, where the diagonal of `gram` alone shows that `regularized_inverse` would trust its result.
     It then changes `gram`. For a few columns that is about three times as fast."""
     diagonal = np.einsum("...aa->...a", gram)
@@ -104,7 +104,7 @@ def ridge(h: Array, select: Array | None = None) -> Array:
     tall, size, short = other if wide else h, min(h.shape[-2:]), h @ other if wide else other @ h
     if size > 1 and (select is not None or not wide):
         right = selected(h) if wide else np.eye(size) if select is None else select
-        if (solved := _regularized_solve(short, right.astype(h.dtype, copy=False))) is not None:
+        if (solved := regularized_solve(short, right.astype(h.dtype, copy=False))) is not None:
             return solved if wide else h @ solved
     if (inverse := regularized_inverse(short)) is not None:
         return multiply(inverse, selected(h)) if wide else multiply(h, selected(inverse))
