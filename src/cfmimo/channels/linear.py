@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cfmimo.support.checks import Array
-from cfmimo.support.linalg import apply_table, in_precision, multiply
+from cfmimo.support.linalg import apply_table, in_precision, multiply, of_ues
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,9 +67,7 @@ class LinearMap:
     def of_ues(self, ues: Array | list[int]) -> "LinearMap":
         """The vectors of these UEs alone, from the same pilots and phases."""
         offset, sources = (None if self.offset is None else self.offset[:, ues]), self.sources
-        return LinearMap(
-            self.table.take(ues, axis=1), self.slots[ues], offset, None if sources is None else sources[ues]
-        )
+        return LinearMap(of_ues(self.table, ues), self.slots[ues], offset, None if sources is None else sources[ues])
 
     def at_ap(self, l: int, ues: Array) -> tuple[Array, Array, Array | None]:
         """For one AP, a term for each of these UEs and each s: its matrix (terms, N, N), its pilot (terms,), and the

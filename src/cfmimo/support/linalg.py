@@ -210,12 +210,21 @@ def few_rows(a: Array) -> tuple[Array, Array]:
     return curves[:, first], size * (kind.ravel() == np.arange(len(first))[:, None])
 
 
+def laid_out_by_ue(values: Array) -> Array:
+    """The same (L, K, ...) values with each UE's side by side in memory, so that `of_ues` reads no others."""
+    return np.ascontiguousarray(values.swapaxes(0, 1)).swapaxes(0, 1)
+
+
+def of_ues(values: Array, ues: Array | list[int]) -> Array:
+    """(L, K, ...) values for these UEs."""
+    if values.flags.c_contiguous:
+        return values.take(ues, axis=1)
+    return np.ascontiguousarray(values.swapaxes(0, 1)[ues].swapaxes(0, 1))
+
+
 def of_links(values: Array, aps: Array, ues: Array) -> Array:
     """(L, K, ...) values for these APs and UEs. All APs, if they are all there, are in their order."""
-    if values.flags.c_contiguous:
-        some = values.take(ues, axis=1)
-    else:  # laid out UE after UE
-        some = np.ascontiguousarray(values.swapaxes(0, 1)[ues].swapaxes(0, 1))
+    some = of_ues(values, ues)
     return some if len(aps) == len(values) else some[aps]
 
 

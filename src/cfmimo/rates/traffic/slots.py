@@ -16,6 +16,7 @@ from cfmimo.rates.traffic.frames import Frames
 from cfmimo.rates.traffic.scheduling import Scheduler
 from cfmimo.support import checks, names
 from cfmimo.support.checks import Array
+from cfmimo.support.linalg import laid_out_by_ue
 from cfmimo.support.seeds import child
 from cfmimo.variants import without_traffic
 
@@ -72,8 +73,8 @@ class Population:
             everyone = with_checked(assign(everyone, **once), assignment=None)
         if net.streams > 1 and not net.ue_labels:  # a warning names a stream by its UE's label
             everyone = everyone.replace(ue_labels=range(net.ues))
-        self._net = _laid_out_by_ue(everyone)
-        self._design = None if design is net else _laid_out_by_ue(without_traffic(design))
+        self._net = ready_for_slots(everyone)
+        self._design = None if design is net else ready_for_slots(without_traffic(design))
         self.is_random = self._rules.get("pilot_assignment") not in _NEVER_RANDOM
         self.is_random |= callable(self._rules.get("clustering"))
 
@@ -98,15 +99,11 @@ def _in_each_slot(net: Network) -> dict[str, Any]:
     return rules
 
 
-def _laid_out_by_ue(net: Network) -> Network:
+def ready_for_slots(net: Network) -> Network:
     """The same network with each UE's links side by side in memory. A slot then reads only its senders' part."""
-
-    def by_ue(values: Array) -> Array:
-        return np.ascontiguousarray(values.swapaxes(0, 1)).swapaxes(0, 1)
-
     fading = copy.copy(fading_of(net))
-    fading.covariance = by_ue(fading.covariance)
-    return with_checked(net, _fading=fading, covariance=fading.covariance, serving=by_ue(net.serving))
+    fading.covariance = laid_out_by_ue(fading.covariance)
+    return with_checked(net, _fading=fading, covariance=fading.covariance, serving=laid_out_by_ue(net.serving))
 
 
 def for_the_senders(method: Method, net: Network, senders: Array) -> Method:

@@ -14,12 +14,14 @@ from cfmimo.rates.case import Case, Models
 from cfmimo.rates.packets.errors import with_plain_errors
 from cfmimo.rates.result import Result, of_ues
 from cfmimo.rates.run import Planned, result_of_plan
+from cfmimo.rates.traffic.slots import ready_for_slots
 from cfmimo.sampling.jackknife import exact
 from cfmimo.sampling.sampler import Sampler
 from cfmimo.schemes.statistical import GMR, MR, RC_MMSE, LinearCombiner
 from cfmimo.schemes.weights import Weights
 from cfmimo.support.checks import Array
 from cfmimo.support.display import numbered
+from cfmimo.support.linalg import laid_out_by_ue
 from cfmimo.support.names import OPTIMIZED
 from cfmimo.support.threads import serial_blas
 from cfmimo.variants import without_traffic
@@ -59,8 +61,10 @@ class UnknownActivity:
         plan = self._everyone.plan(sampler, method)
         self._plan = replace(plan, weights=exact(plan.weights.value))
         self._beams = beams_of(self._net, self._design)
-        is_linear = type(plan.combiner) is LinearCombiner and plan.combiner.from_pilot.plain is not None
-        self._columns = plan.combiner.from_pilot if is_linear else None
+        self._columns: LinearMap | None = None
+        if type(plan.combiner) is LinearCombiner and plan.combiner.from_pilot.plain is not None:
+            self._columns = replace(plan.combiner.from_pilot, table=laid_out_by_ue(plan.combiner.from_pilot.table))
+            self._net = ready_for_slots(self._net)
 
     def in_a_slot(self, senders: Array, sampler: Sampler, by_ue: bool) -> Result:
         if self._columns is not None:
