@@ -44,7 +44,8 @@ def gmr_on_a_drop(seed: int) -> NDArray:
     """The same on a new drop of the letter's deployment."""
     rng = np.random.default_rng(seed)
     aps, ues = (250 * (rng.random(count) + 1j * rng.random(count)) for count in (100, 20))
-    gain = 10 ** ((-35.3 - 37.6 * np.log10(np.hypot(np.abs(aps[:, None] - ues), 13.5)) + 94) / 10)
+    distance, shadowing_db = np.hypot(np.abs(aps[:, None] - ues), 13.5), 10 * rng.standard_normal((100, 20))
+    gain = 10 ** ((-35.3 - 37.6 * np.log10(distance) + shadowing_db + 94) / 10)
     pilots, power = np.zeros(20, int), np.full(20, 100.0)
     weights = gmr_weights(gain, pilots, np.ones(gain.shape, bool), power, 1)
     return 0.4975 / np.log(2) * nats(weights, gain, pilots, power, 1)

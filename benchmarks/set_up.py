@@ -1,6 +1,7 @@
 """The time to make a network and evaluate it once, of which the set-up is a large part."""
 
 import functools
+import itertools
 from collections.abc import Callable
 from typing import Any
 
@@ -25,11 +26,16 @@ def _twenty_times(call: Callable[[], Any]) -> Callable[[], Any]:
 def set_up() -> None:
     heading("Exact `gmr` against a user's script, with the time to make the network")
     many, some, drop, everyone = population(), np.arange(0, 2000, 20), cf.deploy(), np.arange(20)
+    seeds = itertools.count()
     np.testing.assert_allclose(cf.uplink(many.with_ues(some), "gmr").se, script.gmr(many, some), rtol=1e-9)
     for case, network, baseline in (
         ("`with_ues`: 100 UEs, 200 APs", lambda: many.with_ues(some), lambda: script.gmr(many, some)),
         ("`with_ues`: the letter's drop", lambda: drop.with_ues(everyone), lambda: script.gmr(drop, everyone)),
-        ("`deploy`: the letter's drop", cf.deploy, lambda: script.gmr_on_a_drop(0)),
+        (
+            "`deploy`: new drops of the letter",
+            lambda: cf.deploy(seed=next(seeds)),
+            lambda: script.gmr_on_a_drop(next(seeds)),
+        ),
     ):
         calls = functools.partial(lambda make: cf.uplink(make(), "gmr"), network), baseline
         ours, theirs = (time / 20 for time in race(*map(_twenty_times, calls), rounds=15))
