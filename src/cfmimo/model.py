@@ -114,8 +114,8 @@ class Model:
     def can_estimate(self) -> Array:
         """(K,) bool. A UE that sends no pilot is known only by its line of sight, or perfectly."""
         net, los = self.net, None if self.net.estimator == "ls" else self.fading.known_los
-        by_sight = False if los is None else (los.any(axis=2) & self.serving).any(axis=0)
-        return (net.pilot_power_mw > 0) | (net.estimator == "perfect") | by_sight
+        by_pilot = np.ones(self.ues, bool) if net.estimator == "perfect" else net.pilot_power_mw > 0
+        return by_pilot if los is None else by_pilot | (los.any(axis=2) & self.serving).any(axis=0)
 
     @cached_property
     def is_heard(self) -> Array:

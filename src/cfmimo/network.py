@@ -208,8 +208,8 @@ class Network(Shown):
         if gain is None:
             total = fading.total_covariance
             gain = total[..., 0, 0] if antennas == 1 else linalg.trace(total) / held["ap_antennas"][:, None]
-        most = max(1.0, *(held[name].max() for name in ("ue_power_mw", "pilot_power_mw", "ap_power_mw")))
-        if gain.max() > MAX_SNR / most:
+        if given:
+            most = np.concatenate([held["ue_power_mw"], held["pilot_power_mw"], held["ap_power_mw"]]).max(initial=1.0)
             rule = "that is an SNR above 300 dB; check the units of gains and powers"
             checks.reject("gain", gain, gain > MAX_SNR / most, rule)
         sizes = {"aps": aps, "ues": ues, "antennas": antennas}
@@ -405,6 +405,8 @@ def scaled_by_ue(net: Network, factor: Array) -> Network:
 
 def _sound_fading(channels: dict[str, Any], ap_antennas: Array | None) -> Fading:
     """From arguments that follow from those of a checked network."""
+    if channels.keys() == {"covariance"}:
+        return Fading(np.ascontiguousarray(channels["covariance"]))
     sound = {"covariance": Sound(channels["covariance"])} if "covariance" in channels else {}
     return make_fading(channels | sound, ap_antennas)[0]
 

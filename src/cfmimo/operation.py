@@ -14,11 +14,10 @@ from dataclasses import replace
 import numpy as np
 
 from cfmimo.channels.arguments import present_antennas
-from cfmimo.channels.conditions import Conditions, adc_noise, fronthaul_noise, in_a_row
+from cfmimo.channels.conditions import Conditions, adc_noise, fronthaul_noise, ideal_conditions, in_a_row
 from cfmimo.channels.estimation import Estimation
 from cfmimo.channels.links import Links
 from cfmimo.channels.noise import Noise
-from cfmimo.channels.timeline import Timeline
 from cfmimo.model import Direction, Model, Streams
 from cfmimo.network import Network, beams_of, by_stream, cut_off, fading_of, phones_of
 from cfmimo.payload import timeline_of
@@ -101,7 +100,7 @@ def _at_the_antennas(net: Network) -> Array:
 def _conditions(net: Network, link: str | None, central: bool, carried: Array | None) -> Conditions:
     """A network without impairments has the same on both links, and its `link` is None."""
     if link is None:
-        return Conditions(Timeline(0, 1, net.ues), np.zeros(net.aps), np.zeros(net.aps), None)
+        return ideal_conditions(net.aps, net.ues)
     timeline, nothing, bits = timeline_of(net, link), np.zeros(net.aps), _bits(net, net.fronthaul_bits)
     antennas, outputs, capacity = _at_the_antennas(net) if central else nothing, nothing, None
     hears = net.gain.any(axis=1)

@@ -1,5 +1,7 @@
 """The samples of a coherence block that carry one link's data, and what they are worth."""
 
+import math
+
 import numpy as np
 
 from cfmimo.channels.timeline import Timeline
@@ -27,4 +29,4 @@ def timeline_of(net: Network, link: str) -> Timeline:
 
 def prelog(link: str, net: Network) -> float:
     """SE in bit/s/Hz over log(1 + SINR) in nats."""
-    return float(link_share(net, link) * (1 - net.pilot_length / net.coherence_length) / np.log(2))
+    return link_share(net, link) * (1 - net.pilot_length / net.coherence_length) / math.log(2)

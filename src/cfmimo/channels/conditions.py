@@ -4,7 +4,7 @@ A quantizer adds independent noise of ε times the mean power of what it quantiz
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -71,3 +71,11 @@ class Conditions:
     def c2(self) -> float:
         """The c² that designs take."""
         return max(self.timeline.mean.c2.item(), _LEAST_C2)
+
+
+@lru_cache(256)
+def ideal_conditions(aps: int, ues: int) -> Conditions:
+    """Those without impairments, which all networks of one size share."""
+    no_noise = np.zeros(aps)
+    no_noise.flags.writeable = False
+    return Conditions(Timeline(0, 1, ues), no_noise, no_noise, None)

@@ -57,6 +57,8 @@ class Case(NamedTuple):
         method, net, design = self
         limits.check_evaluation(net.aps, net.ues, net.antennas, net.ue_antennas, net.streams, with_moments)
         beams = beams_of(net, design)
+        if design is net and not is_impaired(net):
+            return Models(ideal := model_of(net, beams=beams), ideal)
         if not (is_impaired(net) or is_impaired(design)):
             return Models(model_of(net, beams=beams), model_of(design, beams=beams))
         if (has_limited_fronthaul(net) or has_limited_fronthaul(design)) and (refusal := fronthaul_refusal(method)):

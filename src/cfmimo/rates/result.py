@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import operator
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -21,6 +22,7 @@ _IN_THE_TITLE, _ONLY_IF_ON = (
 )
 _NOT_TOLD = rows_of(Arrays, Records)
 _REMEMBERED = ("los_phase", "ue_antennas", *(name for name in SETTINGS if name not in _NOT_TOLD))
+_remembered_of = operator.attrgetter(*_REMEMBERED)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -92,7 +94,7 @@ class Result(Shown):
 
 def settings_of(net: Network) -> dict[str, Any]:
     """What a result remembers of its network."""
-    return {name: getattr(net, name) for name in _REMEMBERED}
+    return dict(zip(_REMEMBERED, _remembered_of(net), strict=True))
 
 
 def for_legends(result: Result) -> dict[str, Any]:

@@ -18,7 +18,6 @@ from cfmimo.sampling.jackknife import Estimate, Replicates
 from cfmimo.sampling.sampler import EVALUATION, Sampler
 from cfmimo.schemes.base import name_of
 from cfmimo.support.checks import Array
-from cfmimo.support.threads import serial_blas
 from cfmimo.variants import is_impaired
 
 _LINKS_FOR_THREADS = 20_000
@@ -33,9 +32,11 @@ class Planned(NamedTuple):
     is_frozen: bool = False
 
 
-@serial_blas()
 def in_one_run(cases: Sequence[Case], sampler: Sampler, by_ue: bool) -> list[tuple[Result, Planned]]:
-    """Plan each method, and take its bound. They share their draws, and each gives what it would give alone."""
+    """Plan each method, and take its bound. They share their draws, and each gives what it would give alone.
+
+    The caller holds `serial_blas`.
+    """
     methods = [case.method.on(case.design, sampler.seed).by_stream(case.net) for case in cases]
     models = [case._replace(method=method).models() for case, method in zip(cases, methods, strict=True)]
     for method, each in zip(methods, models, strict=True):
@@ -115,8 +116,8 @@ def result_of(
             *["unaware"] * (is_impaired(net) and not is_impaired(plan.combiner.assumed.net)),
         ),
     )
-    for name, value in vars(result).items():
-        if isinstance(value, np.ndarray) and not np.isfinite(value).all():
+    for name in "se", "stderr", "sinr", "link_power_mw" if downlink else "ue_power_mw":
+        if np.count_nonzero(np.isfinite(value := getattr(result, name))) < value.size:
             raise ValueError(
                 f"{name} of scheme '{result.scheme}' is beyond the range of double precision. "
                 "Check the units of the gains and powers."

@@ -39,6 +39,10 @@ def cancel_with_matrix(model: Model, x: Array, power: Array, floor: Array | floa
         return cancel_contamination(model, estimate.left(linalg.power(x, -1.0, floor)), power)
 
     whitener, table = linalg.power(x, -0.5, floor), estimate.plain
+    if model.links.is_complete and len(model.estimation.used) == 1:  # as in the letter, one system is for all UEs
+        h = (linalg.multiply(whitener[:, None], table) * root[:, None, None]).transpose(0, 2, 3, 1)
+        solved = (linalg.ridge(h.reshape(-1, model.ues)) * root).reshape(h.shape).transpose(0, 3, 1, 2)
+        return LinearMap(np.ascontiguousarray(linalg.multiply(whitener[:, None], solved))[:, :, None], estimate.slots)
 
     def solve(batch: Batch, white: Array) -> Array:
         return linalg.ridge(_columns(batch, table, root, white), batch.select)

@@ -51,7 +51,7 @@ class GeneralizedMaximumRatio(Scheme):
         own, kept, noise = model.estimation, model.kept_power(power), model.noise(power, level)
         features = own.fading.best_features(own, power, kept, noise)
         trust, delta = model.conditions.c2, model.conditions.output_noise
-        alone = trust < 1 or delta.any()
+        alone = trust < 1 or np.count_nonzero(delta) > 0
         if features is not None and alone:
             linear = decontamination.cancel_at_each_ap(model, features, kept, trust, delta)
         elif features is not None:

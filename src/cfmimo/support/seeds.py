@@ -1,5 +1,7 @@
 """Random streams. Each is named by a path from one seed, so none depends on what else was drawn."""
 
+import functools
+
 import numpy as np
 
 from cfmimo.support import checks
@@ -12,7 +14,10 @@ def seed_sequence(seed: Seed) -> np.random.SeedSequence:
         return seed
     if isinstance(seed, np.random.Generator):
         return np.random.SeedSequence(seed.integers(2**63, size=2).tolist())
-    return np.random.SeedSequence() if seed is None else np.random.SeedSequence(checks.whole_number("seed", seed, 0))
+    return np.random.SeedSequence() if seed is None else _of_number(checks.whole_number("seed", seed, 0))
+
+
+_of_number = functools.lru_cache(np.random.SeedSequence)  # nothing spawns from a seed, so calls can share one
 
 
 def child(seed: np.random.SeedSequence, *path: int) -> np.random.SeedSequence:

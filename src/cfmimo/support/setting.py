@@ -102,6 +102,8 @@ class Setting:
         value = self.default if value is None else value
         if value is None or (value is self.default and not self.axis):
             return value
+        if type(value) is type(self.default) is float and value == self.default and not self.axis:
+            return self.default
         return self.check(self.name, value, Along(self.axis or "", self.shape(aps, ues)))
 
     def is_default(self, value: Any) -> bool:
