@@ -15,7 +15,7 @@ from cfmimo.support.hypercubes import CHUNK
 from cfmimo.support.threads import side_by_side
 from cfmimo.support.waiting import report
 
-_MEMORY_BYTES = 4 * 10**8  # for all threads together, or 1/64 of a larger machine's memory
+_MEMORY_BYTES = 4 * 10**8  # that all threads together may always take
 _BLOCK_ENTRIES = 2**17  # of a block's estimates: they stay in the cache, and NumPy's calls cost little beside them
 
 
@@ -50,11 +50,15 @@ class Pass:
     def thread_memory(self) -> int:
         return 100 * CHUNK * self.block * (self.entries + self.model.ues**2)
 
+    def _memory_for_threads(self) -> int:
+        """It is more on a large machine, and beside the tables of a large network, where the machine has room."""
+        machine, tables = limits.machine_memory(), limits.evaluation_memory(*self.model.fading.covariance.shape[:3])
+        return max(_MEMORY_BYTES, machine // 64, min(2 * tables, machine // 8))
+
     def run(self, seed: np.random.SeedSequence, draw_set: int, threads: int) -> None:
         what = f"sampling this method for {self.model.ues:,} UEs"
         limits.require_memory(what, self.thread_memory(), limits.FEWER)
-        affordable = max(_MEMORY_BYTES, limits.machine_memory() // 64) // self.thread_memory()
-        threads = max(1, min(threads, affordable))
+        threads = max(1, min(threads, self._memory_for_threads() // self.thread_memory()))
         try:
             self._run(seed, draw_set, threads)
         except Exception:
