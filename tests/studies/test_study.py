@@ -8,7 +8,7 @@ from support import EXPECTED, SAMPLES, quiet, random_network, slow
 
 import cfmimo as cf
 from cfmimo.studies import presets
-from cfmimo.studies.study import open_study
+from cfmimo.studies.opening import open_study
 from cfmimo.studies.template import commented
 
 GMR, MMSE = {"scheme": "gmr"}, {"scheme": "mmse", "bound": "csi"}

@@ -12,7 +12,8 @@ from support import SAMPLES, quiet, random_network
 
 import cfmimo as cf
 from cfmimo.studies.fingerprint import fingerprint
-from cfmimo.studies.study import Study, open_study
+from cfmimo.studies.opening import open_study
+from cfmimo.studies.study import Study
 from cfmimo.support import waiting
 
 pytestmark = quiet

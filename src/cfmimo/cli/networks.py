@@ -7,7 +7,7 @@ from typing import Any
 from cfmimo.files.loading import load
 from cfmimo.files.rays.deepmimo import is_scenario
 from cfmimo.network import Network
-from cfmimo.studies.study import open_study
+from cfmimo.studies.opening import open_study
 from cfmimo.support import checks, names
 
 

@@ -19,8 +19,8 @@ from cfmimo.plots.results import result_figure
 from cfmimo.reports.summary import summarize
 from cfmimo.studies import presets
 from cfmimo.studies.deploy import deploy
+from cfmimo.studies.opening import open_study
 from cfmimo.studies.runner import run_study
-from cfmimo.studies.study import open_study
 from cfmimo.support.names import LINKS
 from cfmimo.support.progress import progress_bar
 

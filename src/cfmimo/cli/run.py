@@ -16,8 +16,8 @@ from cfmimo.reports.gains import baselines
 from cfmimo.reports.metrics import Metric
 from cfmimo.reports.summary import summarize
 from cfmimo.reports.tables import gain_column, table
+from cfmimo.studies.opening import open_study
 from cfmimo.studies.runner import run_study
-from cfmimo.studies.study import open_study
 from cfmimo.support import names
 from cfmimo.support.progress import progress_bar
 

@@ -17,7 +17,8 @@ from cfmimo.link.costs import Cost, cost_of
 from cfmimo.network import Network
 from cfmimo.schemes import SCHEMES
 from cfmimo.studies.methods import named
-from cfmimo.studies.study import Study, open_study
+from cfmimo.studies.opening import open_study
+from cfmimo.studies.study import Study
 from cfmimo.support import checks, names
 
 

@@ -19,7 +19,8 @@ from cfmimo.studies.batches import Batch, choose_engine
 from cfmimo.studies.checkpoint import Checkpoint
 from cfmimo.studies.cluster import connect, on_cluster
 from cfmimo.studies.methods import named
-from cfmimo.studies.study import Study, Unit, open_study
+from cfmimo.studies.opening import open_study
+from cfmimo.studies.study import Study, Unit
 from cfmimo.studies.workers import do_without, on_this_machine
 from cfmimo.support import checks, limits, threads
 from cfmimo.support.checks import Array

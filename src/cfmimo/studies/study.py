@@ -3,8 +3,6 @@
 import itertools
 import json
 import math
-import re
-import tomllib
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,7 +14,6 @@ from pydantic import BeforeValidator, Field
 from cfmimo import schemes
 from cfmimo.deployment.settings import Deployment
 from cfmimo.fast.engines import ENGINES, automatic
-from cfmimo.files.tables.text import decode
 from cfmimo.network import vetted
 from cfmimo.rates.case import Case, fronthaul_refusal
 from cfmimo.rates.evaluate import evaluate_cases
@@ -25,13 +22,12 @@ from cfmimo.sampling.effort import Effort
 from cfmimo.sampling.engine import Engine
 from cfmimo.schemes.base import Scheme, name_of
 from cfmimo.settings import FRONTHAUL, ROWS, TRAFFIC
-from cfmimo.studies import presets
 from cfmimo.studies.fingerprint import Unidentifiable, fingerprint, source_fingerprint
 from cfmimo.studies.keep import Keeper, needed_for
 from cfmimo.studies.methods import Entry, describe_method, named, parse_methods
-from cfmimo.studies.overrides import FILE_KEYS, overridden
 from cfmimo.studies.setups import Setup
 from cfmimo.studies.sources import Source, digest, make_source
+from cfmimo.studies.sweep import points_of, take_followers
 from cfmimo.support import checks, limits, rules
 from cfmimo.support.checks import Array
 from cfmimo.support.schema import Count, Positive, Schema, plain
@@ -93,9 +89,9 @@ class Study:
         self.source: Source = make_source(description.get("deployment", {}), folder, f"{place}, [deployment]")
         swept = {key: value for key, value in top.items() if isinstance(value, list) and key in _SWEEPABLE}
         self.axes = self.source.axes() | swept
-        self.followers = _followers(self.axes, top.get("together", []), place)
+        self.followers = take_followers(self.axes, top.get("together", []), place)
         self.points: list[tuple[Run, Any]] = []
-        self._swept = list(_points(self.axes, place))
+        self._swept = points_of(self.axes, place)
         for point in self._swept:
             point |= {key: values[self.axes[by].index(point[by])] for key, (by, values) in self.followers.items()}
             run = Run.parse(top | {key: point.pop(key) for key in swept}, place)
@@ -231,55 +227,6 @@ class Study:
         return [*of_the_source, *dict.fromkeys(self._assumed), *self.keeper.notes]
 
 
-def open_study(study: str | Path | Mapping[str, Any], changes: Mapping[str, Any] | None = None) -> Study:
-    """From a description, a TOML file or a preset's name, with the `changes` that `run` takes."""
-    if isinstance(study, Mapping):
-        return Study(overridden(study, changes or {}, Path()))
-    if not isinstance(study, str | Path):
-        raise ValueError(
-            f"study must be a dict, the path of a TOML file or a preset's name, not {type(study).__name__}."
-        )
-    path = Path(study)
-    if not path.is_file():
-        if str(study) not in presets.names():
-            hint = checks.suggestion(study, presets.names())
-            raise ValueError(
-                f"'{study}' is neither a file nor a preset.{hint} The presets are: {', '.join(presets.names())}."
-            )
-        path = presets.path(str(study))
-    text = ""
-    try:
-        limits.require_memory("it", 100 * path.stat().st_size, "Is it a study?")
-        text, assumed = decode(path.read_bytes(), None)
-        description = tomllib.loads(text)
-    except ValueError as error:
-        _refuse_backslashes(text, study)
-        raise ValueError(f"{study} is not a valid TOML study: {error}") from None
-    _refuse_backslashes(text, study)
-    if assumed:
-        checks.warn([f"{study} is not UTF-8, so its titles, labels and file names may be garbled. Save it as UTF-8."])
-    given, former = {key for key, value in (changes or {}).items() if value is not None}, {}
-    if path.parent == presets.FOLDER and "realizations" not in given:
-        former = presets.former_settings(path.stem)
-        if "tolerance" in given:  # a preset's number is what its figure needs, and no limit
-            description.pop("realizations", None)
-            former = {}
-    return Study(overridden(description, changes or {}, path.parent), str(study), path.parent, former)
-
-
-def _refuse_backslashes(text: str, study: str | Path) -> None:
-    """Between double quotes, TOML reads the backslash of a Windows path as an escape, such as a tab or a letter."""
-    keys = "|".join(FILE_KEYS)
-    for key, value in re.findall(rf'(?m)^(?:[^#\n]*[\s{{,.])?({keys})\s*=\s*(\[[^\]]*|"[^"\n]*")', text):
-        for _, name in re.findall(r"""('[^']*')|"([^"\n]*)\"""", value):
-            if "\\" in re.sub(r"\\\\|\\u[0-9a-fA-F]{4}|\\U[0-9a-fA-F]{8}", "", name):
-                forward = re.sub(r"\\+", "/", name)
-                raise ValueError(
-                    f'{study}: TOML takes a backslash in "{name}" for an escape. Write the {key} with forward slashes, '
-                    f'as in "{forward}", which works on Windows too.'
-                )
-
-
 def _refuse_misplaced(description: Mapping[str, Any], place: str) -> None:
     deployment = description.get("deployment")
     for key in description.keys() & {*Deployment.model_fields, "file"}:
@@ -288,38 +235,6 @@ def _refuse_misplaced(description: Mapping[str, Any], place: str) -> None:
         )
     for key in deployment.keys() & Run.model_fields.keys() if isinstance(deployment, Mapping) else ():
         raise ValueError(f"{place}, [deployment]: the key '{key}' belongs at the top of the study, above [deployment].")
-
-
-def _followers(axes: dict[str, list[Any]], together: Any, place: str) -> dict[str, tuple[str, list[Any]]]:
-    """Takes out of `axes` the settings that are swept with another, and gives each one's leader and values."""
-    groups = [together] if not isinstance(together, list) or any(isinstance(k, str) for k in together) else together
-    followers: dict[str, tuple[str, list[Any]]] = {}
-    free = set(axes)
-    for group in groups:
-        if not isinstance(group, list) or len(group) < 2 or not all(isinstance(key, str) for key in group):
-            raise ValueError(f'{place}: together must list swept settings, as in together = ["aps", "antennas"].')
-        for key in group:
-            if key not in free:
-                raise ValueError(f"{place}: together names '{key}', which is not swept, or is named twice.")
-            if len(axes[key]) != len(axes[group[0]]):
-                raise ValueError(f"{place}: {group[0]} and {key} are swept together, so they need equally many values.")
-            free.remove(key)
-        followers |= {key: (group[0], axes.pop(key)) for key in group[1:]}
-    return followers
-
-
-def _points(axes: dict[str, list[Any]], place: str) -> list[dict[str, Any]]:
-    for key, values in axes.items():
-        if (
-            not values
-            or any(isinstance(value, list | dict) for value in values)
-            or len(set(map(named, values))) < len(values)
-        ):
-            raise ValueError(f"{place}: the sweep {key} = {values!r:.60} must list distinct values, at least one.")
-    count = math.prod(map(len, axes.values()))
-    if count > limits.MAX_SWEEP_POINTS:
-        raise ValueError(f"{place}: the sweep has {count:,} points, past the limit of {limits.MAX_SWEEP_POINTS:,}.")
-    return [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
 
 
 def _in_words(value: Any, functions: list[rules.Rule]) -> Any:
