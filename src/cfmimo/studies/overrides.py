@@ -6,6 +6,7 @@ from typing import Any
 
 from cfmimo.deployment.settings import MODELS, ONLY_WITH, has_other_use, in_model
 from cfmimo.settings import ALTERNATIVES
+from cfmimo.studies.sweep import still_together
 from cfmimo.support import checks
 from cfmimo.support.names import CLUSTER_PARAMETERS
 from cfmimo.support.schema import plain
@@ -16,9 +17,9 @@ FILE_KEYS = ("file", "ap_positions", "ue_positions")
 def overridden(study: Mapping[str, Any], changes: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     """A `deployment` that names a model or a file replaces the study's whole. `folder` holds the study's own files."""
     changes = {key: value for key, value in changes.items() if value is not None}
-    old, new = study.get("deployment", {}), changes.get("deployment")
-    given = new
+    old, new, named = study.get("deployment", {}), changes.get("deployment"), dict(changes)
     if isinstance(new, Mapping):
+        named |= new
         new = {key: _located(value, folder) if key in FILE_KEYS else value for key, value in new.items()}
         if not new.keys() & {"model", "file"}:
             if not isinstance(old, Mapping):
@@ -32,18 +33,9 @@ def overridden(study: Mapping[str, Any], changes: Mapping[str, Any], folder: Pat
             new = replaced(old, new)
         changes["deployment"] = new
     if isinstance(together := study.get("together"), list) and "together" not in changes:
-        named = changes | (dict(given) if isinstance(given, Mapping) else {})
-        if fixed := [key for key, value in named.items() if not isinstance(plain(value), list)]:
-            changes["together"] = _without(together, fixed)
+        fixed = [key for key, value in named.items() if not isinstance(plain(value), list)]
+        changes["together"] = still_together(together, fixed)
     return {**study, **changes}
-
-
-def _without(together: list[Any], fixed: list[str]) -> list[Any]:
-    """The groups of settings that are still swept side by side, once some have been given a single value."""
-    groups = together if all(isinstance(group, list) for group in together) else [together]
-    if not any(key in fixed for group in groups for key in group):
-        return together
-    return [left for group in groups if len(left := [key for key in group if key not in fixed]) > 1]
 
 
 def replaced(old: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, Any]:

@@ -8,12 +8,23 @@ from cfmimo.studies.methods import named
 from cfmimo.support import limits
 
 
+def _groups(together: Any) -> list[Any]:
+    """A study gives one list of names, or a list of such lists."""
+    return together if isinstance(together, list) and all(isinstance(each, list) for each in together) else [together]
+
+
+def still_together(together: list[Any], fixed: list[str]) -> list[Any]:
+    """The groups of settings that are still swept side by side, once the `fixed` ones have been given one value."""
+    if not any(key in fixed for group in _groups(together) for key in group):
+        return together
+    return [left for group in _groups(together) if len(left := [key for key in group if key not in fixed]) > 1]
+
+
 def take_followers(axes: dict[str, list[Any]], together: Any, place: str) -> dict[str, tuple[str, list[Any]]]:
     """Takes out of `axes` the settings that are swept with another, and gives each one's leader and values."""
-    groups = [together] if not isinstance(together, list) or any(isinstance(k, str) for k in together) else together
     followers: dict[str, tuple[str, list[Any]]] = {}
     free = set(axes)
-    for group in groups:
+    for group in _groups(together):
         if not isinstance(group, list) or len(group) < 2 or not all(isinstance(key, str) for key in group):
             raise ValueError(f'{place}: together must list swept settings, as in together = ["aps", "antennas"].')
         for key in group:
