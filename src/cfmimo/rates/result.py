@@ -9,12 +9,15 @@ from typing import Any
 
 import numpy as np
 
+from cfmimo.design.method import Method
 from cfmimo.design.problem import Optimum
 from cfmimo.network import Network
+from cfmimo.schemes.base import name_of
 from cfmimo.settings import ROWS, SETTINGS, Arrays, Impairments, Modems, Packets, Receivers, Records, Traffic
 from cfmimo.support.checks import Array
 from cfmimo.support.display import Columns, Shown, Table, decibels, rare, standard_error, table_by_ue
 from cfmimo.support.setting import in_use, in_words, rows_of
+from cfmimo.variants import is_impaired
 
 _IN_THE_TITLE, _ONLY_IF_ON = (
     rows_of(Receivers, Impairments, Modems, Traffic, Packets),
@@ -92,9 +95,19 @@ class Result(Shown):
         return table_by_ue(f"Result({method})", columns, remarks + [str(self.optimum)] * bool(self.optimum))
 
 
-def settings_of(net: Network) -> dict[str, Any]:
-    """What a result remembers of its network."""
-    return dict(zip(_REMEMBERED, _remembered_of(net), strict=True))
+def described(method: Method, net: Network, design: Network) -> dict[str, Any]:
+    """The fields in which a result remembers its method, its network, and whether the `design` knew the impairments."""
+    return {
+        "link": method.link,
+        "scheme": name_of(method.scheme),
+        "bound": method.bound,
+        "power": method.power,
+        "lsfd": method.lsfd,
+        "operation": method.operation,
+        "_budget_mw": float((net.ap_power_mw if method.link == "downlink" else net.ue_power_mw).sum()),
+        "_settings": dict(zip(_REMEMBERED, _remembered_of(net), strict=True)),
+        "_words": (*method.unusual_operation, *["unaware"] * (is_impaired(net) and not is_impaired(design))),
+    }
 
 
 def for_legends(result: Result) -> dict[str, Any]:

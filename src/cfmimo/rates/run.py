@@ -13,12 +13,10 @@ from cfmimo.payload import prelog
 from cfmimo.rates.case import Case, Models
 from cfmimo.rates.modem import Modem
 from cfmimo.rates.notes import about_the_cap, about_the_tails, caveats, notes
-from cfmimo.rates.result import Result, settings_of
+from cfmimo.rates.result import Result, described
 from cfmimo.sampling.jackknife import Estimate, Replicates
 from cfmimo.sampling.sampler import EVALUATION, Sampler
-from cfmimo.schemes.base import name_of
 from cfmimo.support.checks import Array
-from cfmimo.variants import is_impaired
 
 _LINKS_FOR_THREADS = 20_000
 
@@ -99,22 +97,11 @@ def result_of(
         ue_power_mw=None if downlink else summed(plan.power).copy(),
         ap_power_mw=None if link_power is None else link_power.sum(axis=1),
         link_power_mw=None if link_power is None else summed(link_power),
-        link=method.link,
-        scheme=name_of(method.scheme),
-        bound=method.bound,
-        power=method.power,
-        lsfd=method.lsfd,
-        operation=method.operation,
         realizations=0 if nats.sizes is None else sampler.realizations,
         optimum=plan.optimum and plan.optimum.with_caveats(*caveats(method, plan, model, uncapped)),
         notes=(*notes(method, plan, model, link_power), *about_the_cap(model, uncapped), *tails),
         _is_seeded=nats.sizes is not None or plan.combiner.draws_to_fit,
-        _budget_mw=float((net.ap_power_mw if downlink else net.ue_power_mw).sum()),
-        _settings=settings_of(given),
-        _words=(
-            *method.unusual_operation,
-            *["unaware"] * (is_impaired(net) and not is_impaired(plan.combiner.assumed.net)),
-        ),
+        **described(method, given, plan.combiner.assumed.net),
     )
     for name in "se", "stderr", "sinr", "link_power_mw" if downlink else "ue_power_mw":
         if np.count_nonzero(np.isfinite(value := getattr(result, name))) < value.size:

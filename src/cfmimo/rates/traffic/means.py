@@ -1,17 +1,17 @@
 """One method's sums over the slots, and the result that follows from them. They do not grow with the slots."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from cfmimo.rates.case import Case
 from cfmimo.rates.packets.errors import over_slots
-from cfmimo.rates.result import Result, settings_of
+from cfmimo.rates.result import Result, described
 from cfmimo.rates.traffic.slots import Slot
 from cfmimo.sampling.jackknife import Replicates
-from cfmimo.schemes.base import name_of
 from cfmimo.support.checks import Array
 from cfmimo.support.display import kind_of
 from cfmimo.support.linalg import ratio
-from cfmimo.variants import is_impaired
 
 # The jackknife leaves out runs of neighbouring frames. A scheduler links the frames, so there the runs are longer.
 _RUNS, _SCHEDULED_RUNS = 32, 8
@@ -61,19 +61,11 @@ class Means:
             ue_power_mw=None if downlink else power,
             ap_power_mw=power.sum(axis=1) if downlink else None,
             link_power_mw=np.ascontiguousarray(power) if downlink else None,
-            link=method.link,
-            scheme=name_of(method.scheme),
-            bound=method.bound,
-            power=method.power,
-            lsfd=self._lsfd,
-            operation=method.operation,
             realizations=self._realizations,
             slots=self._slots,
             optimum=None,
             notes=(*told, *notes),
-            _budget_mw=float((net.ap_power_mw if downlink else net.ue_power_mw).sum()),
-            _settings=settings_of(net),
-            _words=(*method.unusual_operation, *["unaware"] * (is_impaired(net) and not is_impaired(design))),
             _cluster_size=ratio(self._carried, se),
+            **described(replace(method, lsfd=self._lsfd), net, design),
         )
         return over_slots(result, self._lost, self._sent, realizations) if net.packet_bits else result
