@@ -65,6 +65,14 @@ def test_an_error_below_the_floor_is_never_shown_as_a_number(stored):
     assert cf.summarize(single, "availability", target_error=1e-3)["availability"].item() == 1
 
 
+def test_the_costs_mark_an_error_that_is_below_the_floor():
+    result = cf.run(STUDY | {"deployment": DEPLOYMENT | {"pilot_length": 3}}, workers=1)
+    below = cf.summarize(result, "packet-error")["packet_error_is_below_floor"].sum()
+    errors = cf.plot_costs(result, metric="packet-error").axes[0]
+    assert errors.get_xscale() == "log" and len(errors.texts) == below > 0
+    pyplot.close("all")
+
+
 def test_errors_are_drawn_on_a_logarithmic_axis(stored):
     result = stored[0]
     sweep, cdf, bars = (plot(result, metric="packet-error") for plot in (cf.plot_sweep, cf.plot_cdf, cf.plot_bars))
