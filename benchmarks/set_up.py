@@ -51,7 +51,7 @@ def set_up() -> None:
             "downlink `lp-mmse`, `dmrs`, phones in `umi`",
             f"cf.downlink({phones}, 'lp-mmse', 'dmrs', realizations=128)",
             1,
-            2500,
+            3000,
         ),
     ):
         (time,), peak = race(functools.partial(eval, call, {"cf": cf}), rounds=rounds), peak_memory(call)
