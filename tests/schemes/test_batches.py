@@ -53,3 +53,15 @@ def test_crowded_pilots_against_a_users_script():
     net = cf.deploy(aps=20, ues=120, pilot_length=3, cluster_size=6, pilot_assignment="random")
     assert decontamination._pilots_are_crowded(model_of(net))
     np.testing.assert_allclose(cf.uplink(net, "gmr").se, script.gmr(net, np.arange(120)), rtol=1e-9)
+
+
+@pytest.mark.parametrize("clustered", [False, True])
+def test_many_ues_on_a_pilot_with_drift_against_the_equations_for_any_features(clustered, monkeypatch):
+    def for_any_features(model, x, power, floor, trust, delta):
+        features = model.estimation.mmse.left(np.linalg.inv(x))
+        return decontamination.cancel_at_each_ap(model, features, power, trust, delta)
+
+    net = random_network(5, aps=4, ues=50, clustered=clustered).replace(phase_drift_deg=2, fronthaul_bits=200)
+    ours = cf.uplink(net, "gmr").se
+    monkeypatch.setattr(decontamination, "cancel_at_each_ap_with_matrix", for_any_features)
+    np.testing.assert_allclose(ours, cf.uplink(net, "gmr").se, rtol=1e-8)

@@ -139,7 +139,10 @@ def cancel_at_each_ap_with_matrix(
             _columns(batch, table, root, white),
             _columns(batch, gs, np.ones(model.ues), np.eye(model.antennas)),
         )
-        return right @ _solve(trust * linalg.adjoint(left) @ right, batch.select)
+        select = batch.select
+        if left.shape[1] < left.shape[2]:  # with many UEs on a pilot, R (I + Lᴴ R)⁻¹ = (I + R Lᴴ)⁻¹ R is the smaller
+            return _solve(trust * right @ linalg.adjoint(left), right if select is None else right @ select)
+        return right @ _solve(trust * linalg.adjoint(left) @ right, select)
 
     return _by_cluster(model, model.cluster_batches, solve, root, whitener)
 
