@@ -51,7 +51,7 @@ def test_map_shows_pilots_and_clusters():
     net = cf.deploy("book", aps=16, ues=6, pilot_length=3)
     ax = cf.plot_map(net, Figure().subplots(), ues=[4])
     assert [text.get_text() for text in ax.texts] == list(map(str, net.pilots))
-    (links,) = (each for each in ax.collections if hasattr(each, "get_segments"))
+    links, _aps, _ues = ax.collections
     np.testing.assert_array_equal([segment[0] for segment in links.get_segments()], net.ap_xy_m[net.serving[:, 4]])
     with pytest.raises(ValueError, match="no positions"):
         cf.plot_map(cf.Network([[1.0]]))

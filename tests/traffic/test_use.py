@@ -129,7 +129,7 @@ def test_the_command(command):
 def test_a_map_colours_many_ues_by_any_values():
     net = cf.deploy(aps=50, ues=400)
     ax = cf.plot_map(net, values=net.gain.max(axis=0), label="gain")
-    assert sorted(ax.collections[0].get_array()) == sorted(net.gain.max(axis=0)) and not ax.texts
+    assert sorted(ax.collections[-1].get_array()) == sorted(net.gain.max(axis=0)) and not ax.texts
     assert ax.child_axes[0].get_ylabel() == "gain" and not cf.plot_map(net).texts
     with pytest.raises(ValueError, match="one number for each UE"):
         cf.plot_map(net, values=[1, 2])

@@ -50,8 +50,7 @@ def plot_map(
     if any(k not in range(net.ues) for k in ues):
         raise ValueError(f"ues is {ues}: each must be from 0 to {net.ues - 1}.")
     with canvas.drawing(ax, size) as ax:
-        users = _by_pilot(ax, net, net.ue_xy_m) if colours is None else _by_value(ax, net.ue_xy_m, colours, label)
-        _draw(ax, net, net.ap_xy_m, net.ue_xy_m, ues, users)
+        _draw(ax, net, net.ap_xy_m, net.ue_xy_m, ues, colours, label)
     return ax
 
 
@@ -86,7 +85,9 @@ def _by_value(ax: Axes, xy: Array, values: Array, label: str | None) -> PathColl
     return users
 
 
-def _draw(ax: Axes, net: Network, ap_xy: Array, ue_xy: Array, ues: list[int], users: PathCollection) -> None:
+def _draw(
+    ax: Axes, net: Network, ap_xy: Array, ue_xy: Array, ues: list[int], values: Array | None, label: str | None
+) -> None:
     for i, k in enumerate(ues):
         segments = [(ap, ue_xy[k]) for ap in ap_xy[net.serving[:, k]]]
         colour = style.COLOURS[(5 + i) % len(style.COLOURS)]
@@ -100,6 +101,7 @@ def _draw(ax: Axes, net: Network, ap_xy: Array, ue_xy: Array, ues: list[int], us
     look: dict[str, Any] = {"color": "black", "edgecolors": "white"} if is_crowded else {"color": "0.35"}
     area = _area(ax, net.aps, 0.13, 16)
     aps = ax.scatter(ap_xy[:, 0], ap_xy[:, 1], s=area, marker="^", linewidths=0.25 * is_crowded, label="AP", **look)
+    users = _by_pilot(ax, net, ue_xy) if values is None else _by_value(ax, ue_xy, values, label)
     ax.set(xlabel="x [m]", ylabel="y [m]", aspect="equal")
     clusters = [line for line in ax.collections if isinstance(line, LineCollection)][: min(10, len(ues))]
     if getattr(figure := canvas.figure_of(ax), "least_height", None):
