@@ -108,15 +108,15 @@ def test_each_stream_has_its_ues_setting(name):
 def test_a_design_that_lacks_a_setting_is_refused_or_changes_nothing(name):
     net = drop(**{"cpus": 2} | own(name))
     design = drop(**{"cpus": 2} | NEEDS.get(name, {}))
-    refused = []
+    refused, few = [], {"realizations": 16, "slots": 16}
     for link, scheme, bound in METHODS:
         try:
-            result = rate(link, net, scheme, bound, design=design, realizations=16)
+            result = rate(link, net, scheme, bound, design=design, **few)
         except ValueError as error:
             assert "design and net differ in" in str(error)
             refused.append(scheme)
         else:
-            np.testing.assert_allclose(result.se, rate(link, net, scheme, bound, realizations=16).se, rtol=1e-9)
+            np.testing.assert_allclose(result.se, rate(link, net, scheme, bound, **few).se, rtol=1e-9)
     shared = SETTINGS[name].shared
     assert bool(refused) if shared is True else refused == [shared] * bool(shared)
 
