@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 import pytest
-from support import DATA, SCHEMES, quiet, rate
+from support import DATA, SCHEMES, quiet, rate, thinned
 
 import cfmimo as cf
 
@@ -18,6 +18,7 @@ def title(path, row):
 
 @quiet
 @pytest.mark.parametrize(("path", "row"), ROWS, ids=[title(*row) for row in ROWS])
+@thinned
 def test_every_row(path, row):
     with np.load(path.with_suffix(".npz")) as arrays:
         model = {key: row[key] for key in ("los_phase", "estimator")}

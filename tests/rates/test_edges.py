@@ -31,7 +31,7 @@ def every_method(scheme, extent, turn=0):
         yield "downlink", {"lsfd": lsfd, "power": "gain-weighted"}
 
 
-@pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.parametrize("scheme", [pytest.param(name, marks=[slow] * (name not in LOCAL)) for name in SCHEMES])
 @pytest.mark.parametrize("extent", EXTENTS)
 @thinned
 def test_munich_is_finite_under_every_bound_and_power_rule(scheme, extent):

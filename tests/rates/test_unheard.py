@@ -30,7 +30,7 @@ def cases():
         enumerate([*SCHEMES, EqualGain]), enumerate(["rayleigh", *MODELS])
     ):
         estimator = "ls" if (i + j) % 3 == 0 and scheme not in ("gmr", "rc-mmse") else "mmse"
-        yield pytest.param(scheme, model, estimator, OPTIMIZERS[(i + j) % 4], marks=[slow] * bool((i + j) % 5))
+        yield pytest.param(scheme, model, estimator, OPTIMIZERS[(i + j) % 4], marks=[slow] * bool((i + j) % 7))
 
 
 @pytest.mark.parametrize(("scheme", "model", "estimator", "optimizer"), list(cases()))

@@ -1,7 +1,7 @@
 import mpmath
 import numpy as np
 import pytest
-from support import assert_agree, random_network
+from support import assert_agree, random_network, slow
 
 import cfmimo as cf
 from cfmimo.schemes.local import LocalCombiner, exponential_moments
@@ -22,7 +22,7 @@ def test_the_quadrature_does_not_mind_pilots_that_an_ap_does_not_hear():
 
 
 @pytest.mark.parametrize("pilots", [1, 3])
-@pytest.mark.parametrize("scheme", ["l-mmse", "lp-mmse"])
+@pytest.mark.parametrize("scheme", ["l-mmse", pytest.param("lp-mmse", marks=slow)])
 def test_one_antenna_is_exact_and_agrees_with_sampling(scheme, pilots, monkeypatch):
     net = random_network(1, antennas=1, pilots=pilots, span_db=20)
     exact = cf.uplink(net, scheme), cf.downlink(net, scheme, power="per-ap")

@@ -122,6 +122,7 @@ def test_with_one_antenna_in_rayleigh_fading_team_mmse_is_exactly_lsfd(pilots):
 
 
 @pytest.mark.parametrize("model", ["rayleigh", "fixed", "known"])
+@thinned
 def test_more_information_gives_more(model):
     net = fading_network(model, 5, aps=6, clustered=False)
     results = [cf.uplink(net, scheme, realizations=20_000) for scheme in ("l-mmse", *BOTH, "mmse")]

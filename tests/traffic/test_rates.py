@@ -91,6 +91,7 @@ def test_powers_weights_and_designs_are_cut_to_the_senders(link, options):
     assert result.optimum is None and result.slots == 4000 and not result.realizations
 
 
+@thinned
 @pytest.mark.parametrize("model", ["rayleigh", *MODELS, "phones"])
 @pytest.mark.parametrize(("scheme", "lsfd"), [("gmr", None), ("mr", "optimal")])
 def test_unknown_activity_is_one_design_on_each_slots_channels(model, scheme, lsfd):
