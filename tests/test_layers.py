@@ -18,20 +18,20 @@ def nodes_of(path):
     return list(ast.walk(ast.parse(text_of(path))))
 
 
+def imports_of(path):
+    return [node for node in nodes_of(path) if isinstance(node, ast.Import | ast.ImportFrom)]
+
+
 def test_each_layer_imports_only_from_those_above_it():
     rows = re.findall(r"^\| (`.*?) \|", text_of("docs/architecture.md").split("\n## ")[0], re.MULTILINE)
     layer = {"_version": 0} | {name: depth for depth, row in enumerate(rows) for name in re.findall(r"`(\w+)", row)}
     package = ROOT / "src" / "cfmimo"
     for path in package.rglob("*.py"):
         own = path.relative_to(package).parts[0].removesuffix(".py")
-        for node in nodes_of(path) if not own.startswith("__") else ():
+        for node in imports_of(path) if not own.startswith("__") else ():
             if isinstance(node, ast.ImportFrom) and node.module.startswith("cfmimo"):
                 for name in node.module.split(".")[1:2] or [alias.name for alias in node.names]:
                     assert layer[name] <= layer[own], f"{path.name} imports {name}"
-
-
-def imports_of(path):
-    return [node for node in nodes_of(path) if isinstance(node, ast.Import | ast.ImportFrom)]
 
 
 def test_no_modules_import_each_other():
