@@ -31,6 +31,7 @@ def every_method(scheme, extent, turn=0):
         yield "downlink", {"lsfd": lsfd, "power": "gain-weighted"}
 
 
+# The schemes that are not local take up to 16 s each on the traced paths, so only the full run has them.
 @pytest.mark.parametrize("scheme", [pytest.param(name, marks=[slow] * (name not in LOCAL)) for name in SCHEMES])
 @pytest.mark.parametrize("extent", EXTENTS)
 @thinned
